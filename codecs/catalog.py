@@ -1,0 +1,183 @@
+"""Numbers for the series and names that events mention. Number 0 stands for none."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from .compiled import Bytes, Record, Rows, by_reference, inner, kernel
+from .events import NONE
+from .index import MISSING, Index, find, mixed, room, store
+from .rows import grown, layout, record
+from .symbols import INVALID, ROOT_LENGTH, TERMS_LENGTH, parse_osi, write_osi
+
+MAX_NAME_BYTES = 256
+_SYMBOL_BYTES = ROOT_LENGTH + TERMS_LENGTH
+_NAME = layout(start="i8", end="i8", peer="i8")  # peer: a connection's other direction
+_USAGE = layout(series="i8", names="i8", text="i8", spells_orders="?")
+_AS_SERIES, _AS_NAME, _AS_ORDER = range(3)
+
+
+class Tables(NamedTuple):
+    series_index: Index
+    symbols: Rows
+    name_index: Index
+    names: Rows
+    text: Bytes
+    usage: Record
+
+
+class Catalog:
+    """It only grows, so one thread may read it while another decodes into it.
+
+    A day can hold any number of orders, so an order is known by a 64-bit hash of its identifier.
+    With `spells_orders` it is numbered as a name is, and can be printed again.
+    """
+
+    def __init__(self, *, spells_orders: bool = False) -> None:
+        self.tables = Tables(
+            series_index=Index.empty(),
+            symbols=np.zeros((1, _SYMBOL_BYTES), np.uint8),
+            name_index=Index.empty(),
+            names=np.zeros(1, _NAME),
+            text=np.zeros(0, np.uint8),
+            usage=record(_USAGE, series=1, names=1, spells_orders=spells_orders),
+        )
+
+    @property
+    def series_count(self) -> int:
+        return int(self.tables.usage.series)
+
+    @property
+    def name_count(self) -> int:
+        return int(self.tables.usage.names)
+
+    def make_room(self, entries: int, text_bytes: int) -> None:
+        tables = self.tables
+        self.tables = tables._replace(
+            series_index=tables.series_index.with_room(entries),
+            symbols=grown(tables.symbols, self.series_count + entries),
+            name_index=tables.name_index.with_room(entries),
+            names=grown(tables.names, self.name_count + entries),
+            text=grown(tables.text, int(tables.usage.text) + text_bytes),
+        )
+
+    def series_numbers(self, symbols: pl.Series) -> Rows:
+        """Null, or text that is no OSI symbol, gives NONE."""
+        return self._numbers(symbols, _AS_SERIES)
+
+    def name_numbers(self, names: pl.Series) -> Rows:
+        return self._numbers(names, _AS_NAME)
+
+    def order_keys(self, identifiers: pl.Series) -> Rows:
+        return self._numbers(identifiers, _AS_ORDER)
+
+    def symbols(self, numbers: Rows) -> pl.Series:
+        """The OSI symbols, with null for NONE."""
+        text = self.tables.symbols[numbers].view(f"S{_SYMBOL_BYTES}").ravel()
+        return pl.Series(text, dtype=pl.Binary).cast(pl.String).scatter(_nones(numbers), None)
+
+    def names(self, numbers: Rows) -> pl.Series:
+        """The names, with null for NONE."""
+        distinct, places = np.unique(numbers, return_inverse=True)
+        names = pl.Series([self.name(number) or None for number in distinct], dtype=pl.String)
+        return names.gather(places)
+
+    def name(self, number: int) -> str:
+        tables = self.tables
+        raw = tables.text[tables.names["start"][number] : tables.names["end"][number]].tobytes()
+        try:
+            return raw.decode()
+        except UnicodeDecodeError:
+            return raw.decode("latin-1")
+
+    def _numbers(self, texts: pl.Series, meaning: int) -> Rows:
+        texts = texts.cast(pl.String).fill_null("")
+        data = np.frombuffer(bytearray((texts.str.join("").item() or "").encode()), np.uint8)
+        ends = np.cumsum(texts.str.len_bytes().to_numpy(), dtype=np.int64)
+        numbers = np.zeros(len(texts), np.int64)
+        done = 0
+        while done < len(numbers):
+            self.make_room(1024, len(data))
+            done = _number_all(self.tables, meaning, data, ends, numbers, done)
+        return numbers
+
+
+def _nones(numbers: Rows) -> Rows:
+    return np.flatnonzero(numbers == NONE)
+
+
+@inner
+def has_room(tables: Tables, entries: int, text_bytes: int) -> bool:
+    usage = tables.usage
+    series = min(room(tables.series_index), len(tables.symbols) - usage.series)
+    names = min(room(tables.name_index), len(tables.names) - usage.names)
+    return bool(min(series, names) >= entries and usage.text + text_bytes <= len(tables.text))
+
+
+@inner
+def series_number(tables: Tables, root: int, terms: int) -> int:
+    if root == INVALID or terms == INVALID:
+        return NONE
+    number = find(tables.series_index, root, terms)
+    if number == MISSING:
+        number = tables.usage.series
+        write_osi(root, terms, tables.symbols[number])
+        store(tables.series_index, root, terms, number)
+        tables.usage.series += 1
+    return number
+
+
+@inner
+def text_key(data: Bytes, start: int, end: int, seed: int) -> int:
+    """A 64-bit hash that is NONE for empty text only."""
+    if end <= start:
+        return NONE
+    key = seed
+    for at in range(start, end):
+        key = mixed(key, int(data[at]) + 1)
+    return key if key != NONE else 1
+
+
+@inner
+def name_number(tables: Tables, data: Bytes, start: int, end: int) -> int:
+    if end <= start:
+        return NONE
+    first, second = text_key(data, start, end, 1 << 20), text_key(data, start, end, 1 << 40)
+    number = find(tables.name_index, first, second)
+    if number == MISSING:
+        usage = tables.usage
+        number = usage.names
+        tables.names[number].start = usage.text
+        for at in range(start, end):
+            tables.text[usage.text] = data[at]
+            usage.text += 1
+        tables.names[number].end = usage.text
+        store(tables.name_index, first, second, number)
+        usage.names += 1
+    return number
+
+
+@inner
+def order_key(tables: Tables, data: Bytes, start: int, end: int) -> int:
+    if tables.usage.spells_orders:
+        return name_number(tables, data, start, end)
+    return text_key(data, start, end, 1 << 20)
+
+
+@kernel
+def _number_all(state: Tables, meaning: int, data: Bytes, ends: Rows, out: Rows, at: int) -> int:
+    tables = by_reference(state)
+    while at < len(ends):
+        start, end = ends[at - 1] if at else 0, ends[at]
+        if not has_room(tables, 1, end - start):
+            break
+        if meaning == _AS_SERIES:
+            root, terms = parse_osi(data, start, end)
+            out[at] = series_number(tables, root, terms)
+        elif meaning == _AS_NAME:
+            out[at] = name_number(tables, data, start, end)
+        else:
+            out[at] = order_key(tables, data, start, end)
+        at += 1
+    return at

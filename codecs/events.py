@@ -1,0 +1,135 @@
+"""The event record: what every codec produces and the engine consumes."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from .compiled import Record, Rows, inner
+from .rows import layout
+
+SECOND = 1_000_000_000  # times are nanoseconds since 1970, UTC
+EARLIEST = 31_536_000 * SECOND  # 1971: anything earlier is an unset clock or another unit
+LATEST = 4_102_444_800 * SECOND  # 2100
+NEVER = 2**62
+
+PRICE_DECIMALS = 9
+DOLLAR = 1_000_000_000
+MAX_PRICE = 100_000_000 * DOLLAR - 1
+MAX_SIZE = 999_999_999
+
+NONE = 0  # no series, underlying, badge, connection or order
+OMITTED = -1  # the size of a side that a message leaves out
+BID, ASK = 0, 1
+REGULAR = ord(" ")  # the condition of an ordinary firm quote
+
+
+class Kind(IntEnum):
+    VOID = 0  # taken out of the stream
+    QUOTE = 1
+    PURGE = 2
+    FILL = 3
+    ORDER = 4
+    OPEN = 5
+    HALT = 6
+    CLOSE = 7
+    RESUME = 8  # ends a halt of everything, and opens nothing else
+    UNDERLYING = 9
+    DIRECTED = 10
+    UNDIRECTED = 11
+    DISSEMINATED = 12
+    LISTING = 13  # adds a series to the day's list
+    DISCONNECT = 14  # the connection on which a badge quoted has ended
+    REJECTED = 15  # a quote that was never firm
+    LOGON = 16
+    LOGOUT = 17
+    HEARTBEAT = 18  # a connection was alive
+    FEED_HEARTBEAT = 19  # a line of the feed was alive
+    GAP = 20  # messages are missing, sent between `reference` and `time`
+    DAMAGE = 21  # `condition` holds the Flaw
+    REJECTION = 22  # names a quote to reject; the stream applies it, so no table holds one
+
+
+class Flaw(IntEnum):
+    """What is wrong with a message that is reported as damage."""
+
+    UNSTATED = 0
+    BODY_LENGTH = 1
+    CHECKSUM = 2
+    CUT_SHORT = 3
+    NO_START = 4
+    BAD_FIELD = 5
+    BAD_GROUP = 6
+    BAD_TIME = 7
+    BAD_SERIES = 8
+    BAD_PRICE = 9
+    BAD_SIZE = 10
+    BAD_NAME = 11
+    MISSING_FIELD = 12
+    TOO_LARGE = 13
+    BAD_BLOCK = 14
+    UNKNOWN_CATEGORY = 15
+    OUT_OF_ORDER = 16
+    LATE_REJECTION = 17
+    LATE_RETRANSMISSION = 18
+    SEQUENCE_RESTART = 19
+
+
+class Flag(IntEnum):
+    """Bits by which a decoder tells the stream how to treat a message."""
+
+    CONTINUES = 1  # from the same message or block as the event before
+    RESENT = 2  # marked by its sender as a possible copy
+    RESTARTS = 4  # starts the connection's numbering again
+    ANSWERS = 8  # a purge reported by the exchange, perhaps only confirming the badge's own
+    ANY_BADGE = 16  # the message names its connection but no badge on it
+    INCREMENT = 32  # market data in which an omitted side is unchanged
+    FEED = 64  # from a line of the feed, where each number has the time that the feed gave it
+
+
+EVENT = layout(
+    time="i8",
+    offset="i8",  # of the message in its file; the row number in Parquet
+    price=("i8", 2),  # by side; a fill or an order uses its own side only
+    reference="i8",  # an order's key, a quote message's key, or the start of a gap
+    entry="i8",  # the key of an entry within a quote message
+    sequence="i8",
+    size=("i4", 2),
+    series="i4",  # this and the next three are numbers in the Catalog
+    underlying="i4",
+    badge="i4",
+    connection="i4",
+    span="i4",  # how many sequence numbers the message takes; UNSEQUENCED if it has none
+    source="i4",  # the capture's place in file-name order
+    kind="u1",
+    side="u1",
+    condition="u1",
+    participant="u1",
+    flags="u1",
+)
+UNSEQUENCED = -1
+SET_BITS = 0xFFFFFF  # the part of `entry` that stands for the quote set
+
+_BLANK = np.zeros(1, EVENT)
+_BLANK["span"] = UNSEQUENCED
+
+
+def blank_events(count: int) -> Rows:
+    events = np.zeros(count, EVENT)
+    events["span"] = UNSEQUENCED
+    return events
+
+
+@inner
+def begin_event(events: Rows, at: int, kind: int) -> Record:
+    events[at] = _BLANK[0]
+    events[at].kind = kind
+    return events[at]
+
+
+@inner
+def message_end(events: Rows, start: int, limit: int) -> int:
+    """Where the events of the message that begins at `start` end."""
+    end = start + 1
+    while end < limit and events[end].flags & Flag.CONTINUES:
+        end += 1
+    return end

@@ -1,0 +1,98 @@
+"""A hash table for kernels, from a pair of integers to a positive integer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .compiled import Record, Rows, by_reference, inner, kernel
+from .rows import layout, record, selected
+
+MISSING = 0
+_SLOT = layout(first="i8", second="i8", value="i8")
+_USAGE = layout(count="i8")
+_ODD_A = -0x61C8864680B583EB
+_ODD_B = 0x2545F4914F6CDD1D
+
+
+class Index(NamedTuple):
+    slots: Rows
+    usage: Record
+
+    @staticmethod
+    def empty(capacity: int = 64) -> "Index":
+        return Index(np.zeros(capacity, _SLOT), record(_USAGE))
+
+    def with_room(self, extra: int) -> "Index":
+        """This index, or a larger copy, with room for `extra` more keys."""
+        needed = 2 * (int(self.usage.count) + extra)
+        if needed <= len(self.slots):
+            return self
+        larger = Index.empty(1 << needed.bit_length())
+        store_all(larger, self.entries())
+        return larger
+
+    def entries(self) -> Rows:
+        return selected(self.slots, self.slots["value"] != MISSING)
+
+
+@inner
+def mixed(state: int, value: int) -> int:
+    """One round of hashing. For a given state, no two values give one result."""
+    state = (state ^ value) * _ODD_A
+    return (state ^ ((state >> 32) & 0xFFFFFFFF)) * _ODD_B
+
+
+@inner
+def _home(index: Index, first: int, second: int) -> int:
+    return (mixed(first * _ODD_B, second) >> 24) & (len(index.slots) - 1)
+
+
+@inner
+def _place(index: Index, first: int, second: int) -> int:
+    slots = index.slots
+    at = _home(index, first, second)
+    while slots[at].value != MISSING and (slots[at].first != first or slots[at].second != second):
+        at = (at + 1) & (len(slots) - 1)
+    return at
+
+
+@inner
+def room(index: Index) -> int:
+    return int(len(index.slots) // 2 - index.usage.count)
+
+
+@inner
+def find(index: Index, first: int, second: int) -> int:
+    return int(index.slots[_place(index, first, second)].value)
+
+
+@inner
+def store(index: Index, first: int, second: int, value: int) -> None:
+    slot = index.slots[_place(index, first, second)]
+    if slot.value == MISSING:
+        index.usage.count += 1
+    slot.first, slot.second, slot.value = first, second, value
+
+
+@inner
+def forget(index: Index, first: int, second: int) -> None:
+    slots, mask = index.slots, len(index.slots) - 1
+    hole = _place(index, first, second)
+    if slots[hole].value == MISSING:
+        return
+    index.usage.count -= 1
+    at = (hole + 1) & mask
+    while slots[at].value != MISSING:
+        # A key moves back only if the hole lies on its way from home.
+        if (at - _home(index, slots[at].first, slots[at].second)) & mask >= (at - hole) & mask:
+            slots[hole] = slots[at]
+            hole = at
+        at = (at + 1) & mask
+    slots[hole].value = MISSING
+
+
+@kernel
+def store_all(state: Index, entries: Rows) -> None:
+    index = by_reference(state)
+    for at in range(len(entries)):
+        store(index, entries[at].first, entries[at].second, entries[at].value)

@@ -1,0 +1,82 @@
+"""Structured arrays as kernels use them: declared by field name, grown by Python."""
+
+from typing import Any
+
+import numpy as np
+
+from .compiled import Record, Rows
+
+
+def layout(**fields: Any) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+def record(dtype: np.dtype[np.void], **values: Any) -> Record:
+    """One record that kernels change in place."""
+    row = np.zeros(1, dtype).view(np.recarray)[0]
+    for name, value in values.items():
+        row[name] = value
+    return row
+
+
+def grown(rows: Rows, length: int) -> Rows:
+    """`rows` if it is long enough, else a longer copy with zeros at the end."""
+    if len(rows) >= length:
+        return rows
+    longer = np.zeros((max(length, len(rows) * 3 // 2), *rows.shape[1:]), rows.dtype)
+    opaque(longer)[: len(rows)] = opaque(rows)
+    return longer
+
+
+def joined(parts: list[Rows]) -> Rows:
+    return np.concatenate([opaque(part) for part in parts]).view(parts[0].dtype)
+
+
+def selected(rows: Rows, which: Rows) -> Rows:
+    """The rows picked by a mask or a list of positions."""
+    positions = np.flatnonzero(which) if which.dtype == np.bool_ else which
+    return opaque(rows).take(positions).view(rows.dtype)
+
+
+def opaque(rows: Rows) -> Rows:
+    """A view that NumPy copies as plain bytes. It copies structured rows field by field."""
+    return rows.view(f"V{rows.dtype.itemsize}")
+
+
+class Backlog:
+    """A queue of rows in one array. A row keeps its number for as long as it is queued."""
+
+    def __init__(self, dtype: np.dtype[np.void]) -> None:
+        self._array: Rows = np.zeros(0, dtype)
+        self._start = 0
+        self._length = 0
+        self.first = 0  # the number of the oldest row
+
+    def __len__(self) -> int:
+        return self._length
+
+    @property
+    def rows(self) -> Rows:
+        return self._array[self._start : self._start + self._length]
+
+    def with_room(self, extra: int) -> Rows:
+        """The queued rows followed by `extra` free ones, for a kernel to fill. See `keep`."""
+        needed = self._length + extra
+        if self._start + needed > len(self._array):
+            roomy = 2 * needed <= len(self._array)
+            array = self._array if roomy else np.empty(2 * needed, self._array.dtype)
+            opaque(array)[: self._length] = opaque(self.rows)
+            self._array, self._start = array, 0
+        return self._array[self._start : self._start + needed]
+
+    def keep(self, length: int) -> None:
+        self._length = length
+
+    def extend(self, rows: Rows) -> None:
+        opaque(self.with_room(len(rows)))[self._length :] = opaque(rows)
+        self._length += len(rows)
+
+    def drop(self, count: int) -> None:
+        self._start += count
+        self._length -= count
+        self.first += count

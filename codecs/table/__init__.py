@@ -1,0 +1,1 @@
+"""The event table, as CSV, JSON Lines and Parquet."""

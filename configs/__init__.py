@@ -1,0 +1,1 @@
+"""Settings, and the rulebooks and FIX profiles that ship with the product."""

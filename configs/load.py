@@ -1,0 +1,124 @@
+"""Reading rulebooks, FIX profiles and session.toml into one frozen Settings."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from .errors import UsageError, suggestion
+from .settings import Duration, Settings
+
+DEFAULT_RULEBOOK = "phlx-1081"
+_HERE = Path(__file__).parent
+
+Table = dict[str, Any]
+Shape = TypeVar("Shape", bound=msgspec.Struct)
+
+
+def shipped_rulebooks() -> list[str]:
+    return sorted(path.stem for path in (_HERE / "rulebooks").glob("*.toml"))
+
+
+def load_settings(
+    rulebook: str | Path | None = None,
+    session_file: Path | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Settings:
+    """The rulebook, then the session's own file, then `overrides`: the later one wins."""
+    session = read_toml(session_file) if session_file else {}
+    named = session.pop("rulebook", None)
+    profile = session.pop("profile", None)
+    if rulebook is None and session_file and named is not None:
+        path = _rulebook_path(str(named), session_file)
+    else:
+        path = _rulebook_path(str(rulebook or DEFAULT_RULEBOOK), None)
+
+    layers: list[tuple[object, Table]] = [(path, {"name": path.stem} | read_toml(path))]
+    if session_file and profile is not None:
+        profile_file = session_file.parent / str(profile)
+        layers.append((profile_file, {"fix": read_toml(profile_file)}))
+    layers += [(session_file, session), ("the command line", dict(overrides or {}))]
+
+    table = {"fix": read_toml(_HERE / "profiles" / "default.toml")}
+    for origin, layer in layers:
+        table = _overlaid(table, layer)
+        # Checked layer by layer, so that an error names the file that made it.
+        settings = typed(table, Settings, origin, also=("rulebook", "profile"))
+    return settings
+
+
+def as_plain(settings: Settings) -> Table:
+    """The settings as a TOML file would give them."""
+    plain: Table = msgspec.to_builtins(settings, enc_hook=str, builtin_types=[Decimal])
+    return plain
+
+
+def typed(table: Table, shape: type[Shape], origin: object, also: tuple[str, ...] = ()) -> Shape:
+    """`table` as a `shape`. `also` lists further keys that a misspelt one may have meant."""
+    _check_keys(table, inspect.type_info(shape), origin, "", also)
+    try:
+        return msgspec.convert(table, shape, dec_hook=lambda _, text: Duration.parse(text))
+    except msgspec.ValidationError as error:
+        cause, _, place = str(error).partition(" - at `$.")
+        place = f" {place.rstrip('`')}:" if place else ""
+        raise UsageError(f"{origin}:{place} {cause[0].lower()}{cause[1:]}") from None
+
+
+def read_toml(path: Path) -> Table:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}; check the path") from None
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text), parse_float=Decimal)
+    except UnicodeDecodeError as error:
+        raise UsageError(f"{path}: byte {error.start} is not UTF-8; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path}: not valid TOML: {error}") from None
+
+
+def _rulebook_path(name: str, named_in: Path | None) -> Path:
+    if name in shipped_rulebooks():
+        return _HERE / "rulebooks" / f"{name}.toml"
+    path = named_in.parent / name if named_in else Path(name)
+    if path.is_file():
+        return path
+    cure = suggestion(name, shipped_rulebooks())
+    raise UsageError(f"{named_in or '--rulebook'}: no rulebook or file is named {name!r}; {cure}")
+
+
+def _overlaid(table: Table, layer: Table) -> Table:
+    merged = table | layer
+    for key in table.keys() & layer.keys():
+        if isinstance(table[key], dict) and isinstance(layer[key], dict):
+            merged[key] = _overlaid(table[key], layer[key])
+    return merged
+
+
+def _check_keys(
+    value: Any, shape: inspect.Type, origin: object, place: str, also: tuple[str, ...] = ()
+) -> None:
+    if isinstance(shape, inspect.UnionType):
+        for choice in shape.types:
+            _check_keys(value, choice, origin, place)
+    elif isinstance(shape, inspect.VarTupleType) and isinstance(value, list):
+        for item in value:
+            _check_keys(item, shape.item_type, origin, place)
+    elif isinstance(shape, inspect.LiteralType) and value not in shape.values:
+        cure = suggestion(str(value), map(str, shape.values))
+        raise UsageError(f"{origin}: {place.rstrip('.')} cannot be {value!r}; {cure}")
+    elif isinstance(shape, inspect.StructType) and isinstance(value, dict):
+        fields = {field.encode_name: field.type for field in shape.fields}
+        for key, item in value.items():
+            if key not in fields:
+                cure = suggestion(key, [*fields, *also])
+                raise UsageError(f"{origin}: unknown setting {place + key!r}; {cure}")
+            _check_keys(item, fields[key], origin, f"{place}{key}.")

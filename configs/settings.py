@@ -1,0 +1,108 @@
+"""Every setting, typed and frozen. The values are in the rulebooks and the FIX profile."""
+
+import re
+from decimal import Decimal
+from typing import Annotated, Literal, Self
+
+from msgspec import Meta, Struct
+
+Role = Literal["specialist", "directed", "market_maker"]
+Exemption = Literal["intraday_add", "quarterly", "adjusted", "long_dated"]
+ExclusionReason = Literal["outage", "exception", "limit_state", "straddle_state"]
+
+MAX_MITIGATION_PERCENT = 20
+MAX_TAG = 99_999
+Tag = Annotated[int, Meta(ge=1, le=MAX_TAG)]
+Tags = Annotated[tuple[Tag, ...], Meta(min_length=1)]
+
+_UNITS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
+_LONGEST_NS = 3600 * 10**9
+
+
+class Duration:
+    """A length of time, written with its unit: "100ms"."""
+
+    def __init__(self, ns: int) -> None:
+        self.ns = ns
+
+    @classmethod
+    def parse(cls, text: object) -> Self:
+        match = re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*(ns|us|ms|s)\s*", str(text))
+        if not match:
+            raise ValueError(f'{text} is not a duration; write it with a unit, as "100ms" or "5s"')
+        ns = Decimal(match[1]) * _UNITS[match[2]]
+        if ns > _LONGEST_NS or ns % 1:
+            raise ValueError(f"{text} must be whole nanoseconds, and at most an hour")
+        return cls(int(ns))
+
+    def __str__(self) -> str:
+        unit = next(unit for unit in reversed(_UNITS) if self.ns % _UNITS[unit] == 0)
+        return f"{self.ns // _UNITS[unit]}{unit}"
+
+
+def check_range(name: str, value: Decimal, most: int) -> None:
+    if not value.is_finite() or not 0 <= value <= most or value != round(value, 4):
+        raise ValueError(f"{name} is {value}; it must be from 0 to {most}, with up to 4 decimals")
+
+
+class _Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    pass
+
+
+class Duty(_Table, frozen=True, kw_only=True):
+    required_percent: Decimal
+    exempt: tuple[Exemption, ...]
+
+    def __post_init__(self) -> None:
+        check_range("required_percent", self.required_percent, 100)
+
+
+class Roles(_Table, frozen=True, kw_only=True):
+    """A role that is left out has the market maker's duty, under that name."""
+
+    market_maker: Duty
+    specialist: Duty | None = None
+    directed: Duty | None = None
+
+
+class LookAhead(_Table, frozen=True, kw_only=True):
+    rejection: Duration
+    retransmission: Duration
+    late_update: Duration
+    out_of_order: Duration
+
+
+class FixProfile(_Table, frozen=True, kw_only=True):
+    time: Tags
+    badge: Tags
+    badge_from_exchange: Tags
+    osi_symbol: Tags
+    badge_party_role: Annotated[int, Meta(ge=1, le=MAX_TAG)] | None = None
+    directed_tag: Tag | None = None
+    directed_value: str | None = None
+    tags: dict[str, Tag] = {}
+
+
+class Settings(_Table, frozen=True, kw_only=True):
+    name: str
+    participant: Annotated[str, Meta(pattern="^[A-Z]$")]
+    book: Literal["complete", "partial"]
+    intraday_width: Decimal
+    zero_bid_is_a_side: bool
+    omitted_side: Literal["removed", "unchanged"]
+    halt_purges: bool
+    disconnect_purges: bool
+    long_dated_months: Annotated[int, Meta(ge=1, le=120)]
+    exclusions: tuple[ExclusionReason, ...]
+    mitigation_percent: Decimal | None = None
+    max_delay: Duration
+    clock_skew: Duration
+    max_findings: Annotated[int, Meta(ge=1, le=1_000_000)]
+    roles: Roles
+    look_ahead: LookAhead
+    fix: FixProfile
+
+    def __post_init__(self) -> None:
+        check_range("intraday_width", self.intraday_width, 1_000_000)
+        if self.mitigation_percent is not None:
+            check_range("mitigation_percent", self.mitigation_percent, MAX_MITIGATION_PERCENT)

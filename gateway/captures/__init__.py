@@ -1,0 +1,1 @@
+"""Finding a session's captures and reading them as events."""

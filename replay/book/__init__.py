@@ -1,0 +1,1 @@
+"""The firm-quote state machine and the accumulator of quoting time."""

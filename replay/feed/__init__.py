@@ -1,0 +1,1 @@
+"""Rule 1082: what had to be disseminated, and what was."""
