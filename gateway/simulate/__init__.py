@@ -1,0 +1,1 @@
+"""Seeded synthetic sessions, from an exchange that shares no code with the engine."""

@@ -1,0 +1,92 @@
+"""The synthetic market: its series, members and reference files. Prices are in cents."""
+
+from datetime import date, timedelta
+from itertools import islice, product
+from pathlib import Path
+from string import ascii_uppercase
+
+import numpy as np
+import polars as pl
+
+from .plan import Plan
+
+_EXPIRIES = 4
+_STRIKE_STEPS = np.array([2500, 1000, 5000, 1250])  # the last needs OPRA's long quote
+
+
+class Market:
+    """Series are numbered class by class. Every member quotes every class."""
+
+    def __init__(self, plan: Plan, last_day: date) -> None:
+        width = len(str(plan.members))
+        self.members = [f"MM{number:0{width}}" for number in range(1, plan.members + 1)]
+        endings = islice(product(ascii_uppercase, repeat=3), plan.classes)
+        self.roots = ["Z" + "".join(ending) for ending in endings]
+        self.specialist = np.arange(plan.classes) % plan.members
+
+        self.underlying = np.arange(plan.series) * plan.classes // plan.series
+        self.class_size = np.bincount(self.underlying)
+        self.class_start = np.cumsum(self.class_size) - self.class_size
+        self.place = np.arange(plan.series) - self.class_start[self.underlying]
+
+        rung, month = np.divmod(self.place // 2, _EXPIRIES)
+        step = _STRIKE_STEPS[self.underlying % len(_STRIKE_STEPS)]
+        self.call = self.place % 2 == 0
+        self.expiry = np.array([_third_friday(last_day, n + 1) for n in range(_EXPIRIES)])[month]
+        self.strike = 20_000 + rung * step  # in thousandths
+
+        above_stock = (rung - self.class_size[self.underlying] // (4 * _EXPIRIES)) * step // 10
+        intrinsic = np.clip(np.where(self.call, -above_stock, above_stock), 0, 9_000)
+        self.value = intrinsic // 10 * 10 + 50 + 40 * month
+        self.tick = np.where(self.value < 270, 5, 10)
+
+    def series_of(self, underlying: int) -> range:
+        start = int(self.class_start[underlying])
+        return range(start, start + int(self.class_size[underlying]))
+
+    def badges(self) -> list[str]:
+        """Two for each member: A quotes the even classes and B the odd."""
+        return [member + letter for member in self.members for letter in "AB"]
+
+    def terms(self) -> pl.DataFrame:
+        return pl.DataFrame(
+            {
+                "root": pl.Series(self.roots).gather(self.underlying),
+                "expiry": pl.Series(self.expiry).cast(pl.String),
+                "call": self.call,
+                "strike": self.strike,
+            }
+        )
+
+    def symbols(self) -> pl.Series:
+        symbol = pl.concat_str(
+            pl.col("root").str.pad_end(6),
+            pl.col("expiry").str.slice(2),
+            pl.when("call").then(pl.lit("C")).otherwise(pl.lit("P")),
+            pl.col("strike").cast(pl.String).str.zfill(8),
+        )
+        return self.terms().select(symbol).to_series()
+
+    def write_reference(self, folder: Path) -> None:
+        listed = pl.DataFrame({"series": self.symbols(), "underlying": self.terms()["root"]})
+        plain = listed.with_columns(quarterly=pl.lit("no"), adjusted=pl.lit("no"))
+        (folder / "series.csv").write_bytes(plain.write_csv().encode())
+        badges = [f"{badge},{badge[:-1]}" for badge in self.badges()]
+        _write_lines(folder / "badges.csv", ["badge,member", *badges])
+        assignments = [
+            f"{member},{root},{'specialist' if number == specialist else 'market_maker'}"
+            for number, member in enumerate(self.members)
+            for root, specialist in zip(self.roots, self.specialist.tolist(), strict=True)
+        ]
+        _write_lines(folder / "assignments.csv", ["member,underlying,role", *assignments])
+
+
+def _write_lines(path: Path, lines: list[str]) -> None:
+    path.write_bytes("".join(line + "\n" for line in lines).encode())
+
+
+def _third_friday(after: date, months: int) -> int:
+    """As YYYYMMDD."""
+    year, month = divmod(after.year * 12 + after.month - 1 + months, 12)
+    earliest = date(year, month + 1, 15)
+    return int(f"{earliest + timedelta((4 - earliest.weekday()) % 7):%Y%m%d}")
