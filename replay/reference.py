@@ -76,3 +76,4 @@ class Reference:
     exclusions: tuple[Exclusion, ...] = ()
     directed: tuple[DirectedSpell, ...] = ()
     relief: tuple[Relief, ...] = ()
+    notices: tuple[str, ...] = ()  # what was read but may not be what was meant

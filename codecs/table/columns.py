@@ -1,0 +1,60 @@
+"""The columns of the event table, and which kinds of event use each."""
+
+import numpy as np
+
+from ..compiled import Rows
+from ..events import ASK, BID, Flaw, Kind
+
+READ_COLUMNS = (
+    *("time", "kind", "series", "underlying", "badge", "bid", "bid_size", "ask", "ask_size"),
+    *("side", "price", "size", "order_id", "condition", "connection", "since", "participant"),
+)
+COLUMNS = (*READ_COLUMNS, "source", "offset")
+KEY_COLUMNS = ("time", "kind")
+NAME_COLUMNS = ("underlying", "badge", "order_id", "connection", "source")
+SIDE_COLUMNS = ((BID, "bid", "bid_size"), (ASK, "ask", "ask_size"))
+
+KINDS = {kind.name.lower(): int(kind) for kind in Kind if kind not in (Kind.VOID, Kind.REJECTION)}
+FLAWS = {flaw.name.lower(): int(flaw) for flaw in Flaw}
+SIDES = {"buy": BID, "sell": ASK}
+# A code that would not survive in a cell is written as its number.
+CODES = {chr(code) if 32 < code < 127 else f"0x{code:02x}": code for code in range(256)}
+PARTICIPANTS = {chr(code) if 64 < code < 91 else f"0x{code:02x}": code for code in range(1, 256)}
+
+QUOTES = (Kind.QUOTE, Kind.REJECTED)
+TWO_SIDED = (*QUOTES, Kind.DISSEMINATED)
+TRADING = (Kind.FILL, Kind.ORDER)
+_OF_A_SERIES = (*TWO_SIDED, *TRADING, Kind.LISTING)
+_OF_A_BADGE = (*QUOTES, Kind.PURGE, Kind.DIRECTED, Kind.UNDIRECTED, Kind.DISCONNECT)
+_SCOPED = (*_OF_A_SERIES, Kind.PURGE, Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.DIRECTED)
+
+USED_BY: dict[str, tuple[Kind, ...]] = {
+    "series": _SCOPED,
+    "underlying": (*_SCOPED, Kind.UNDERLYING),
+    "badge": (*_OF_A_BADGE, *TRADING),
+    "bid": (*TWO_SIDED, Kind.UNDERLYING),
+    "bid_size": TWO_SIDED,
+    "ask": (*TWO_SIDED, Kind.UNDERLYING),
+    "ask_size": TWO_SIDED,
+    "side": TRADING,
+    "price": TRADING,
+    "size": (*TRADING, Kind.GAP),
+    "order_id": TRADING,
+    "condition": (Kind.DISSEMINATED, Kind.DAMAGE),
+    "since": (Kind.GAP,),
+    "participant": (Kind.DISSEMINATED,),
+}
+NEEDED_BY: dict[str, tuple[Kind, ...]] = {
+    "series": _OF_A_SERIES,
+    "underlying": (Kind.UNDERLYING,),
+    "badge": _OF_A_BADGE,
+    "size": TRADING,
+    "order_id": (Kind.ORDER,),
+    "since": (Kind.GAP,),
+}
+
+
+def among(kinds: Rows, *wanted: Kind) -> Rows:
+    table = np.zeros(256, np.bool_)
+    table[list(wanted)] = True
+    return table[kinds]

@@ -1,0 +1,178 @@
+"""Rows of the event table to events."""
+
+import numpy as np
+import polars as pl
+
+from ...configs.errors import InputError
+from ..catalog import Catalog
+from ..compiled import Rows
+from ..events import ASK, BID, NONE, OMITTED, REGULAR, Kind, blank_events
+from .cells import OFFSET, Cells, column_named, nearest_column, plain_word, shown
+from .columns import (
+    CODES,
+    COLUMNS,
+    FLAWS,
+    KINDS,
+    NEEDED_BY,
+    PARTICIPANTS,
+    QUOTES,
+    READ_COLUMNS,
+    SIDE_COLUMNS,
+    SIDES,
+    TRADING,
+    TWO_SIDED,
+    USED_BY,
+    among,
+)
+from .times import times
+
+NOT_OSI = "is not an OSI symbol; write root, expiry, C or P and strike, as XYZ180720C00050000"
+_MISSPELT = 0.82
+# Cells that would narrow an event which cannot be narrowed. To ignore them would widen it.
+_NARROWING = (("series", Kind.RESUME), ("underlying", Kind.RESUME), ("side", Kind.PURGE))
+
+
+def event_times(cells: Cells) -> Rows:
+    moments = times(cells, "time")
+    cells.refuse(moments.is_null(), "time", "is not allowed here; every event needs its time")
+    return moments.to_numpy()
+
+
+def decode_events(cells: Cells, catalog: Catalog, connection: str, participant: str | None) -> Rows:
+    """`connection` stands in for a blank one. Other participants' quotes become heartbeats."""
+    events = blank_events(len(cells))
+    events["time"] = event_times(cells)
+    events["offset"] = cells.frame[OFFSET].to_numpy()
+    _read_kinds(cells, events, participant)
+    kinds = events["kind"].copy()
+    _refuse_misnamed_columns(cells, kinds)
+    for column, kind in _NARROWING:
+        if (kinds == kind).any():
+            narrowed = cells.text(column).is_not_null() & pl.Series(kinds == kind)
+            cells.refuse(narrowed, column, f"cannot narrow a {kind.name.lower()}; leave it blank")
+    cells = cells.where({name: pl.Series(among(kinds, *USED_BY[name])) for name in USED_BY})
+    for column, needing in NEEDED_BY.items():
+        _need(cells, kinds, column, among(kinds, *needing))
+    _read_names(cells, events, catalog, connection)
+    _read_sides(cells, events, kinds)
+    if among(kinds, *TRADING, Kind.GAP).any():
+        _read_trades_and_gaps(cells, events, kinds, catalog)
+    _read_conditions(cells, events, kinds)
+    return events
+
+
+def _refuse_misnamed_columns(cells: Cells, kinds: Rows) -> None:
+    """Were such a column ignored, a quote would become a cancel, and a series' halt everyone's."""
+    unknown = [heading for heading in cells.ignored if not column_named(heading, COLUMNS)]
+    absent = [column for column in READ_COLUMNS if column not in cells]
+    two_sided = among(kinds, *TWO_SIDED).any()
+    sides = [name for _, *names in SIDE_COLUMNS for name in names if two_sided and name in absent]
+    for heading in unknown:
+        word = plain_word(heading).replace("offer", "ask")
+        of_its_side = (name for name in sides if word.startswith(name[:3]))
+        if meant := nearest_column(heading, absent, _MISSPELT) or next(of_its_side, None):
+            cure = f"rename it to {meant!r}, or to something unlike it to have it ignored"
+            raise InputError(f"{cells.origin}: column {shown(heading)} is not known; {cure}")
+    if unknown and len(sides) == 2 * len(SIDE_COLUMNS):
+        cause = "it has quotes, but no columns for their sides"
+        raise InputError(f"{cells.origin}: {cause}; name them {', '.join(sides)}")
+
+
+def _need(cells: Cells, kinds: Rows, column: str, needed: Rows, unless: str = "") -> None:
+    if needed.any():
+        missing = np.flatnonzero(needed & cells.text(column).is_null().to_numpy())
+        if len(missing):
+            kind = Kind(kinds[missing[0]]).name.lower()
+            cells.fail(
+                int(missing[0]), column, f"is not allowed in this {kind}; fill it in{unless}"
+            )
+
+
+def _filled(values: pl.Series, blank: int = 0) -> Rows:
+    return values.fill_null(blank).to_numpy()
+
+
+def _read_kinds(cells: Cells, events: Rows, participant: str | None) -> None:
+    cells.require("kind")
+    kinds = cells.choices("kind", KINDS, pl.UInt8()).to_numpy()
+    sent = cells.where({"participant": pl.Series(kinds == Kind.DISSEMINATED)})
+    senders = _filled(sent.each("participant", sent.text("participant"), _sender, pl.UInt8()))
+    others = (senders != 0) & (senders != ord(participant) if participant else False)
+    events["kind"] = np.where(others, Kind.FEED_HEARTBEAT, kinds)
+    events["participant"] = np.where(others, 0, senders)
+
+
+def _sender(text: str) -> int:
+    code = text.upper() if len(text) == 1 else text
+    if code in PARTICIPANTS:
+        return PARTICIPANTS[code]
+    raise ValueError("is not a participant; write its one OPRA letter, as X for Phlx")
+
+
+def _read_names(cells: Cells, events: Rows, catalog: Catalog, connection: str) -> None:
+    symbols = cells.text("series").str.to_uppercase().str.replace_all("\u00a0", " ", literal=True)
+    series = catalog.series_numbers(symbols)
+    cells.refuse(symbols.is_not_null() & pl.Series(series == NONE), "series", NOT_OSI)
+    events["series"] = series
+    events["underlying"] = _numbered(cells.names("underlying").str.to_uppercase(), catalog)
+    events["badge"] = _numbered(cells.names("badge"), catalog)
+    events["connection"] = _numbered(cells.names("connection").fill_null(connection), catalog)
+
+
+def _numbered(names: pl.Series, catalog: Catalog) -> Rows:
+    """Names repeat, so the catalog sees each once."""
+    distinct = names.fill_null("").unique(maintain_order=True)
+    places = names.fill_null("").cast(pl.Enum(distinct)).to_physical().to_numpy()
+    numbers: Rows = catalog.name_numbers(distinct)[places]
+    return numbers
+
+
+def _read_sides(cells: Cells, events: Rows, kinds: Rows) -> None:
+    quotes = among(kinds, *QUOTES)
+    for side, price_column, size_column in SIDE_COLUMNS:
+        prices, sizes = cells.prices(price_column), cells.sizes(size_column)
+        priced = prices.is_not_null().to_numpy()
+        size = np.where(quotes, _filled(sizes, OMITTED), _filled(sizes))
+        if (quotes & (priced == (size <= 0))).any():
+            _need(cells, kinds, size_column, quotes & priced, f", or clear {price_column} too")
+            _need(cells, kinds, price_column, quotes & (size > 0), f", or clear {size_column} too")
+        events["price"][:, side] = _filled(prices)
+        events["size"][:, side] = np.where(kinds == Kind.UNDERLYING, priced, size)
+
+
+def _read_trades_and_gaps(cells: Cells, events: Rows, kinds: Rows, catalog: Catalog) -> None:
+    orders, sizes = cells.names("order_id"), _filled(cells.sizes("size"))
+    if cells.delimiter:
+        rounded = orders.str.contains(r"^[0-9][.,][0-9]+E\+[0-9]{2}$")
+        cells.refuse(rounded, "order_id", "was rounded by a spreadsheet; keep the column as text")
+    fills = kinds == Kind.FILL
+    _need(cells, kinds, "badge", fills & orders.is_null().to_numpy(), ", or give order_id")
+    placed = (fills & (events["badge"] != NONE)) | ((kinds == Kind.ORDER) & (sizes > 0))
+    _need(cells, kinds, "side", placed)
+    _need(cells, kinds, "price", placed)
+    sides = _filled(cells.choices("side", SIDES | {"b": BID, "s": ASK}, pl.UInt8()))
+    rows = np.flatnonzero(among(kinds, *TRADING, Kind.GAP))
+    events["side"] = sides
+    events["price"][rows, sides[rows]] = _filled(cells.prices("price"))[rows]
+    events["size"][rows, sides[rows]] = sizes[rows]
+    since = _filled(times(cells, "since"))
+    cells.refuse(pl.Series(since > events["time"]), "since", "is after the time; swap the two")
+    events["reference"] = np.where(kinds == Kind.GAP, since, catalog.order_keys(orders))
+
+
+def _read_conditions(cells: Cells, events: Rows, kinds: Rows) -> None:
+    sent, damaged = kinds == Kind.DISSEMINATED, kinds == Kind.DAMAGE
+    if sent.any():
+        text = cells.where({"condition": pl.Series(sent)}).names("condition")
+        codes = _filled(cells.each("condition", text, _condition, pl.UInt8()), REGULAR)
+        events["condition"][sent] = codes[sent]
+    if damaged.any():
+        flaws = cells.where({"condition": pl.Series(damaged)})
+        codes = _filled(flaws.choices("condition", FLAWS, pl.UInt8()))
+        events["condition"][damaged] = codes[damaged]
+
+
+def _condition(text: str) -> int:
+    if text not in CODES:
+        raise ValueError("is not a condition; write its one OPRA character, or leave it blank")
+    return CODES[text]

@@ -1,0 +1,114 @@
+"""Columns of dates and times."""
+
+import re
+from datetime import date
+
+import polars as pl
+
+from ..events import EARLIEST, LATEST
+from . import spellings
+from .cells import Cells
+
+NEW_YORK = "America/New_York"
+_WALL = "%Y-%m-%dT%H:%M:%S%.f"
+_ISO = (
+    r"^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-5][0-9](\.[0-9]{1,9})?"
+    r"(Z|[+-](0[0-9]|1[0-4]):[0-5][0-9])?$"
+)
+_PARTS = (
+    r"(?i)^(?<day>.+?)(?:T|,?\s+)(?<hour>[0-9]{1,2}):(?<minute>[0-9]{2})"
+    r"(?::(?<second>[0-9]{2})(?:[.,](?<fraction>[0-9]+))?)?"
+    r"\s*(?<half>[ap]\.?m\.?)?\s*(?<zone>.*)$"
+)
+_BASIC = r"^([0-9]{8}T[0-9]{2})([0-9]{2})([0-9]{2})"
+_MIDNIGHT = re.compile(r"[T ] *(0?0:00(:00(\.0+)?)?Z?|12:00(:00)? *AM)$", re.IGNORECASE)
+_NOT_A_TIME = "is not a date with a time of day; write it as 2018-06-14T09:30:00-04:00"
+_OUT_OF_RANGE = "is outside the years 1971 to 2099; correct the date"
+_PER_UNIT = {"ns": 1, "us": 10**3, "ms": 10**6}
+
+
+def dates(cells: Cells, column: str) -> pl.Series:
+    def read(text: str) -> date:
+        return spellings.day(_MIDNIGHT.sub("", text).strip())
+
+    return cells.each(column, cells.text(column), read, pl.Date())
+
+
+def times(cells: Cells, column: str, *, bare_dates: bool = False) -> pl.Series:
+    """Nanoseconds since 1970. With `bare_dates`, a date alone is its midnight in New York."""
+    if column in cells and isinstance(cells.frame[column].dtype, pl.Datetime):
+        return _of_datetimes(cells, column, cells.frame[column])
+    text = cells.text(column)
+    if text.null_count() == len(text):
+        return text.cast(pl.Int64)
+    if cells.is_float(column):
+        complaint = "is a float, which cannot hold nanoseconds; store a timestamp or an integer"
+        cells.refuse(text.is_not_null(), column, complaint)
+    counted = text.str.contains(r"^-?[0-9]{9,}$" if bare_dates else r"^-?[0-9]+$").fill_null(False)
+    written = _of_text(cells, column, text.set(counted, None), bare_dates)
+    if not counted.any():
+        return written
+    counts = text.set(~counted, None).cast(pl.Int64, strict=False)
+    complaint = "is too small for epoch nanoseconds; convert seconds, milli- or microseconds"
+    cells.refuse(counts < EARLIEST, column, complaint)
+    cells.refuse(counted & (counts > LATEST).fill_null(True), column, _OUT_OF_RANGE)
+    return written.fill_null(counts)
+
+
+def _of_text(cells: Cells, column: str, text: pl.Series, bare_dates: bool) -> pl.Series:
+    iso = text.str.replace(" ", "T", literal=True)
+    standard = iso.str.contains(_ISO).fill_null(True)
+    if not standard.all():
+        iso = iso.zip_with(standard, _as_iso(cells, column, text.set(standard, None), bare_dates))
+        cells.refuse(text.is_not_null() & ~iso.str.contains(_ISO), column, _NOT_A_TIME)
+    # Checked as text, since a far year wraps round in 64 bits of nanoseconds.
+    cells.refuse((iso < "1970") | (iso >= "2101"), column, _OUT_OF_RANGE)
+    zoned = iso.str.slice(19).str.contains("[Z+-]").fill_null(False)
+    utc = _parsed(iso.set(~zoned, None), _WALL + "%#z")
+    wall = _parsed(iso.set(zoned, None), _WALL)
+    cells.refuse(text.is_not_null() & utc.is_null() & wall.is_null(), column, _NOT_A_TIME)
+    return _of_datetimes(cells, column, utc).fill_null(_of_datetimes(cells, column, wall))
+
+
+def _parsed(iso: pl.Series, pattern: str) -> pl.Series:
+    return iso.str.to_datetime(pattern, time_unit="ns", strict=False, cache=False)
+
+
+def _as_iso(cells: Cells, column: str, text: pl.Series, bare_dates: bool) -> pl.Series:
+    text = text.str.replace(_BASIC, "${1}:${2}:${3}")
+    if bare_dates:
+        text = text.zip_with(text.str.contains(":").fill_null(True), text + " 00:00")
+    parts = text.str.extract_groups(_PARTS).struct.unnest()
+    cells.refuse(text.is_not_null() & parts["day"].is_null(), column, _NOT_A_TIME)
+    fraction = parts["fraction"].fill_null("0")
+    finer = fraction.str.slice(9).str.contains("[1-9]")
+    cells.refuse(finer, column, "is finer than a nanosecond; write at most nine decimals")
+    day = cells.each(column, parts["day"], lambda day: str(spellings.day(day)), pl.String())
+    minute = parts["hour"] + ":" + parts["minute"] + parts["half"].fill_null("")
+    minute = cells.each(column, minute, lambda at: f"{spellings.clock(at):%H:%M}", pl.String())
+    second = parts["second"].fill_null("00") + "." + fraction.str.slice(0, 9)
+    zone = cells.each(column, parts["zone"], spellings.zone, pl.String())
+    return day + "T" + minute + ":" + second + zone
+
+
+def _of_datetimes(cells: Cells, column: str, moments: pl.Series) -> pl.Series:
+    if moments.null_count() == len(moments):
+        return moments.cast(pl.Int64)
+    dtype = moments.dtype
+    assert isinstance(dtype, pl.Datetime)
+    unit = _PER_UNIT[dtype.time_unit]
+    if dtype.time_zone is None:
+        cells.refuse(
+            ~moments.to_physical().is_between(0, 2 * LATEST // unit), column, _OUT_OF_RANGE
+        )
+        moments = _in_new_york(cells, column, moments)
+    counts = moments.to_physical()
+    cells.refuse(~counts.is_between(EARLIEST // unit, LATEST // unit), column, _OUT_OF_RANGE)
+    return counts * unit
+
+
+def _in_new_york(cells: Cells, column: str, wall: pl.Series) -> pl.Series:
+    moments = wall.dt.replace_time_zone(NEW_YORK, ambiguous="null", non_existent="null")
+    complaint = "is skipped or repeated when New York's clocks change; add -04:00 or -05:00"
+    cells.refuse(wall.is_not_null() & moments.is_null(), column, complaint)
+    return moments

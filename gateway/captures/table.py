@@ -1,0 +1,142 @@
+"""Event tables as captures."""
+
+import re
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ...codecs.catalog import Catalog
+from ...codecs.compiled import Rows
+from ...codecs.table.cells import LINE, OFFSET, Cells, column_named, shown
+from ...codecs.table.columns import KEY_COLUMNS, KINDS, READ_COLUMNS
+from ...codecs.table.decode import decode_events, event_times
+from ...codecs.table.jsonl import json_cells
+from ...configs.errors import InputError
+from ..sheets.lines import head_lines, read_lines
+from ..sheets.sheet import Header, Sheet, find_header, header_of, missing_columns
+from .opening import open_capture
+
+BATCH_ROWS = 100_000
+_PARQUET_ROWS = 5 * BATCH_ROWS  # read at once, since each read decodes whole row groups
+_JSON_KEY = re.compile(r'"([^"]*)"\s*:')
+
+Batches = Iterator[tuple[Cells, int]]
+
+
+def table_format(path: Path, head: bytes) -> str | None:
+    """One of csv, jsonl and parquet, or None if the file has no time and kind columns."""
+    if head.startswith(b"PAR1"):
+        with open_capture(path) as stream, _parquet_errors(path):
+            return "parquet" if _has_keys(pl.scan_parquet(stream).collect_schema()) else None
+    lines = head_lines(head)
+    text = "\n".join(lines).lstrip()
+    # JSON in another layout is claimed too, so that it is refused and not passed over.
+    if re.match(r'(\[\s*)?\{\s*"', text):
+        return "jsonl" if _has_keys(_leading_keys(text)) else None
+    header = find_header(lines, KEY_COLUMNS)
+    return "csv" if header and not missing_columns(header, KEY_COLUMNS) else None
+
+
+def _leading_keys(text: str) -> list[str]:
+    """The keys of the lines that are objects, or else of the first object up to any inside it."""
+    rows = [line for line in text.split("\n") if re.fullmatch(r"\{.*\}\s*", line)]
+    flat = re.split(r":\s*[\[{]", text, maxsplit=1)[0]
+    return _JSON_KEY.findall("\n".join(rows) if len(rows) > 1 else flat)
+
+
+def _has_keys(headings: Collection[str]) -> bool:
+    return {column_named(heading, KEY_COLUMNS) for heading in set(headings)} >= set(KEY_COLUMNS)
+
+
+def read_table(
+    path: Path, format: str, name: str, catalog: Catalog, participant: str | None
+) -> Iterator[tuple[Rows, int]]:
+    """Batches of events in file order, each with the count of the file's bytes read so far."""
+    for cells, consumed in _batches(path, format, READ_COLUMNS):
+        yield decode_events(cells, catalog, name, participant), consumed
+
+
+def table_disorder(path: Path, format: str) -> int:
+    """The most that a row's time is behind that of any row before it, in nanoseconds."""
+    latest = disorder = 0
+    for cells, _ in _batches(path, format, ("time",)):
+        times = event_times(cells)
+        peaks = np.maximum(np.maximum.accumulate(times), latest)
+        latest, disorder = int(peaks[-1]), max(disorder, int((peaks - times).max()))
+    return disorder
+
+
+def _batches(path: Path, format: str, columns: Collection[str]) -> Batches:
+    read = {"csv": _csv_batches, "jsonl": _json_batches, "parquet": _parquet_batches}[format]
+    return ((cells, consumed) for cells, consumed in read(path, columns) if len(cells))
+
+
+def _csv_batches(path: Path, columns: Collection[str]) -> Batches:
+    with open_capture(path) as stream:
+        batches = read_lines(stream, str(path))
+        first = next(batches, None)
+        header = header_of(first, str(path), KEY_COLUMNS)
+        _refuse_events_above(header, path)
+        sheet = Sheet(str(path), header, columns)
+        for lines in chain([first] if first else [], batches):
+            _refuse_cut_row(header, path, *lines.frame.select(LINE, "text").row(-1))
+            yield sheet.cells(lines.frame), lines.consumed
+        sheet.finish()
+
+
+def _refuse_events_above(header: Header, path: Path) -> None:
+    at = [column_named(heading, KEY_COLUMNS) for heading in header.headings].index("kind")
+    for line, text in enumerate(header.above, 1):
+        if any(column_named(cell, KINDS) for cell in header.cells_of(text)[at : at + 1]):
+            raise InputError(f"{path}: line {line}: an event is above the header; move it below")
+
+
+def _refuse_cut_row(header: Header, path: Path, line: int, text: str) -> None:
+    """Cut short, a purge of one series would be read as a purge of all."""
+    if text.endswith(("\n", "\r")) or not text.strip("\x1a \t") or text.count('"') % 2:
+        return
+    if len(header.cells_of(text)) < len(header.headings):
+        cure = "restore the rest of the file, or end the line if it is complete"
+        raise InputError(f"{path}: line {line}: {shown(text)} seems cut off; {cure}")
+
+
+def _json_batches(path: Path, columns: Collection[str]) -> Batches:
+    with open_capture(path) as stream:
+        for lines in read_lines(stream, str(path)):
+            yield json_cells(lines.frame, str(path), columns), lines.consumed
+
+
+def _parquet_batches(path: Path, columns: Collection[str]) -> Batches:
+    with open_capture(path) as stream:
+        size = path.stat().st_size
+        with _parquet_errors(path):
+            table = pl.scan_parquet(stream)
+            headings = table.collect_schema().names()
+            count = table.select(pl.len()).collect().item()
+        named = {key: column for key in headings if (column := column_named(key, columns))}
+        for column in columns:
+            if list(named.values()).count(column) > 1:
+                raise InputError(f"{path}: two columns are {column!r}; keep one")
+        ignored = tuple(heading for heading in headings if heading not in named)
+        table = table.select(pl.nth(headings.index(key)).alias(named[key]) for key in named)
+        for start in range(0, count, _PARQUET_ROWS):
+            with _parquet_errors(path):
+                rows = table.slice(start, _PARQUET_ROWS).collect()
+            numbers = pl.int_range(start, start + rows.height, dtype=pl.Int64)
+            rows = rows.with_columns(numbers.alias(OFFSET), numbers.alias(LINE))
+            for frame in rows.iter_slices(BATCH_ROWS):
+                cells = Cells(frame, str(path), row_word="row", ignored=ignored)
+                yield cells, size * (frame[OFFSET][-1] + 1) // count
+
+
+@contextmanager
+def _parquet_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        cause = shown(str(error).partition("\n")[0])
+        raise InputError(f"{path}: not readable as Parquet ({cause}); export it again") from None
