@@ -384,6 +384,7 @@ JSON = f'{{"time":"{T}","kind":"open"}}'
         (f'{JSON}\n{JSON[:-1]},"Kind":"halt"}}', "line 2: .* gives kind twice"),
         (f'{JSON}\n{JSON[:-1]},"series":[]}}', "line 2: .* list or object for series"),
         (f"{JSON}\nnull", "line 2: 'null' is not an object"),
+        (f"# exported today\n{JSON}", "line 1: .* not valid JSON"),
         (f"[{JSON}]", "line 1: .* one JSON object on each line"),
         (b"PAR1 and no more", "not readable as Parquet"),
         (pl.DataFrame({"time": [1.5e18], "kind": ["open"]}), "row 0, column time: .* a float"),

@@ -88,7 +88,8 @@ def test_every_file(read):
 def test_the_series_list(read):
     series = read(
         series="series,underlying,quarterly,adjusted,added\n"
-        f"{CALL},xyz,Y,,2018-06-14\nxyz1180720p00050000,,,TRUE,\nXYZ 180720C00050000,XYZ,1,no,6/14/18"
+        f"{CALL},xyz,Y,,2018-06-14\nxyz1180720p00050000,,,TRUE,\n"
+        "XYZ 180720C00050000,XYZ,1,no,6/14/18"
     ).series
     assert series.schema == SERIES_SCHEMA
     assert series.rows() == [(CALL, "XYZ", True, False, DAY), (PUT, None, False, True, None)]
@@ -164,6 +165,8 @@ def test_decimal_marks(read, text, cents):
         ("badges", "badge,member\nB1,Acme, Inc\n", "line 2: 'Inc' is beyond"),
         ("classes", "underlying,mitigation_percent\nX,20.01\n", "line 2, .* the limit of 20;"),
         ("classes", "underlying;min_size\nX;1.000\n", "line 2, .* could mean 1000 or 1;"),
+        ("badges", "badge,member\nB1\0,A\n", "line 2, column badge: .* control character"),
+        ("classes", "underlying\n\uff38YZ\n", "line 2, column underlying: .* plain letters"),
         ("classes", "underlying,min_size\nX,0\n", "line 2, column min_size"),
         ("classes", "underlying,min_size\nX,2\nx,3\n", "line 3, .* also on line 2"),
         ("classes", "underlying,closes\nX,4:15\n", "line 2, .* 24-hour clock"),

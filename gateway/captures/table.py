@@ -1,9 +1,10 @@
 """Event tables as captures."""
 
+import json
 import re
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from itertools import chain
+from contextlib import contextmanager, suppress
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from .opening import open_capture
 
 BATCH_ROWS = 100_000
 _PARQUET_ROWS = 5 * BATCH_ROWS  # read at once, since each read decodes whole row groups
+_JSON_WITHIN = 5  # lines
 _JSON_KEY = re.compile(r'"([^"]*)"\s*:')
 
 Batches = Iterator[tuple[Cells, int]]
@@ -33,19 +35,24 @@ def table_format(path: Path, head: bytes) -> str | None:
         with open_capture(path) as stream, _parquet_errors(path):
             return "parquet" if _has_keys(pl.scan_parquet(stream).collect_schema()) else None
     lines = head_lines(head)
-    text = "\n".join(lines).lstrip()
-    # JSON in another layout is claimed too, so that it is refused and not passed over.
-    if re.match(r'(\[\s*)?\{\s*"', text):
-        return "jsonl" if _has_keys(_leading_keys(text)) else None
+    if any(map(_has_keys, _leading_keys(lines))):
+        return "jsonl"
     header = find_header(lines, KEY_COLUMNS)
     return "csv" if header and not missing_columns(header, KEY_COLUMNS) else None
 
 
-def _leading_keys(text: str) -> list[str]:
-    """The keys of the lines that are objects, or else of the first object up to any inside it."""
-    rows = [line for line in text.split("\n") if re.fullmatch(r"\{.*\}\s*", line)]
-    flat = re.split(r":\s*[\[{]", text, maxsplit=1)[0]
-    return _JSON_KEY.findall("\n".join(rows) if len(rows) > 1 else flat)
+def _leading_keys(lines: list[str]) -> Iterator[list[str]]:
+    """The keys of the first few JSON objects.
+
+    An array, or lines behind a comment, are claimed too: they must be refused, not passed over.
+    """
+    for line in islice(filter(str.strip, lines), _JSON_WITHIN):
+        with suppress(ValueError, RecursionError):
+            if isinstance(row := json.loads(line), dict):
+                yield list(row)
+    text = "\n".join(lines).lstrip()
+    if re.match(r'(\[\s*)?\{\s*"', text):
+        yield _JSON_KEY.findall(re.split(r":\s*[\[{]", text, maxsplit=1)[0])
 
 
 def _has_keys(headings: Collection[str]) -> bool:

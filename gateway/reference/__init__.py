@@ -1,12 +1,12 @@
 """The reference files of a session folder."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...codecs.table.cells import Cells
-from ...replay.reference import Reference
+from ...replay.reference import DirectedSpell, Exclusion, Reference
 from . import tables
 from .file import read_cells
 
@@ -57,7 +57,10 @@ def read_reference(files: Mapping[str, Path]) -> Reference:
 def _idle_rows(reference: Reference, files: Mapping[str, Path]) -> Iterator[str]:
     """Rows that are valid but can have no effect, which is seldom what was meant."""
     assigned = {assignment.member for assignment in reference.assignments or ()}
-    spans = {"exclusions.csv": reference.exclusions, "directed.csv": reference.directed}
+    spans: dict[str, Sequence[Exclusion | DirectedSpell]] = {
+        "exclusions.csv": reference.exclusions,
+        "directed.csv": reference.directed,
+    }
     for name, rows in spans.items():
         if any(row.start == row.end for row in rows):
             yield f"{files[name]}: a row ends where it starts, so it covers no time"

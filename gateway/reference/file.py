@@ -29,7 +29,7 @@ _OTHER_WORDS = {
     "member": ("firm", "badge"),
     "kind": ("type",),
 }
-_PADDED = r"^(?:[A-Z0-9]+ *)[0-9]{6}[CP][0-9]{8}$"
+_PADDED = r"^[A-Z0-9]+ *[0-9]{6}[CP][0-9]{8}$"
 
 
 def read_cells(
@@ -64,8 +64,7 @@ def _skipped_title(path: Path, header: Header) -> Iterator[str]:
 
 def _misspelt_columns(cells: Cells, absent: list[str]) -> Iterator[str]:
     for heading in cells.ignored:
-        words = set(re.findall("[A-Z]?[a-z]+|[A-Z]+", heading))
-        words = {word.lower() for word in words}
+        words = {word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", heading)}
         related = (
             name for name in absent if words & {*name.split("_"), *_OTHER_WORDS.get(name, ())}
         )
@@ -74,7 +73,17 @@ def _misspelt_columns(cells: Cells, absent: list[str]) -> Iterator[str]:
 
 
 def underlyings(cells: Cells) -> pl.Series:
-    return cells.names("underlying").str.to_uppercase()
+    given = cells.names("underlying")
+    complaint = "has a character that no stock symbol has; type it again in plain letters"
+    cells.refuse(given.str.contains("[^ -~]"), "underlying", complaint)
+    return given.str.to_uppercase()
+
+
+def names(cells: Cells, column: str) -> pl.Series:
+    """An unseen character would keep a member or badge from matching its quotes."""
+    given = cells.names(column)
+    cells.refuse(given.str.contains(r"\p{Cc}"), column, "holds a control character; remove it")
+    return given
 
 
 def symbols(cells: Cells) -> pl.Series:

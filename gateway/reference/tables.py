@@ -21,7 +21,7 @@ from ...replay.reference import (
     Exclusion,
     Relief,
 )
-from .file import agreed, contradiction, symbols, underlyings
+from .file import agreed, contradiction, names, symbols, underlyings
 
 _ROLES = {
     **dict.fromkeys(("specialist", "remote_specialist", "lmm"), "specialist"),
@@ -64,7 +64,7 @@ def assignments(cells: Cells) -> tuple[Assignment, ...]:
     cells.refuse(directed, "role", f"is not an assignment; {cure}")
     first, last = _date_span(cells)
     rows = _rows(
-        member=cells.names("member"),
+        member=names(cells, "member"),
         underlying=underlyings(cells),
         role=cells.choices("role", _ROLES, pl.String()),
         first=first,
@@ -74,7 +74,7 @@ def assignments(cells: Cells) -> tuple[Assignment, ...]:
 
 
 def members(cells: Cells) -> dict[str, str]:
-    return agreed(cells, "badge", zip(cells.names("badge"), cells.names("member"), strict=True))
+    return agreed(cells, "badge", zip(names(cells, "badge"), names(cells, "member"), strict=True))
 
 
 def classes(cells: Cells) -> dict[str, ClassTerms]:
@@ -97,7 +97,7 @@ def exclusions(cells: Cells) -> tuple[Exclusion, ...]:
         reason=_words(cells, "reason", get_args(ExclusionReason)),
         start=start,
         end=end,
-        member=cells.names("member"),
+        member=names(cells, "member"),
         underlying=underlyings(cells),
         series=symbols(cells),
     )
@@ -106,7 +106,7 @@ def exclusions(cells: Cells) -> tuple[Exclusion, ...]:
 
 def directed(cells: Cells) -> tuple[DirectedSpell, ...]:
     start, end = _time_span(cells)
-    rows = _rows(member=cells.names("member"), start=start, end=end)
+    rows = _rows(member=names(cells, "member"), start=start, end=end)
     return tuple(dict.fromkeys(DirectedSpell(**row) for row in rows))
 
 

@@ -38,6 +38,10 @@ def _cell_pattern(delimiter: str) -> str:
     return rf'[{delimiter}](?:{_OPENED}" *|[^{delimiter}]*)'
 
 
+def _blank_as_null(text: pl.Expr) -> pl.Expr:
+    return pl.when(text != "").then(text)
+
+
 def _split_line(text: str, delimiter: str) -> list[str]:
     cells = (cell[1:] for cell in re.findall(_cell_pattern(delimiter), delimiter + text))
     return [cell.strip(_BLANKS).strip('"').strip(_BLANKS) for cell in cells]
@@ -113,7 +117,9 @@ class Sheet:
         if quoted:
             content = content.str.replace(rf'^(?:"\s*"|[\s{self._header.delimiter}])*$', "")
         lines = lines.filter(content != "")
-        frame = lines.select(LINE, OFFSET, *self._columns(quoted))
+        parts = lines.with_columns(parts=self._parts(pl.col("text"), quoted))
+        columns = self._columns(pl.col("parts"), quoted)
+        frame = parts.lazy().select(LINE, OFFSET, *columns).collect(engine="in-memory")
         self._refuse_long_rows(frame)
         frame = frame.drop(_BEYOND)
         # Files joined end to end repeat their header.
@@ -125,19 +131,21 @@ class Sheet:
         if self._waiting is not None:
             raise self._misquoted(self._waiting[LINE][0])
 
-    def _columns(self, quoted: bool) -> Iterator[pl.Expr]:
-        mark, width = self._header.delimiter, len(self._header.headings)
-        text = pl.col("text")
-        parts = (
+    def _parts(self, text: pl.Expr, quoted: bool) -> pl.Expr:
+        mark = self._header.delimiter
+        return (
             (mark + text).str.extract_all(_cell_pattern(mark)) if quoted else text.str.split(mark)
         )
+
+    def _columns(self, parts: pl.Expr, quoted: bool) -> Iterator[pl.Expr]:
+        mark, width = self._header.delimiter, len(self._header.headings)
         for column, at in self._places.items():
             cell = parts.list.get(at, null_on_oob=True)
             if quoted:
                 cell = cell.str.slice(1).str.strip_chars(_BLANKS)
                 inside = cell.str.slice(1).str.head(-1).str.replace_all('""', '"', literal=True)
                 cell = pl.when(cell.str.starts_with('"')).then(inside).otherwise(cell)
-            yield cell.str.strip_chars(_BLANKS).replace("", None).alias(column)
+            yield _blank_as_null(cell.str.strip_chars(_BLANKS)).alias(column)
         yield (
             parts.list.slice(width)
             .list.join("")
