@@ -15,18 +15,17 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 from numpy.typing import NDArray
+
+from .numba_extensions import LinkOnlyCompiler, by_reference, widen_integer_arguments
+
+__all__ = ["Bytes", "Record", "Rows", "by_reference", "cache_home", "inner", "kernel"]
 
 Record: TypeAlias = Any  # one row of a structured array, whose fields are read as attributes
 Rows: TypeAlias = NDArray[Any]
 Bytes: TypeAlias = NDArray[np.uint8]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-State = TypeVar("State")
 
 _OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -47,16 +46,10 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. Every integer argument arrives as 64 bits."""
-    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
-    specialise = dispatcher.get_call_template
-    # Numba would otherwise compile a copy for each integer width and each literal value.
-    dispatcher.get_call_template = lambda args, kws: specialise(tuple(map(_widened, args)), kws)
+    options = {"no_cpython_wrapper": True, "pipeline_class": LinkOnlyCompiler, **_OPTIONS}
+    dispatcher = numba.njit(**options)(function)
+    widen_integer_arguments(dispatcher)
     return cast(Function, dispatcher)
-
-
-def _widened(argument: Any) -> Any:
-    plain = types.unliteral(argument)
-    return types.int64 if isinstance(plain, types.Integer | types.IntEnumMember) else plain
 
 
 @cache
@@ -97,48 +90,3 @@ def _imported(module: Path) -> frozenset[Path]:
         candidates.append(target.with_suffix(".py"))
         candidates += [target / f"{name}.py" for name in re.findall(r"\w+", names)]
     return frozenset(path for path in candidates if path.is_file())
-
-
-class _Reference(types.Type):  # type: ignore[misc]
-    """The address of a named tuple. By value, each call would copy seven words for each array."""
-
-    def __init__(self, target: Any) -> None:
-        self.target = target
-        super().__init__(f"Reference({target})")
-
-    def member(self, name: str) -> Any:
-        member = self.target[self.target.fields.index(name)]
-        return _Reference(member) if isinstance(member, types.BaseNamedTuple) else member
-
-
-class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, reference: _Reference) -> None:
-        pointer = manager.lookup(reference.target).get_value_type().as_pointer()
-        super().__init__(manager, reference, pointer)
-
-
-class _ReferenceMembers(AttributeTemplate):  # type: ignore[misc]
-    key = _Reference
-
-    def generic_resolve(self, reference: _Reference, name: str) -> Any:
-        return reference.member(name) if name in reference.target.fields else None
-
-
-def _load_member(_context: Any, builder: Any, reference: _Reference, value: Any, name: str) -> Any:
-    address = cgutils.gep_inbounds(builder, value, 0, reference.target.fields.index(name))
-    return address if isinstance(reference.member(name), _Reference) else builder.load(address)
-
-
-def _take_address(_context: Any, state: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once_value(builder, arguments[0])
-
-    return _Reference(state)(state), generate
-
-
-register_model(_Reference)(_ReferenceModel)
-infer_getattr(_ReferenceMembers)
-lower_getattr_generic(_Reference)(_load_member)
-
-# A kernel calls this once on its named tuple of state, and hands the result to inner functions.
-by_reference: Callable[[State], State] = intrinsic(_take_address)

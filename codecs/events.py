@@ -19,6 +19,7 @@ MAX_SIZE = 999_999_999
 
 NONE = 0  # no series, underlying, badge, connection or order
 OMITTED = -1  # the size of a side that a message leaves out
+NO_SOURCE = -1  # of something that was assumed, and not captured
 BID, ASK = 0, 1
 REGULAR = ord(" ")  # the condition of an ordinary firm quote
 
@@ -72,6 +73,7 @@ class Flaw(IntEnum):
     LATE_REJECTION = 17
     LATE_RETRANSMISSION = 18
     SEQUENCE_RESTART = 19
+    BAD_RECORD = 20
 
 
 class Flag(IntEnum):
@@ -84,6 +86,8 @@ class Flag(IntEnum):
     ANY_BADGE = 16  # the message names its connection but no badge on it
     INCREMENT = 32  # market data in which an omitted side is unchanged
     FEED = 64  # from a line of the feed, where each number has the time that the feed gave it
+    ANSWERED = 128  # a cancel that the exchange has confirmed
+    ANSWERABLE = 256  # a quote or cancel that the exchange may answer by its `reference`
 
 
 EVENT = layout(
@@ -100,11 +104,11 @@ EVENT = layout(
     connection="i4",
     span="i4",  # how many sequence numbers the message takes; UNSEQUENCED if it has none
     source="i4",  # the capture's place in file-name order
+    flags="u2",
     kind="u1",
     side="u1",
     condition="u1",
     participant="u1",
-    flags="u1",
 )
 UNSEQUENCED = -1
 SET_BITS = 0xFFFFFF  # the part of `entry` that stands for the quote set

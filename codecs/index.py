@@ -28,8 +28,13 @@ class Index(NamedTuple):
         if needed <= len(self.slots):
             return self
         larger = Index.empty(1 << needed.bit_length())
-        store_all(larger, self.entries())
+        _store_all(larger, self.entries())
         return larger
+
+    def with_entries(self, values: dict[tuple[int, int], int]) -> "Index":
+        index = self.with_room(len(values))
+        _store_all(index, np.array([(*key, value) for key, value in values.items()], _SLOT))
+        return index
 
     def entries(self) -> Rows:
         return selected(self.slots, self.slots["value"] != MISSING)
@@ -92,7 +97,7 @@ def forget(index: Index, first: int, second: int) -> None:
 
 
 @kernel
-def store_all(state: Index, entries: Rows) -> None:
+def _store_all(state: Index, entries: Rows) -> None:
     index = by_reference(state)
     for at in range(len(entries)):
         store(index, entries[at].first, entries[at].second, entries[at].value)

@@ -13,6 +13,7 @@ def layout(**fields: Any) -> np.dtype[np.void]:
 
 def record(dtype: np.dtype[np.void], **values: Any) -> Record:
     """One record that kernels change in place."""
+    assert not any(hasattr(np.void, name) for name in dtype.names or ()), "NumPy would hide a field"
     row = np.zeros(1, dtype).view(np.recarray)[0]
     for name, value in values.items():
         row[name] = value
@@ -75,6 +76,14 @@ class Backlog:
     def extend(self, rows: Rows) -> None:
         opaque(self.with_room(len(rows)))[self._length :] = opaque(rows)
         self._length += len(rows)
+
+    def replace(self, oldest: Rows) -> None:
+        opaque(self.rows)[: len(oldest)] = opaque(oldest)
+
+    def take(self, count: int) -> Rows:
+        oldest = opaque(self.rows)[:count].copy().view(self._array.dtype)
+        self.drop(count)
+        return oldest
 
     def drop(self, count: int) -> None:
         self._start += count

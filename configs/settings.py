@@ -14,6 +14,7 @@ MAX_MITIGATION_PERCENT = 20
 MAX_TAG = 99_999
 Tag = Annotated[int, Meta(ge=1, le=MAX_TAG)]
 Tags = Annotated[tuple[Tag, ...], Meta(min_length=1)]
+Destination = Annotated[str, Meta(pattern=r"^(\d{1,3}\.){3}\d{1,3}:\d{1,5}$")]
 
 _UNITS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
 _LONGEST_NS = 3600 * 10**9
@@ -101,6 +102,7 @@ class Settings(_Table, frozen=True, kw_only=True):
     roles: Roles
     look_ahead: LookAhead
     fix: FixProfile
+    lines: dict[str, tuple[Destination, ...]] = {}  # by line: where its copies are sent
 
     def __post_init__(self) -> None:
         check_range("intraday_width", self.intraday_width, 1_000_000)

@@ -1,0 +1,189 @@
+"""FIX bytes to events. Whatever lies between messages, such as a log's prefix, is passed over."""
+
+import numpy as np
+
+from ...configs.settings import MAX_TAG
+from ..catalog import MAX_NAME_BYTES, Catalog, has_room
+from ..compiled import Bytes, Record, Rows, by_reference, inner, kernel
+from ..events import EVENT, NONE, UNSEQUENCED, Flag, Flaw, Kind
+from ..rows import grown, layout, record
+from ..symbols import INVALID
+from . import frame as framing
+from .frame import INCOMPLETE, INTACT, is_tail, measure, next_landmark, split_fields
+from .header import read_badge, read_header, read_sequence_reset
+from .market_data import read_increment, read_snapshot
+from .message import ABSENT, CURSOR, Message, add, add_damage, code, focus, packed
+from .quoting import read_answer, read_cancel, read_mass_quote, read_quote
+from .tags import Profile, Tag
+from .trading import (
+    read_definition,
+    read_directed_order,
+    read_execution,
+    read_security_list,
+    read_security_status,
+    read_session_status,
+)
+
+_QUOTE, _MASS_QUOTE, _CANCEL = packed("S"), packed("i"), packed("Z")
+_ANSWERS = (packed("b"), packed("AI"))
+_EXECUTION, _NEW_ORDER = packed("8"), packed("D")
+_SECURITY_STATUS, _SESSION_STATUS = packed("f"), packed("h")
+_DEFINITION, _SECURITY_LIST = packed("d"), packed("y")
+_SNAPSHOT, _INCREMENT = packed("W"), packed("X")
+_LOGON, _LOGOUT, _SEQUENCE_RESET = packed("A"), packed("5"), packed("4")
+
+_PROGRESS = layout(
+    at="i8",
+    file_offset="i8",  # of the first byte in hand
+    final="?",
+    in_damage="?",  # the next trailer belongs to a message that is already reported
+    room_wanted="i8",  # events and catalog entries, for the message at `at`
+    text_wanted="i8",
+    messages="i8",
+)
+
+
+class FixDecoder:
+    """Takes a stream in pieces of any size, and keeps a message that a piece cuts in two."""
+
+    def __init__(self, catalog: Catalog, profile: Profile) -> None:
+        self._catalog = catalog
+        self._profile = profile
+        self._unread = b""
+        self._fields = np.zeros(framing.MAX_FIELDS, framing.FIELD)
+        self._field_of_tag = np.zeros(MAX_TAG + 1, np.int32)
+        self._cursor = record(CURSOR)
+        self._frame = record(framing.FRAME)
+        self._progress = record(_PROGRESS)
+
+    @property
+    def messages(self) -> int:
+        """How many intact messages have been read."""
+        return int(self._progress.messages)
+
+    def decode(self, piece: bytes, *, final: bool = False) -> Rows:
+        """Damage that comes before any good message has time 0."""
+        data = self._unread + piece
+        progress, cursor = self._progress, self._cursor
+        progress.at, progress.final, cursor.event_count = 0, final, 0
+        events = np.empty(len(data) // 64 + 16, EVENT)
+        while not _decode(self._message(data, events), self._frame, progress):
+            events = grown(events, int(cursor.event_count + progress.room_wanted))
+            self._catalog.make_room(2 * int(progress.room_wanted), 2 * int(progress.text_wanted))
+        self._unread = data[progress.at :]
+        progress.file_offset += progress.at
+        return events[: cursor.event_count]
+
+    def _message(self, data: bytes, events: Rows) -> Message:
+        return Message(
+            data=np.frombuffer(data, np.uint8),
+            fields=self._fields,
+            field_of_tag=self._field_of_tag,
+            cursor=self._cursor,
+            profile=self._profile,
+            catalog=self._catalog.tables,
+            scratch=np.zeros(MAX_NAME_BYTES, np.uint8),
+            events=events,
+        )
+
+
+@kernel
+def _decode(state: Message, frame: Record, progress: Record) -> bool:
+    """False if it stopped for want of room."""
+    message = by_reference(state)
+    data, cursor = message.data, message.cursor
+    while True:
+        at, begins = next_landmark(data, progress.at)
+        progress.at = at
+        if is_tail(data, at):
+            return True
+        flaw = _frame_message(message, data, at, frame) if begins else Flaw.NO_START.value
+        if flaw == INCOMPLETE and not progress.final:
+            return True
+        if not _has_room(message, frame, progress, flaw):
+            return False
+        cursor.offset, cursor.first_event = progress.file_offset + at, cursor.event_count
+        if flaw == INTACT:
+            _read_message(message)
+            progress.messages += 1
+        elif begins or not progress.in_damage:
+            # Nothing in the message can be trusted, so it takes the last good time and connection.
+            cursor.span, cursor.badge, cursor.event_flags = UNSEQUENCED, NONE, 0
+            add_damage(message, Flaw.CUT_SHORT.value if flaw == INCOMPLETE else flaw)
+        progress.in_damage = begins and flaw != INTACT
+        progress.at = frame.end if flaw == INTACT else at + 1
+
+
+@inner
+def _frame_message(message: Message, data: Bytes, at: int, frame: Record) -> int:
+    flaw = measure(data, at, frame)
+    if flaw != INTACT:
+        return flaw
+    end = message.cursor.field_end = split_fields(data, frame, message.profile, message.fields)
+    if end == INVALID or end == 1 or message.fields[1].tag != Tag.MsgType:
+        return Flaw.BAD_FIELD.value
+    return INTACT
+
+
+@inner
+def _has_room(message: Message, frame: Record, progress: Record, flaw: int) -> bool:
+    progress.room_wanted = message.cursor.field_end + 4 if flaw == INTACT else 1
+    progress.text_wanted = 3 * (frame.end - frame.start) if flaw == INTACT else 0
+    if message.cursor.event_count + progress.room_wanted > len(message.events):
+        return False
+    return has_room(message.catalog, progress.room_wanted, progress.text_wanted)
+
+
+@inner
+def _read_message(message: Message) -> None:
+    cursor = message.cursor
+    focus(message, 1, 2)
+    what = code(message, Tag.MsgType)
+    from_member = what in (_QUOTE, _MASS_QUOTE, _CANCEL)
+    entry_tag = Tag.QuoteSetID.value if what == _MASS_QUOTE else ABSENT
+    read_header(message, from_member, Tag.MDUpdateAction.value if what == _INCREMENT else entry_tag)
+    cursor.badge = NONE
+    if from_member or what in _ANSWERS or what in (_EXECUTION, _NEW_ORDER):
+        read_badge(message, from_member)
+    elif what == _SEQUENCE_RESET:
+        read_sequence_reset(message)
+    elif what == _LOGON and cursor.sequence == 1:
+        cursor.event_flags |= Flag.RESTARTS
+    if cursor.flaw == INTACT:
+        _read_body(message, what)
+    if cursor.flaw != INTACT:
+        add_damage(message, cursor.flaw)
+    elif cursor.event_count == cursor.first_event:
+        add(message, Kind.HEARTBEAT).badge = NONE
+
+
+@inner
+def _read_body(message: Message, what: int) -> None:
+    if what == _MASS_QUOTE:
+        read_mass_quote(message)
+    elif what == _QUOTE:
+        read_quote(message)
+    elif what == _CANCEL:
+        read_cancel(message)
+    elif what in _ANSWERS:
+        read_answer(message)
+    elif what == _EXECUTION:
+        read_execution(message)
+    elif what == _NEW_ORDER:
+        read_directed_order(message)
+    elif what == _SECURITY_STATUS:
+        read_security_status(message)
+    elif what == _SESSION_STATUS:
+        read_session_status(message)
+    elif what == _DEFINITION:
+        read_definition(message)
+    elif what == _SECURITY_LIST:
+        read_security_list(message)
+    elif what == _SNAPSHOT:
+        read_snapshot(message)
+    elif what == _INCREMENT:
+        read_increment(message)
+    elif what == _LOGON:
+        add(message, Kind.LOGON)
+    elif what == _LOGOUT:
+        add(message, Kind.LOGOUT)

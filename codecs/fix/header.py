@@ -1,0 +1,104 @@
+"""What every message says of itself: its time, connection, number and badge."""
+
+from ..catalog import MAX_NAME_BYTES, name_number
+from ..compiled import inner
+from ..events import MAX_SIZE, NONE, UNSEQUENCED, Flag, Flaw
+from ..symbols import digits
+from .message import (
+    ABSENT,
+    YES,
+    Message,
+    code,
+    field,
+    first_field,
+    focus,
+    name,
+    next_field,
+    note_flaw,
+    number,
+    timestamp,
+)
+from .tags import Tag
+
+TO = ord(">")  # a connection is named SENDER>TARGET
+
+
+@inner
+def read_header(message: Message, from_member: bool, entry_tag: int) -> None:
+    """Entries that open with `entry_tag` have times of their own. Leaves all fields in focus."""
+    cursor = message.cursor
+    focus(message, 1, cursor.field_end)
+    cursor.event_flags = Flag.RESENT.value if code(message, Tag.PossDupFlag) == YES else 0
+    cursor.sequence = number(message, Tag.MsgSeqNum)
+    cursor.span = 1 if cursor.sequence > 0 else UNSEQUENCED
+    cursor.connection = _connection(message, Tag.SenderCompID, Tag.TargetCompID)
+    names = message.catalog.names
+    if cursor.connection != NONE and names[cursor.connection].peer == NONE:
+        names[cursor.connection].peer = _connection(message, Tag.TargetCompID, Tag.SenderCompID)
+
+    if entry_tag != ABSENT:
+        cursor.focus_end = next_field(message, 1, entry_tag, entry_tag)
+    time = first_field(message, message.profile.time)
+    if (
+        from_member and cursor.event_flags & Flag.RESENT
+    ):  # the exchange had it only when it came again
+        time = field(message, Tag.SendingTime) or time
+    cursor.focus_end = cursor.field_end
+    cursor.time = timestamp(message, time or first_field(message, message.profile.time))
+
+
+@inner
+def read_badge(message: Message, from_member: bool) -> None:
+    profile, cursor = message.profile, message.cursor
+    tags = profile.badge if from_member else profile.badge_from_exchange
+    at = _party(message, profile.badge_party_role) or first_field(message, tags)
+    cursor.badge = name(message, at)
+    if from_member:
+        cursor.event_flags |= Flag.ANSWERABLE
+    if at == ABSENT:
+        note_flaw(message, Flaw.MISSING_FIELD)
+    elif message.fields[at].tag == Tag.TargetCompID:
+        cursor.event_flags |= Flag.ANY_BADGE
+
+
+@inner
+def read_sequence_reset(message: Message) -> None:
+    cursor, following = message.cursor, number(message, Tag.NewSeqNo)
+    if following < 1:
+        note_flaw(message, Flaw.MISSING_FIELD)
+    elif code(message, Tag.GapFillFlag) != YES:
+        cursor.sequence, cursor.span = following, 0
+        cursor.event_flags |= Flag.RESTARTS
+    elif cursor.span != UNSEQUENCED:
+        cursor.span = max(1, min(following - cursor.sequence, MAX_SIZE))
+        cursor.event_flags |= Flag.RESENT
+
+
+@inner
+def _party(message: Message, role: int) -> int:
+    party, fields = ABSENT, message.fields
+    for at in range(1, message.cursor.field_end if role else 0):
+        if fields[at].tag == Tag.PartyID:
+            party = at
+        elif fields[at].tag == Tag.PartyRole:
+            stated = digits(message.data, fields[at].start, fields[at].end)
+            if stated == role:
+                return party
+    return ABSENT
+
+
+@inner
+def _connection(message: Message, first_tag: int, second_tag: int) -> int:
+    first = message.fields[field(message, first_tag)]
+    second = message.fields[field(message, second_tag)]
+    text, middle = message.scratch, first.end - first.start
+    length = middle + 1 + second.end - second.start
+    if length > MAX_NAME_BYTES:
+        note_flaw(message, Flaw.BAD_NAME)
+        return NONE
+    for at in range(middle):
+        text[at] = message.data[first.start + at]
+    text[middle] = TO
+    for at in range(middle + 1, length):
+        text[at] = message.data[second.end - length + at]
+    return name_number(message.catalog, text, 0, length)

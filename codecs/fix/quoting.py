@@ -1,0 +1,193 @@
+"""Quotes, cancels, and the exchange's answers to them."""
+
+from ..compiled import Record, inner
+from ..events import ASK, BID, NONE, OMITTED, SET_BITS, Flag, Flaw, Kind
+from .message import (
+    ABSENT,
+    Message,
+    add,
+    add_damage,
+    check_group,
+    field,
+    first_field,
+    focus,
+    focus_entry,
+    is_other_product,
+    key,
+    name,
+    name_scope,
+    next_field,
+    note_flaw,
+    number,
+    price,
+    required_series,
+    seal,
+    size,
+    symbol_field,
+    timestamp,
+)
+from .tags import Tag
+
+# QuoteCancelType and QuoteStatus agree on these.
+_FOR_SYMBOL, _FOR_SECURITY_TYPE, _FOR_UNDERLYING, _ALL = 1, 2, 3, 4
+_REJECTED = 5
+_PURGED = (1, 2, 3, 4, 6, 7, 14, 15, 17)
+
+
+@inner
+def read_quote(message: Message) -> None:
+    underlying = symbol_field(message, Tag.UnderlyingSymbol)
+    defaults = field(message, Tag.DefBidSize), field(message, Tag.DefOfferSize)
+    if not is_other_product(message):
+        event = add(message, Kind.QUOTE)
+        event.reference, event.underlying = key(message, Tag.QuoteID), name(message, underlying)
+        _read_entry(message, event, underlying, defaults)
+
+
+@inner
+def read_mass_quote(message: Message) -> None:
+    if field(message, Tag.NoQuoteEntries) == ABSENT and number(message, Tag.NoQuoteSets) != 0:
+        add_damage(message, Flaw.MISSING_FIELD)
+        return
+    if not _check_sets(message):
+        return
+    quote_id, resent = key(message, Tag.QuoteID), message.cursor.event_flags & Flag.RESENT
+    defaults = field(message, Tag.DefBidSize), field(message, Tag.DefOfferSize)
+    underlying, underlying_name, set_key = ABSENT, NONE, NONE
+    at = next_field(message, 1, Tag.QuoteSetID, Tag.QuoteEntryID)
+    while at < message.cursor.field_end:
+        end = _focus_part(message, at)
+        if message.fields[at].tag == Tag.QuoteSetID:
+            underlying, set_key = symbol_field(message, Tag.UnderlyingSymbol), _set_key(message)
+            underlying_name = name(message, underlying)
+        elif not is_other_product(message):
+            event = add(message, Kind.QUOTE)
+            event.reference, event.entry = quote_id, _entry_key(message, set_key)
+            event.underlying = underlying_name
+            own_time = first_field(message, message.profile.time)
+            if own_time != ABSENT and not resent:
+                event.time = timestamp(message, own_time)
+            _read_entry(message, event, underlying, defaults)
+        at = end
+
+
+@inner
+def _check_sets(message: Message) -> bool:
+    return check_group(message, Tag.NoQuoteSets, Tag.QuoteSetID) and check_group(
+        message, Tag.NoQuoteEntries, Tag.QuoteEntryID
+    )
+
+
+@inner
+def _focus_part(message: Message, start: int) -> int:
+    """Focus on a quote entry, or on the fields of a set before its entries."""
+    end = next_field(message, start + 1, Tag.QuoteSetID, Tag.QuoteEntryID)
+    focus(message, start, end)
+    return end
+
+
+@inner
+def _set_key(message: Message) -> int:
+    return key(message, Tag.QuoteSetID) & SET_BITS
+
+
+@inner
+def _entry_key(message: Message, set_key: int) -> int:
+    return (key(message, Tag.QuoteEntryID) & ~SET_BITS) | set_key
+
+
+@inner
+def _read_entry(message: Message, event: Record, root: int, defaults: tuple[int, int]) -> None:
+    event.series = required_series(message, root)
+    _read_side(message, event, BID, Tag.BidPx, Tag.BidSize, defaults[BID])
+    _read_side(message, event, ASK, Tag.OfferPx, Tag.OfferSize, defaults[ASK])
+    seal(message, event)
+
+
+@inner
+def _read_side(
+    message: Message, event: Record, side: int, price_tag: int, size_tag: int, default_size: int
+) -> None:
+    price_at, size_at = field(message, price_tag), field(message, size_tag)
+    if price_at != ABSENT:
+        event.price[side] = price(message, price_at)
+        size_at = size_at or default_size
+        event.size[side] = size(message, size_at) if size_at != ABSENT else 0
+    elif size_at == ABSENT:
+        event.size[side] = OMITTED
+    elif size(message, size_at) > 0:
+        note_flaw(message, Flaw.MISSING_FIELD)
+
+
+@inner
+def read_cancel(message: Message) -> None:
+    scope, quote_id = number(message, Tag.QuoteCancelType), key(message, Tag.QuoteID)
+    count = field(message, Tag.NoQuoteEntries)
+    if scope in (_ALL, _FOR_SECURITY_TYPE):
+        add(message, Kind.PURGE).reference = quote_id
+    elif number(message, Tag.NoQuoteEntries) <= 0:
+        _add_cancel(message, scope, quote_id)
+    elif count + 1 == message.cursor.field_end:
+        add_damage(message, Flaw.BAD_GROUP)
+    elif check_group(message, Tag.NoQuoteEntries, message.fields[count + 1].tag):
+        at = count + 1
+        while at < message.cursor.field_end:
+            at = focus_entry(message, at)
+            _add_cancel(message, scope, quote_id)
+
+
+@inner
+def _add_cancel(message: Message, scope: int, quote_id: int) -> None:
+    if is_other_product(message):
+        return
+    event = add(message, Kind.PURGE)
+    event.reference = quote_id
+    name_scope(message, event, scope == _FOR_UNDERLYING, ABSENT)
+    if event.series == NONE and event.underlying == NONE:
+        note_flaw(message, Flaw.MISSING_FIELD)
+    seal(message, event)
+
+
+@inner
+def read_answer(message: Message) -> None:
+    """A MassQuoteAcknowledgement or a QuoteStatusReport."""
+    status, quote_id = number(message, Tag.QuoteStatus), key(message, Tag.QuoteID)
+    at = next_field(message, 1, Tag.QuoteSetID, Tag.QuoteEntryID)
+    if status == _REJECTED:
+        add(message, Kind.REJECTION).reference = quote_id
+    elif status == _ALL or (status in _PURGED and at == message.cursor.field_end):
+        _add_reported_purge(message, status, quote_id, ABSENT)
+    elif _check_sets(message):
+        _read_answered_sets(message, at, status, quote_id)
+
+
+@inner
+def _read_answered_sets(message: Message, at: int, status: int, quote_id: int) -> None:
+    underlying, set_key = ABSENT, NONE
+    while at < message.cursor.field_end:
+        end = _focus_part(message, at)
+        own_status = number(message, Tag.QuoteEntryStatus)
+        if message.fields[at].tag == Tag.QuoteSetID:
+            underlying, set_key = symbol_field(message, Tag.UnderlyingSymbol), _set_key(message)
+            if status in _PURGED and number(message, Tag.NoQuoteEntries) <= 0:
+                _add_reported_purge(message, status, quote_id, ABSENT)
+        elif own_status == _REJECTED or field(message, Tag.QuoteEntryRejectReason) != ABSENT:
+            event = add(message, Kind.REJECTION)
+            event.reference, event.entry = quote_id, _entry_key(message, set_key)
+        elif status in _PURGED:
+            _add_reported_purge(message, status, quote_id, underlying)
+        elif own_status in _PURGED:
+            _add_reported_purge(message, _FOR_SYMBOL, quote_id, underlying)
+        at = end
+
+
+@inner
+def _add_reported_purge(message: Message, status: int, quote_id: int, underlying: int) -> None:
+    if is_other_product(message):
+        return
+    event = add(message, Kind.PURGE)
+    event.reference = quote_id
+    event.flags |= Flag.ANSWERS
+    if status != _ALL:
+        name_scope(message, event, status == _FOR_UNDERLYING, underlying)
+    seal(message, event)

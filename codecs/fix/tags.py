@@ -1,0 +1,121 @@
+"""The FIX fields that the replay reads, and a venue's profile in the form that kernels use."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ...configs.errors import UsageError, suggestion
+from ...configs.settings import MAX_TAG, FixProfile
+from ..compiled import Bytes, Rows
+
+
+class Tag(IntEnum):
+    ExecTransType = 20
+    LastPx = 31
+    LastQty = 32
+    MsgSeqNum = 34
+    MsgType = 35
+    NewSeqNo = 36
+    OrderID = 37
+    OrdType = 40
+    PossDupFlag = 43
+    Price = 44
+    SecurityID = 48
+    SenderCompID = 49
+    SendingTime = 52
+    Side = 54
+    Symbol = 55
+    TargetCompID = 56
+    TimeInForce = 59
+    QuoteID = 117
+    GapFillFlag = 123
+    BidPx = 132
+    OfferPx = 133
+    BidSize = 134
+    OfferSize = 135
+    NoRelatedSym = 146
+    ExecType = 150
+    LeavesQty = 151
+    SecurityType = 167
+    MaturityMonthYear = 200
+    PutOrCall = 201
+    StrikePrice = 202
+    MaturityDay = 205
+    NoMDEntries = 268
+    MDEntryType = 269
+    MDEntryPx = 270
+    MDEntrySize = 271
+    QuoteCondition = 276
+    MDUpdateAction = 279
+    MDEntryPositionNo = 290
+    DefBidSize = 293
+    DefOfferSize = 294
+    NoQuoteEntries = 295
+    NoQuoteSets = 296
+    QuoteStatus = 297
+    QuoteCancelType = 298
+    QuoteEntryID = 299
+    QuoteSetID = 302
+    UnderlyingSymbol = 311
+    SecurityResponseType = 323
+    SecurityTradingStatus = 326
+    TradSesStatus = 340
+    QuoteEntryRejectReason = 368
+    MultiLegReportingType = 442
+    PartyID = 448
+    PartyRole = 452
+    CFICode = 461
+    MaturityDate = 541
+    MDPriceLevel = 1023
+    QuoteEntryStatus = 1167
+
+
+# Data fields may hold any byte, so each follows a field that gives its length.
+_LENGTH_BEFORE_NEXT_TAG = """
+    90 95 212 348 350 352 354 356 358 360 362 364 445 618 621 1184 1277 1280 1282 1359 1397 1401
+    1403 1468 1578 1618 1620 1664 1733 1871 1874 2072 2074 2111 2179 2287 2351 2481 2637 2651 2665
+    2715 2718 2721 2797 40004 40008 40978 40980 40982 40984 40986 40988 41083 41101 41107 41256
+    41320 41324 41458 41476 41482 41653 41710 41806 41811 41873 41969 42025 42171 42451 42652 42947
+"""
+_DATA_TAGS = {int(tag): int(tag) + 1 for tag in _LENGTH_BEFORE_NEXT_TAG.split()}
+_DATA_TAGS |= {93: 89, 1525: 1527, 1678: 1697, 2372: 2371, 2494: 2493, 2522: 2521, 2802: 2801}
+_DATA_TAGS |= {2809: 2808, 2815: 2814, 43110: 42486, 43109: 42684, 43111: 42982}
+
+UNREAD = 0  # stands for a tag that no profile can name
+
+
+class Profile(NamedTuple):
+    meaning: Rows  # by tag on the wire: the standard tag that it stands for
+    data_tag: Rows  # by length tag
+    time: Rows
+    badge: Rows
+    badge_from_exchange: Rows
+    osi_symbol: Rows
+    badge_party_role: int
+    directed_tag: int
+    directed_value: Bytes
+
+
+def compile_profile(profile: FixProfile) -> Profile:
+    meaning = np.arange(MAX_TAG + 1, dtype=np.int32)
+    for name in profile.tags:
+        if name not in Tag.__members__:
+            cure = suggestion(name, Tag.__members__)
+            raise UsageError(f"the FIX profile: unknown field 'fix.tags.{name}'; {cure}")
+        meaning[Tag[name]] = UNREAD
+    for name, tag in profile.tags.items():
+        meaning[tag] = Tag[name]
+    data_tag = np.zeros(MAX_TAG + 1, np.int32)
+    data_tag[list(_DATA_TAGS)] = list(_DATA_TAGS.values())
+    return Profile(
+        meaning=meaning,
+        data_tag=data_tag,
+        time=meaning[list(profile.time)],
+        badge=meaning[list(profile.badge)],
+        badge_from_exchange=meaning[list(profile.badge_from_exchange)],
+        osi_symbol=meaning[list(profile.osi_symbol)],
+        badge_party_role=profile.badge_party_role or 0,
+        directed_tag=int(meaning[profile.directed_tag or UNREAD]),
+        directed_value=np.array(bytearray((profile.directed_value or "").encode()), np.uint8),
+    )

@@ -1,0 +1,93 @@
+"""All that leans on Numba's internals. Each part only saves compile time or run time."""
+
+from collections.abc import Callable
+from copy import copy
+from typing import Any, TypeVar
+
+from numba import types
+from numba.core import cgutils
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+State = TypeVar("State")
+
+
+class _UnoptimisedLibrary(JITCodeLibrary):  # type: ignore[misc]
+    @property
+    def codegen(self) -> Any:
+        # There is no machine code in which to set an environment.
+        codegen = copy(self._codegen)
+        codegen.set_env = lambda _name, _environment: None
+        return codegen
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class LinkOnlyCompiler(Compiler):  # type: ignore[misc]
+    """Leaves optimising to the calling kernel. Numba would redo it at each level of calls."""
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _UnoptimisedLibrary(self.state.targetctx.codegen(), function.__name__)
+        return super().compile_extra(function)
+
+
+def widen_integer_arguments(dispatcher: Any) -> None:
+    """Numba would compile a copy for each integer width and each literal value."""
+    specialise = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: specialise(tuple(map(_widened, args)), kws)
+
+
+def _widened(argument: Any) -> Any:
+    plain = types.unliteral(argument)
+    return types.int64 if isinstance(plain, types.Integer | types.IntEnumMember) else plain
+
+
+class _Reference(types.Type):  # type: ignore[misc]
+    """The address of a named tuple. By value, each call would copy seven words for each array."""
+
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"Reference({target})")
+
+    def member(self, name: str) -> Any:
+        member = self.target[self.target.fields.index(name)]
+        return _Reference(member) if isinstance(member, types.BaseNamedTuple) else member
+
+
+class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, reference: _Reference) -> None:
+        pointer = manager.lookup(reference.target).get_value_type().as_pointer()
+        super().__init__(manager, reference, pointer)
+
+
+class _ReferenceMembers(AttributeTemplate):  # type: ignore[misc]
+    key = _Reference
+
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+        return reference.member(name) if name in reference.target.fields else None
+
+
+def _load_member(_context: Any, builder: Any, reference: _Reference, value: Any, name: str) -> Any:
+    address = cgutils.gep_inbounds(builder, value, 0, reference.target.fields.index(name))
+    return address if isinstance(reference.member(name), _Reference) else builder.load(address)
+
+
+def _take_address(_context: Any, state: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once_value(builder, arguments[0])
+
+    return _Reference(state)(state), generate
+
+
+register_model(_Reference)(_ReferenceModel)
+infer_getattr(_ReferenceMembers)
+lower_getattr_generic(_Reference)(_load_member)
+
+# A kernel calls this once on its named tuple of state, and hands the result to inner functions.
+by_reference: Callable[[State], State] = intrinsic(_take_address)

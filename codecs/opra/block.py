@@ -1,0 +1,213 @@
+"""One OPRA block, version 5 or 6: its checks, its numbering and its quotes."""
+
+from typing import NamedTuple
+
+from ..catalog import Tables, series_number
+from ..compiled import Bytes, Record, Rows, inner
+from ..events import (
+    ASK,
+    BID,
+    DOLLAR,
+    EARLIEST,
+    LATEST,
+    MAX_PRICE,
+    MAX_SIZE,
+    NONE,
+    SECOND,
+    Flag,
+    Flaw,
+    Kind,
+    begin_event,
+)
+from ..index import Index
+from ..integers import big16, big32
+from ..rows import layout
+from ..symbols import INVALID, pack_root, pack_terms
+
+HEADER = 21
+MOST_EVENTS = 257  # a block's own event, 255 quotes, and damage
+EVERY_PARTICIPANT = 0
+INTACT = 0
+
+_MESSAGE_HEADER = 12
+_SHORT_QUOTE, _LONG_QUOTE, _TEXT, _CONTROL = b"qkCH"
+_SALE, _OPEN_INTEREST, _SUMMARY, _INDEX_VALUE, _SERIES_MAPPING = b"adfYR"
+_START_OF_DAY, _RESET, _LINE_INTEGRITY = b"CKN"
+_FEED, _RETRANSMITTED = b"OV"
+_NO_APPENDAGE, _ONE_APPENDAGE, _TWO_APPENDAGES = tuple(b" ABDEFHIJL"), tuple(b"CGKMNP"), ord("O")
+_APPENDAGE = 10
+_UNITS = (*(DOLLAR // 10**places for places in range(1, 9)), DOLLAR)  # denominator codes A to I
+
+CURSOR = layout(
+    packet="i8",
+    event_count="i8",
+    file_offset="i8",
+    participant="i8",
+    time="i8",  # of the last good block
+    blocks="i8",
+)
+
+
+class Feed(NamedTuple):
+    data: Bytes
+    packets: Rows
+    lines: Index  # a connection's number by destination address and port
+    cursor: Record
+    catalog: Tables
+    events: Rows
+
+
+@inner
+def looks_like_block(data: Bytes, start: int, end: int) -> bool:
+    return bool(end - start >= HEADER and 5 <= data[start] <= 6 and data[start + 3] == _FEED)
+
+
+@inner
+def read_block(feed: Feed, packet: Record, line: int) -> None:
+    data, start = feed.data, packet.start
+    flaw = _check(data, packet)
+    if flaw != INTACT:
+        damage = _add(feed, Kind.DAMAGE, start, line, Flag.FEED)
+        damage.condition, damage.time = flaw, feed.cursor.time or packet.time
+        return
+    feed.cursor.time = _time(data, start)
+    feed.cursor.blocks += 1
+    flags = Flag.FEED + (Flag.RESENT.value if data[start + 4] == _RETRANSMITTED else 0)
+    block = _add(feed, Kind.FEED_HEARTBEAT, start, line, flags)
+    _number(data, start, packet.end, block)
+    _read_messages(feed, start, packet.end, block)
+
+
+@inner
+def _time(data: Bytes, start: int) -> int:
+    return big32(data, start + 11) * SECOND + big32(data, start + 15)
+
+
+@inner
+def _check(data: Bytes, packet: Record) -> int:
+    start, end = packet.start, packet.end
+    if packet.missing:
+        return Flaw.CUT_SHORT.value
+    if not looks_like_block(data, start, end) or big16(data, start + 1) != end - start:
+        return Flaw.BAD_BLOCK.value
+    block, total = data[start:end], 0
+    for at in range(len(block)):
+        total += int(block[at])
+    if (total - int(block[19]) - int(block[20])) & 0xFFFF != big16(data, start + 19):
+        return Flaw.CHECKSUM.value
+    if big32(data, start + 15) >= SECOND or not EARLIEST <= _time(data, start) < LATEST:
+        return Flaw.BAD_TIME.value
+    return INTACT
+
+
+@inner
+def _number(data: Bytes, start: int, end: int, block: Record) -> None:
+    """Version 6 numbers its messages, and version 5 its blocks."""
+    block.sequence = big32(data, start + 6)
+    block.span = data[start + 10] if data[start] == 6 else 1
+    if end - start >= HEADER + _MESSAGE_HEADER and data[start + HEADER + 1] == _CONTROL:
+        control = data[start + HEADER + 2]
+        if control in (_START_OF_DAY, _RESET, _LINE_INTEGRITY):
+            block.sequence, block.span = block.sequence + 1, 0
+        if control in (_START_OF_DAY, _RESET) and not block.flags & Flag.RESENT:
+            block.flags |= Flag.RESTARTS
+
+
+@inner
+def _read_messages(feed: Feed, start: int, end: int, block: Record) -> None:
+    data, wanted = feed.data, feed.cursor.participant
+    at, flaw, version = start + HEADER, INTACT, data[start]
+    for place in range(data[start + 10]):
+        length = _length(data, at, end, version) if at + _MESSAGE_HEADER <= end else end
+        if length == INVALID or at + length > end:
+            flaw = Flaw.UNKNOWN_CATEGORY.value if length == INVALID else Flaw.BAD_GROUP.value
+            break
+        is_quote = data[at + 1] == _SHORT_QUOTE or data[at + 1] == _LONG_QUOTE
+        if is_quote and (wanted == EVERY_PARTICIPANT or data[at] == wanted):
+            event = _add(
+                feed, Kind.DISSEMINATED, at, block.connection, block.flags | Flag.CONTINUES
+            )
+            event.sequence = block.sequence + (place if version == 6 else 0)
+            _read_quote(feed, at, event)
+        at += length
+    if flaw != INTACT or end - at > 1:  # one byte may be padding
+        damage = _add(feed, Kind.DAMAGE, at, block.connection, block.flags | Flag.CONTINUES)
+        damage.condition = flaw or Flaw.BAD_GROUP.value
+        damage.sequence = block.sequence + max(block.span - 1, 0)
+
+
+@inner
+def _length(data: Bytes, at: int, end: int, version: int) -> int:
+    category, indicator = data[at + 1], data[at + 3]
+    if category in (_SHORT_QUOTE, _LONG_QUOTE):
+        length = 29 if category == _SHORT_QUOTE else 43
+        if indicator in _NO_APPENDAGE:
+            return length
+        if indicator in _ONE_APPENDAGE:
+            return length + _APPENDAGE
+        return length + 2 * _APPENDAGE if indicator == _TWO_APPENDAGES else INVALID
+    if category == _CONTROL:  # alone in its block; version 5 may add text
+        return _MESSAGE_HEADER if version == 6 else end - at
+    if category == _TEXT:
+        return 14 + big16(data, at + 12) if at + 14 <= end else 14
+    for known, length in (
+        (_SALE, 43),
+        (_OPEN_INTEREST, 30),
+        (_SUMMARY, 72),
+        (_INDEX_VALUE, 27),
+        (_SERIES_MAPPING, 155),
+    ):
+        if category == known:
+            return length
+    return INVALID
+
+
+@inner
+def _read_quote(feed: Feed, at: int, event: Record) -> None:
+    data = feed.data
+    event.participant, event.condition = data[at], data[at + 2]
+    if data[at + 1] == _SHORT_QUOTE:
+        root = pack_root(data, at + 12, at + 16)
+        terms = _terms(data, at + 16, big16(data, at + 19) * (DOLLAR // 10))
+        bid, ask = big16(data, at + 21) * (DOLLAR // 100), big16(data, at + 25) * (DOLLAR // 100)
+        bid_size, ask_size = big16(data, at + 23), big16(data, at + 27)
+    else:
+        root = pack_root(data, at + 12, at + 17)
+        terms = _terms(data, at + 18, _scaled(data, at + 22, data[at + 21]))
+        bid, ask = _scaled(data, at + 27, data[at + 26]), _scaled(data, at + 35, data[at + 26])
+        bid_size, ask_size = big32(data, at + 31), big32(data, at + 39)
+    event.series = series_number(feed.catalog, root, terms)
+    if event.series == NONE or min(bid, ask) == INVALID or max(bid_size, ask_size) > MAX_SIZE:
+        flaw = Flaw.BAD_PRICE if min(bid, ask) == INVALID else Flaw.BAD_SIZE
+        event.kind, event.condition = Kind.DAMAGE, flaw if event.series else Flaw.BAD_SERIES
+        event.series = event.participant = NONE
+        return
+    event.price[BID], event.size[BID] = bid, bid_size
+    event.price[ASK], event.size[ASK] = ask, ask_size
+
+
+@inner
+def _scaled(data: Bytes, at: int, denominator: int) -> int:
+    if not 65 <= denominator < 65 + len(_UNITS) or data[at] >= 128:
+        return INVALID
+    price = big32(data, at) * _UNITS[denominator - 65]
+    return price if price <= MAX_PRICE else INVALID
+
+
+@inner
+def _terms(data: Bytes, at: int, strike: int) -> int:
+    """The month's letter is A to L for a call, and M to X for a put."""
+    letter, day, year = int(data[at]) - 65, int(data[at + 1]), int(data[at + 2])
+    if not 0 <= letter < 24 or day > 31:
+        return INVALID
+    return pack_terms((2000 + year) * 10_000 + (letter % 12 + 1) * 100 + day, letter < 12, strike)
+
+
+@inner
+def _add(feed: Feed, kind: int, at: int, line: int, flags: int) -> Record:
+    cursor = feed.cursor
+    event = begin_event(feed.events, cursor.event_count, kind)
+    event.time, event.offset = cursor.time, cursor.file_offset + at
+    event.connection, event.flags = line, flags
+    cursor.event_count += 1
+    return event

@@ -1,0 +1,76 @@
+"""Captured packets to events: one for each OPRA block, then one for each wanted quote in it."""
+
+import numpy as np
+import polars as pl
+
+from ..catalog import Catalog, has_room
+from ..compiled import Rows, by_reference, kernel
+from ..events import EVENT, NONE
+from ..index import Index, find
+from ..pcap.container import Packets
+from ..pcap.network import UDP
+from ..rows import grown, record
+from .block import CURSOR, EVERY_PARTICIPANT, MOST_EVENTS, Feed, looks_like_block, read_block
+from .lines import Destination, unpublished_name
+
+_DONE, _WANTS_ROOM, _WANTS_LINE = range(3)
+
+
+class OpraDecoder:
+    def __init__(
+        self, catalog: Catalog, lines: dict[Destination, str], participant: str | None
+    ) -> None:
+        self._catalog = catalog
+        self._cursor = record(CURSOR, participant=ord(participant or chr(EVERY_PARTICIPANT)))
+        self._lines = Index.empty()
+        self._name_lines(lines)
+        self.unpublished: list[str] = []  # lines at addresses that nothing pairs up
+
+    @property
+    def blocks(self) -> int:
+        return int(self._cursor.blocks)
+
+    @property
+    def time(self) -> int:
+        return int(self._cursor.time)
+
+    def decode(self, packets: Packets) -> Rows:
+        cursor = self._cursor
+        cursor.packet, cursor.event_count, cursor.file_offset = 0, 0, packets.file_offset
+        events = np.empty(len(packets.data) // 29 + MOST_EVENTS, EVENT)
+        while want := _decode(
+            Feed(packets.data, packets.rows, self._lines, cursor, self._catalog.tables, events)
+        ):
+            if want == _WANTS_LINE:
+                packet = packets.rows[cursor.packet]
+                destination = int(packet["receiver"]), int(packet["receiver_port"])
+                self.unpublished.append(unpublished_name(destination))
+                self._name_lines({destination: self.unpublished[-1]})
+            else:
+                events = grown(events, int(cursor.event_count) + MOST_EVENTS)
+                self._catalog.make_room(2 * MOST_EVENTS, 0)
+        return events[: cursor.event_count]
+
+    def _name_lines(self, lines: dict[Destination, str]) -> None:
+        numbers = self._catalog.name_numbers(pl.Series(list(lines.values())))
+        self._lines = self._lines.with_entries(dict(zip(lines, numbers, strict=True)))
+
+
+@kernel
+def _decode(state: Feed) -> int:
+    feed = by_reference(state)
+    cursor = feed.cursor
+    while cursor.packet < len(feed.packets):
+        packet = feed.packets[cursor.packet]
+        if packet.protocol == UDP:
+            line = find(feed.lines, packet.receiver, packet.receiver_port)
+            if line == NONE and looks_like_block(feed.data, packet.start, packet.end):
+                return _WANTS_LINE
+            if cursor.event_count + MOST_EVENTS > len(feed.events):
+                return _WANTS_ROOM
+            if not has_room(feed.catalog, MOST_EVENTS, 0):
+                return _WANTS_ROOM
+            if line != NONE:
+                read_block(feed, packet, line)
+        cursor.packet += 1
+    return _DONE

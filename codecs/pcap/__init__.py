@@ -1,0 +1,1 @@
+"""Packet captures: their containers and the network layers inside."""

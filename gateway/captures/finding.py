@@ -1,0 +1,117 @@
+"""Sorting the paths that a user gives into reference files and captures."""
+
+import filecmp
+import os
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...codecs.pcap.container import container_format
+from ...configs.errors import InputError
+from ..reference import REFERENCE_NAMES
+from .opening import open_capture
+from .table import table_format
+
+_TABLE_HEAD_BYTES = 64 << 10
+_LOG_HEAD_BYTES = 4 << 20  # an application's log may say much before its first message
+_FIX_MESSAGE = re.compile(rb"8=FIXT?\.\d\.\d.{1,6}?9=\d")
+
+
+@dataclass(frozen=True)
+class Capture:
+    name: str  # as results give it: relative to its session folder
+    path: Path
+    format: str
+
+
+@dataclass
+class Inputs:
+    references: dict[str, Path] = field(default_factory=dict)  # by standard name
+    captures: list[Capture] = field(default_factory=list)  # in order of name, which settles ties
+    notices: list[str] = field(default_factory=list)
+
+
+def find_inputs(paths: Sequence[Path], outputs: Collection[Path] = ()) -> Inputs:
+    """`outputs` are the run's own, and are not read even if they lie in a session folder."""
+    inputs = Inputs()
+    for name, path in _named_files(paths, {output.resolve() for output in outputs}):
+        if path.name.lower() in REFERENCE_NAMES and (path in paths or path.parent in paths):
+            _add_reference(inputs, path)
+        elif (format := capture_format(path)) is None:
+            what = "empty" if path.stat().st_size == 0 else "neither a capture nor a reference file"
+            inputs.notices.append(f"{name} is {what}, and was skipped.")
+        elif twin := next((old for old in inputs.captures if _same_bytes(old.path, path)), None):
+            inputs.notices.append(f"{name} is a copy of {twin.name}, and was read once.")
+        else:
+            inputs.captures.append(Capture(name, path, format))
+    if not inputs.captures:
+        raise InputError(
+            f"{', '.join(map(str, paths))}: no captures found; "
+            "give FIX logs, OPRA packet captures or event tables"
+        )
+    return inputs
+
+
+def capture_format(path: Path) -> str | None:
+    with open_capture(path) as stream:
+        head = stream.read(_LOG_HEAD_BYTES)
+    format = container_format(head) or table_format(path, head[:_TABLE_HEAD_BYTES])
+    return format or ("fix" if _FIX_MESSAGE.search(head) else None)
+
+
+def _same_bytes(first: Path, second: Path) -> bool:
+    return filecmp.cmp(first, second, shallow=False)
+
+
+def _add_reference(inputs: Inputs, path: Path) -> None:
+    earlier = inputs.references.setdefault(path.name.lower(), path)
+    if not _same_bytes(earlier, path):
+        raise InputError(f"{path}: {earlier} says otherwise; a replay takes one of each such file")
+
+
+def _named_files(paths: Sequence[Path], outputs: set[Path]) -> list[tuple[str, Path]]:
+    found: dict[Path, tuple[Path, int]] = {}  # by real path: as given, and how many parts name it
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path}: no such file or folder; check the path")
+        for file in _files_under(path, outputs) if path.is_dir() else [path]:
+            if not file.is_file():
+                raise InputError(f"{file}: not a regular file; give a file that can be read twice")
+            found.setdefault(file.resolve(), (file, max(1, len(file.relative_to(path).parts))))
+    files = list(found.values())
+    while True:  # files of one name take in as many of their folders as tell them apart
+        names = ["/".join(file.absolute().parts[-depth:]) for file, depth in files]
+        uses = Counter(names)
+        if len(uses) == len(names):
+            return sorted(
+                (_printable(name), file) for name, (file, _) in zip(names, files, strict=True)
+            )
+        files = [
+            (file, depth + (uses[name] > 1))
+            for name, (file, depth) in zip(names, files, strict=True)
+        ]
+
+
+def _printable(name: str) -> str:
+    return os.fsencode(name).decode(errors="backslashreplace")
+
+
+def _files_under(folder: Path, skipped: set[Path]) -> Iterator[Path]:
+    try:
+        entries = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}; check its permissions") from None
+    for entry in entries:
+        if entry.resolve() in skipped or _holds_results(entry):
+            continue
+        if entry.is_dir():
+            yield from _files_under(entry, skipped | {folder.resolve()})
+        else:
+            yield entry
+
+
+def _holds_results(folder: Path) -> bool:
+    written = (folder / "verdicts.json").is_file() and (folder / "manifest.json").is_file()
+    return written or folder.name == ".firmquote"

@@ -1,0 +1,65 @@
+"""The `firmquote` command: its subcommands, and how it ends."""
+
+import os
+import sys
+import traceback
+from typing import Annotated
+
+import typer
+
+from ..configs.errors import FirmquoteError
+from .commands import replaying, simulating
+from .commands.common import COULD_NOT_RUN, PASSED, LogJson
+
+_INTERRUPTED = 130
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (replaying.replay, replaying.demo, replaying.decode, simulating.simulate):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _firmquote(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+    log_json: LogJson = False,
+) -> None:
+    """Replay options quote captures, and judge them by the exchange's quoting rules."""
+    if version:
+        from importlib import metadata
+
+        print(f"firmquote {metadata.version('firmquote')}")
+        raise typer.Exit(PASSED)
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+        raise typer.Exit(COULD_NOT_RUN)
+
+
+def main() -> None:
+    sys.exit(_status(sys.argv[1:]))
+
+
+def _status(arguments: list[str]) -> int:
+    if "--help" in arguments:
+        return int(app(arguments, "firmquote", standalone_mode=True) or PASSED)
+    from .logs import log, log_to_standard_error
+
+    log_to_standard_error(as_json="--log-json" in arguments)
+    try:
+        status = int(app(arguments, "firmquote", standalone_mode=False) or PASSED)
+        sys.stdout.flush()
+        return status
+    except FirmquoteError as error:
+        log.error(str(error))
+    except typer.TyperException as error:
+        log.error(f"{error.format_message().rstrip('.')}; see --help")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PASSED
+    except OSError as error:
+        log.error(f"{error.filename or 'a file'}: {error.strerror}; check the path and the disk")
+    except (KeyboardInterrupt, typer.Abort):
+        return _INTERRUPTED
+    except Exception:  # a bug must not exit with 1, which says that a verdict failed
+        traceback.print_exc()
+    return COULD_NOT_RUN

@@ -1,0 +1,117 @@
+"""`replay`, `demo` and `decode`."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ...replay.verdicts import Day
+from .common import (
+    PASSED,
+    LogJson,
+    Out,
+    Participant,
+    Paths,
+    Rulebook,
+    announce_compiling,
+    exit_status,
+    participant_setting,
+)
+
+if TYPE_CHECKING:
+    from ..run import Request
+
+
+class TableFormat(StrEnum):
+    JSONL = "jsonl"
+    CSV = "csv"
+
+
+def replay(
+    paths: Paths,
+    out: Out,
+    rulebook: Rulebook = None,
+    emit: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Write the updates that Rule 1082 calls for, as an event table."
+        ),
+    ] = None,
+    participant: Participant = None,
+    log_json: LogJson = False,
+) -> int:
+    """Replay captures, and write a verdict for each trade date.
+
+    Exit status: 0 all passed; 1 a verdict failed; 2 it could not run; 3 one is inconclusive.
+    """
+    from ..run import Request
+
+    overrides = participant_setting(participant)
+    request = Request(paths=paths, out=out, rulebook=rulebook, emit=emit, overrides=overrides)
+    return exit_status(_run_and_show(request))
+
+
+def demo(out: Out = Path("firmquote-demo"), log_json: LogJson = False) -> int:
+    """Replay a built-in synthetic session with passes, a failure and a few feed faults."""
+    from ..run import Request
+    from ..simulate.demo import write_demo
+    from ..simulate.placing import placed
+
+    session = placed(write_demo, out / "session")
+    (day,) = _run_and_show(Request(paths=[session], out=out))
+    print(f"The session is synthetic. Its captures are in {session}")
+    print(f"The results are in {out / str(day.date)}")
+    return PASSED
+
+
+def _run_and_show(request: "Request") -> list[Day]:
+    from ..logs import log
+    from ..run import run
+    from ..terminal import progress_bar, show_day
+
+    announce_compiling()
+    with progress_bar() as progress:
+        days = run(request, progress)
+    for day in days:
+        for remark in (*day.assumptions, *day.notices):
+            log.warning(remark, date=str(day.date))
+        show_day(day)
+    return days
+
+
+def decode(
+    paths: Paths,
+    format: Annotated[TableFormat, Option(help="The table's format.")] = TableFormat.JSONL,
+    participant: Annotated[
+        str | None,
+        Option(metavar="CODE", help="Whose OPRA quotes to read, or all. [default: the rulebook's]"),
+    ] = None,
+    rulebook: Rulebook = None,
+    log_json: LogJson = False,
+) -> int:
+    """Print the captures' events in time order, as an event table."""
+    from ...codecs.catalog import Catalog
+    from ...configs.load import load_settings
+    from ..captures.finding import find_inputs
+    from ..captures.reading import CaptureReader
+    from ..export import EventWriter
+    from ..logs import log
+
+    announce_compiling()
+    everyone = participant == "all"
+    overrides = participant_setting(None if everyone else participant)
+    inputs = find_inputs(paths)
+    settings = load_settings(rulebook, inputs.references.get("session.toml"), overrides)
+    catalog = Catalog(spells_orders=True)
+    reader = CaptureReader(
+        inputs.captures, settings, catalog, None if everyone else settings.participant
+    )
+    sources = [capture.name for capture in inputs.captures]
+    with EventWriter(sys.stdout.buffer, format, catalog, sources) as writer:
+        for events in reader.events():
+            writer.write(events)
+    for notice in (*inputs.notices, *sorted(reader.notices)):
+        log.warning(notice)
+    return PASSED

@@ -1,0 +1,101 @@
+"""The files of one day's folder."""
+
+from datetime import date
+from decimal import Decimal
+from io import BytesIO
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+import polars as pl
+
+from ...codecs.table.cells import spreadsheet_text
+from ...codecs.table.encode import iso_time
+from ...configs.errors import InputError
+from ...replay.day import DayResult
+from ...replay.verdicts import FORMAT, Day, Verdict
+from .manifest import Manifest
+
+VERDICTS, MANIFEST, FINDINGS = "verdicts.json", "manifest.json", "findings.csv"
+LEDGER, INELIGIBLE = "ledger.parquet", "ineligible.parquet"
+
+Stored = TypeVar("Stored", Day, Manifest)
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+def as_json(value: object) -> bytes:
+    """With every Decimal as a plain number, digit for digit."""
+    plain = _with_raw_numbers(msgspec.to_builtins(value, builtin_types=[Decimal]))
+    return msgspec.json.format(msgspec.json.encode(plain)) + b"\n"
+
+
+def _with_raw_numbers(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_raw_numbers(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_raw_numbers(item) for item in value]
+    return msgspec.Raw(f"{value:f}".encode()) if isinstance(value, Decimal) else value
+
+
+def table_files(result: DayResult) -> dict[str, bytes]:
+    eligible = pl.col("eligible_ns") > 0
+    findings = result.findings.with_columns(iso_time(pl.col("time")).alias("time"))
+    return {
+        LEDGER: _parquet(result.ledger.filter(eligible)),
+        INELIGIBLE: _parquet(result.ledger.filter(~eligible)),
+        FINDINGS: _csv(findings),
+    }
+
+
+def verdict_files(day: Day, manifest: Manifest) -> dict[str, bytes]:
+    rows = [msgspec.to_builtins(row, builtin_types=[Decimal]) for row in day.verdicts]
+    columns = {
+        field.name: [_cell(row.get(field.name)) for row in rows]
+        for field in msgspec.structs.fields(Verdict)
+        if field.required or any(field.name in row for row in rows)
+    }
+    verdicts = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String))
+    return {VERDICTS: as_json(day), "verdicts.csv": _csv(verdicts), MANIFEST: as_json(manifest)}
+
+
+def _cell(value: object) -> str | None:
+    return None if value is None else f"{value:f}" if isinstance(value, Decimal) else str(value)
+
+
+def _csv(frame: pl.DataFrame) -> bytes:
+    texts = [name for name, dtype in frame.schema.items() if dtype == pl.String]
+    safe = frame.with_columns(spreadsheet_text(pl.col(name)).alias(name) for name in texts)
+    return safe.write_csv().encode()
+
+
+def _parquet(frame: pl.DataFrame) -> bytes:
+    buffer = BytesIO()
+    frame.rechunk().write_parquet(buffer, metadata={"firmquote_format": str(FORMAT)})
+    return buffer.getvalue()
+
+
+def stored_dates(out: Path) -> list[date]:
+    folders = out.glob("[12][0-9][0-9][0-9]-[01][0-9]-[0-3][0-9]/" + MANIFEST)
+    return sorted(date.fromisoformat(path.parent.name) for path in folders)
+
+
+def read_day(out: Path, day: date) -> Day:
+    return _read(out / str(day) / VERDICTS, Day)
+
+
+def read_manifest(out: Path, day: date) -> Manifest:
+    return _read(out / str(day) / MANIFEST, Manifest)
+
+
+def _read(path: Path, shape: type[Stored]) -> Stored:
+    try:
+        raw = path.read_bytes()
+        if (format := msgspec.json.decode(raw, type=_Versioned).format) > FORMAT:
+            raise InputError(f"{path}: format {format} is from a later release; upgrade firmquote")
+        return msgspec.json.Decoder(shape, float_hook=Decimal).decode(raw)
+    except (OSError, msgspec.DecodeError) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise InputError(f"{path}: cannot be read ({cause}); replay that day again") from None

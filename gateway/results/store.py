@@ -1,0 +1,116 @@
+"""A results folder, in which each day appears whole or not at all."""
+
+import ctypes
+import os
+import shutil
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import date
+from pathlib import Path
+
+import msgspec
+from filelock import FileLock, Timeout
+
+from ...configs.errors import InputError
+from ...replay.days import Directed
+from ..logs import log
+from .files import read_manifest, stored_dates
+from .manifest import Input
+
+WORKSHOP = ".firmquote"
+_LOCATIONS = "locations.json"
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+
+
+class Locations(msgspec.Struct):
+    """Where each input was last seen. It is kept apart, so that no day's bytes depend on a path."""
+
+    format: int = 1
+    paths: dict[str, str] = {}  # by SHA-256
+
+
+class Store:
+    def __init__(self, out: Path) -> None:
+        self.out = out
+        self._staging = out / WORKSHOP / "staging"
+        self._replaced = out / WORKSHOP / "replaced"
+
+    def directed_between(self, after: date, before: date) -> Directed | None:
+        earlier = [day for day in stored_dates(self.out) if after < day < before]
+        return read_manifest(self.out, earlier[-1]).directed_after if earlier else None
+
+    def stage(self, day: date, files: Mapping[str, bytes]) -> None:
+        folder = self._staging / str(day)
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            _write_durably(folder / name, content)
+
+    def commit(self, day: date) -> None:
+        staged, final = self._staging / str(day), self.out / str(day)
+        if not (final.exists() and _exchange(staged, final)):
+            if final.exists():
+                self._replaced.mkdir(exist_ok=True)
+                final.rename(self._replaced / final.name)
+            staged.rename(final)
+
+    def note_locations(self, inputs: Mapping[Input, Path]) -> None:
+        locations = read_locations(self.out)
+        locations.paths |= {file.sha256: path.resolve().as_uri() for file, path in inputs.items()}
+        self._staging.mkdir(exist_ok=True)
+        _write_durably(self._staging / _LOCATIONS, msgspec.json.encode(locations, order="sorted"))
+        (self._staging / _LOCATIONS).replace(self.out / WORKSHOP / _LOCATIONS)
+
+    def tidy(self) -> None:
+        """Put back a day that was moved aside and never replaced, and drop unfinished work."""
+        for old in self._replaced.glob("*"):
+            if not (self.out / old.name).exists():
+                old.rename(self.out / old.name)
+        for folder in (self._staging, self._replaced):
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def open_store(out: Path) -> Iterator[Store]:
+    """One run at a time writes to a folder. A second waits for it."""
+    store = Store(out)
+    (out / WORKSHOP).mkdir(parents=True, exist_ok=True)
+    lock = FileLock(out / WORKSHOP / "lock")
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        log.info("waiting for another run", folder=str(out))
+        lock.acquire()
+    try:
+        store.tidy()
+        yield store
+    finally:
+        store.tidy()
+        lock.release()
+
+
+def read_locations(out: Path) -> Locations:
+    with suppress(FileNotFoundError, msgspec.DecodeError):
+        return msgspec.json.decode((out / WORKSHOP / _LOCATIONS).read_bytes(), type=Locations)
+    return Locations()
+
+
+def _write_durably(path: Path, content: bytes) -> None:
+    try:
+        with path.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; make room, or choose another --out") from None
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two folders in one step, where the system can."""
+    library = ctypes.CDLL(None) if sys.platform in ("linux", "darwin") else None
+    paths = os.fsencode(first), os.fsencode(second)
+    if swap := getattr(library, "renameat2", None):
+        return not swap(_AT_FDCWD, paths[0], _AT_FDCWD, paths[1], _RENAME_EXCHANGE)
+    if swap := getattr(library, "renamex_np", None):
+        return not swap(*paths, _RENAME_EXCHANGE)
+    return False

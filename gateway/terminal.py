@@ -1,0 +1,88 @@
+"""What a person sees: verdict tables on standard output, progress on standard error."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColumn
+from rich.table import Column, Table
+from rich.text import Text
+
+from ..replay.verdicts import Day
+from .logs import printable
+
+_STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "not_checked": "dim"}
+_UNWRAPPED = 10_000  # a width at which nothing is cut, for a pipe or a file
+_QUIET_SECONDS = 1.0
+
+
+def console() -> Console:
+    terminal = Console(highlight=False, markup=False, emoji=False)
+    if not terminal.is_terminal:
+        terminal.width = _UNWRAPPED
+    return terminal
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    """A heading that starts with > is aligned right. A cell folds, and is never cut."""
+    columns = [
+        Column(
+            heading.lstrip(">"), justify="right" if heading[0] == ">" else "left", overflow="fold"
+        )
+        for heading in headings
+    ]
+    result = Table(
+        *columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True
+    )
+    for row in rows:
+        result.add_row(*(Text(printable(cell), style=_STYLES.get(cell, "")) for cell in row))
+    return result
+
+
+def show_day(day: Day) -> None:
+    screen = console()
+    screen.print(Text(f"{day.date}  {printable(day.rulebook)}", style="bold"))
+    headings = ("Member", "Role", ">Quoted s", ">Eligible s", ">%", ">Needs", "Verdict")
+    rows = [
+        (
+            row.member,
+            row.role,
+            f"{row.quoted_seconds:,f}",
+            f"{row.eligible_seconds:,f}",
+            f"{row.percent:f}",
+            f"{row.required_percent:f}",
+            row.verdict,
+        )
+        for row in day.verdicts
+    ]
+    screen.print(table(headings, rows) if rows else "No member has eligible time.")
+    feed = day.dissemination
+    counts = f" ({feed.expected:,} updates due, {feed.observed:,} sent)"
+    screen.print(Text.assemble("Dissemination: ", (feed.verdict, _STYLES[feed.verdict]), counts))
+    findings = ", ".join(f"{count:,} {kind}" for kind, count in day.findings.items())
+    screen.print(f"Findings: {findings or 'none'}")
+    for label, remarks in (("Warning", day.assumptions), ("Notice", day.notices)):
+        for remark in remarks:
+            screen.print(Text.assemble((f"{label}: ", "yellow"), printable(remark)))
+    screen.print()
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int, int], None]]:
+    """Appears only on a terminal, and only once the run has proved long."""
+    screen, started = Console(stderr=True), time.monotonic()
+    columns = "{task.description}", BarColumn(), DownloadColumn(), TimeRemainingColumn()
+    bar = Progress(*columns, console=screen, transient=True, redirect_stdout=False)
+    task = bar.add_task("")
+    with ExitStack() as stack:
+
+        def update(pass_number: int, done: int, total: int) -> None:
+            label = "Replaying" if pass_number == 1 else f"Replaying, pass {pass_number}"
+            bar.update(task, description=label, completed=done, total=total)
+            is_long = time.monotonic() - started > _QUIET_SECONDS
+            if is_long and screen.is_terminal and not bar.live.is_started:
+                stack.enter_context(bar)
+
+        yield update

@@ -1,0 +1,111 @@
+"""The book's kernel: each event, and each entry of the timetable, in its turn."""
+
+from ...codecs.compiled import Record, Rows, by_reference, inner, kernel
+from ...codecs.events import NEVER, NONE, Kind
+from ...codecs.index import MISSING, find, room
+from .accounts import exclude, set_directed
+from .ladder import FIRST_CAPACITY
+from .quotes import enter_quote, purge
+from .state import Action, Book, Standing
+from .status import Signal, first_in_scope, next_in_scope, signal_all
+from .trades import fill, set_order
+
+
+@kernel
+def apply_events(state: Book, events: Rows, at: int, scheduled: Rows) -> int:
+    """Returns where it stopped for want of room. An event at time NEVER ends the day.
+
+    `scheduled` holds one blank event, which stands in for the entries of the timetable.
+    """
+    book = by_reference(state)
+    cursor = book.cursor
+    _link_series(book)
+    while at < len(events) and _has_room(book):
+        event = events[at]
+        if cursor.entry < len(book.timetable) and book.timetable[cursor.entry].time <= event.time:
+            _apply_entry(book, book.timetable[cursor.entry], scheduled[0], event.time == NEVER)
+            cursor.entry += 1
+        else:
+            _apply_event(book, event)
+            at += 1
+    return at
+
+
+@inner
+def _link_series(book: Book) -> None:
+    """A series that is new to the book has been through all that its class has."""
+    for number in range(book.cursor.linked_series, book.cursor.series):
+        series = book.series[number]
+        terms = book.classes[series.option_class]
+        series.next_in_class, terms.first_series = terms.first_series, number
+        series.status = terms.status
+    book.cursor.linked_series = book.cursor.series
+
+
+@inner
+def _has_room(book: Book) -> bool:
+    cursor = book.cursor
+    rows = min(
+        len(book.quotes) - cursor.quotes,
+        min(len(book.holdings) - cursor.holdings, len(book.orders) - cursor.orders),
+    )
+    keys = min(
+        min(room(book.quote_index), room(book.holding_index)),
+        min(room(book.order_index), room(book.log.unassigned)),
+    )
+    levels = len(book.levels) - cursor.levels - 4 * max(cursor.longest_ladder, FIRST_CAPACITY)
+    steps = len(book.steps) - cursor.steps - cursor.series
+    return bool(min(rows, keys) > 0 and min(levels, steps) >= 0)
+
+
+@inner
+def _apply_event(book: Book, event: Record) -> None:
+    kind = event.kind
+    if kind == Kind.QUOTE:
+        enter_quote(book, event)
+    elif kind == Kind.FILL:
+        fill(book, event)
+    elif kind == Kind.ORDER:
+        set_order(book, event)
+    elif kind == Kind.PURGE or (kind == Kind.DISCONNECT and book.rules.disconnect_purges):
+        purge(book, event, Standing.PURGED if kind == Kind.PURGE else Standing.DISCONNECTED)
+    elif Kind.OPEN <= kind <= Kind.RESUME:
+        signal_all(book, Signal.OPEN + kind - Kind.OPEN, event)
+    elif kind == Kind.UNDERLYING:
+        terms = book.classes[book.names[event.underlying].option_class]
+        for side in range(2):
+            terms.underlying[side] = event.price[side] if event.size[side] > 0 else 0
+    elif kind in (Kind.DIRECTED, Kind.UNDIRECTED):
+        _hear_directed(book, event)
+
+
+@inner
+def _hear_directed(book: Book, event: Record) -> None:
+    number = book.names[event.badge].member
+    member, directed = book.ledger.members[number], event.kind == Kind.DIRECTED
+    assigned = member.is_assigned
+    if event.series != NONE:
+        assigned = (
+            find(book.ledger.seats, number, book.series[event.series].option_class) != MISSING
+        )
+    if assigned or not directed:
+        member.told_at, member.told_directed = event.time, directed
+        set_directed(book, member, directed, event.time)
+
+
+@inner
+def _apply_entry(book: Book, entry: Record, scheduled: Record, day_is_over: bool) -> None:
+    action, scheduled.time = entry.action, entry.time
+    if action in (Action.DIRECT, Action.UNDIRECT):
+        set_directed(book, book.ledger.members[entry.member], action == Action.DIRECT, entry.time)
+    elif action in (Action.EXCLUDE, Action.INCLUDE):
+        change = 1 if action == Action.EXCLUDE else -1
+        at = first_in_scope(book, entry.series, entry.option_class)
+        while at != NONE:
+            if entry.option_class == NONE or entry.option_class == book.series[at].option_class:
+                exclude(book, book.series[at], entry.member, change, entry.time)
+            at = next_in_scope(book, at, entry.series, entry.option_class)
+    elif action == Action.OPEN or book.rules.closes_known or day_is_over:
+        # Until the day's events have been seen once, any of them might be a captured close.
+        signal = Signal.ASSUMED_OPEN if action == Action.OPEN else Signal.SCHEDULED_CLOSE
+        signal_all(book, signal, scheduled)

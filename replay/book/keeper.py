@@ -1,0 +1,150 @@
+"""The Python side of the book: it owns the arrays, and grows them between calls of the kernel."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from ...codecs.compiled import Rows
+from ...codecs.events import DOLLAR, NEVER, NO_SOURCE, blank_events
+from ...codecs.index import Index
+from ...codecs.rows import Backlog, grown, record
+from ..facts import Facts
+from ..ledger import Accounts
+from ..market import Market
+from . import state
+from .dispatch import apply_events
+from .log import BREACH, Breach
+from .state import Book, Log
+
+_CENT = DOLLAR // 100
+_TICKS = {"nickel": (5, 10), "penny": (1, 5), "all_penny": (1, 1)}  # in cents: below $3, from $3
+_SPARE = 4096
+
+
+class BookKeeper:
+    def __init__(self, market: Market, accounts: Accounts, timetable: Rows, facts: Facts) -> None:
+        self._market = market
+        self._steps = Backlog(state.STEP)
+        self._names = 1
+        self._scheduled = blank_events(1)
+        self._scheduled["source"] = NO_SOURCE
+        settings = market.settings
+        self.book = Book(
+            rules=record(
+                state.RULES,
+                zero_bid_is_a_side=settings.zero_bid_is_a_side,
+                omitted_side_stays=settings.omitted_side == "unchanged",
+                halt_purges=settings.halt_purges,
+                disconnect_purges=settings.disconnect_purges,
+                closes_known=facts.runs_late is not None,
+            ),
+            cursor=record(state.CURSOR, series=1, linked_series=1, quotes=1, holdings=1, orders=1),
+            series=np.zeros(1, state.SERIES),
+            classes=np.zeros(1, state.CLASS),
+            names=np.zeros(1, state.NAME),
+            quotes=np.zeros(1, state.QUOTE),
+            quote_index=Index.empty(),
+            holdings=np.zeros(1, state.HOLDING),
+            holding_index=Index.empty(),
+            orders=np.zeros(1, state.ORDER),
+            order_index=Index.empty(),
+            levels=np.zeros(0, state.LEVEL),
+            steps=self._steps.rows,
+            timetable=timetable,
+            ledger=accounts.open(),
+            log=Log(
+                findings=np.zeros((len(Breach), settings.max_findings + 1), BREACH),
+                counts=np.zeros(len(Breach), np.int64),
+                unassigned=Index.empty(),
+            ),
+        )
+        self._catch_up()
+        numbers, first, count = accounts.by_series()
+        self.book.series["first_account"][numbers] = first
+        self.book.series["accounts"][numbers] = count
+        self.book.series["runs_late"][sorted(facts.runs_late or ())] = True
+
+    def push(self, events: Rows) -> Iterator[Rows]:
+        """Apply the events, and yield the steps that no later event can join."""
+        self._catch_up()
+        cursor, done = self.book.cursor, 0
+        while done < len(events):
+            self._make_room(len(events) - done)
+            done = apply_events(self.book, events, done, self._scheduled)
+            self._steps.keep(int(cursor.steps))
+            next_time = events["time"][min(done, len(events) - 1)]
+            steps = self._steps.rows
+            complete = bisect_left(steps["time"], next_time)
+            yield steps[:complete]
+            self._steps.drop(complete)
+            cursor.first_step, cursor.steps = self._steps.first, len(self._steps)
+
+    def finish(self) -> Iterator[Rows]:
+        """Run the rest of the timetable."""
+        end = blank_events(1)
+        end["time"] = NEVER
+        return self.push(end)
+
+    def _make_room(self, events: int) -> None:
+        book, cursor = self.book, self.book.cursor
+        self.book = book._replace(
+            quotes=grown(book.quotes, int(cursor.quotes) + _SPARE),
+            quote_index=book.quote_index.with_room(_SPARE),
+            holdings=grown(book.holdings, int(cursor.holdings) + _SPARE),
+            holding_index=book.holding_index.with_room(_SPARE),
+            orders=grown(book.orders, int(cursor.orders) + _SPARE),
+            order_index=book.order_index.with_room(_SPARE),
+            levels=grown(book.levels, int(cursor.levels + 4 * cursor.longest_ladder) + 8 * _SPARE),
+            steps=self._steps.with_room(int(cursor.series) + events),
+            log=book.log._replace(unassigned=book.log.unassigned.with_room(_SPARE)),
+        )
+
+    def _catch_up(self) -> None:
+        """Give rows to the series and names that the catalog has gained, and to their classes."""
+        market = self._market
+        self._add_series(market.catalog.series_count)
+        self._add_names(market.catalog.name_count)
+        book = self.book
+        members = grown(book.ledger.members, len(market.members))
+        self.book = book._replace(
+            classes=grown(book.classes, len(market.classes)),
+            ledger=book.ledger._replace(members=members),
+        )
+        for number in range(book.cursor.classes, len(market.classes)):
+            self._set_terms(number)
+        book.cursor.classes = len(market.classes)
+
+    def _add_series(self, count: int) -> None:
+        market, cursor = self._market, self.book.cursor
+        if count == cursor.series:
+            return
+        self.book = self.book._replace(series=grown(self.book.series, count))
+        new = market.describe(np.arange(cursor.series, count))
+        classes = {name: market.classes.number(name) for name in new["underlying"].unique().sort()}
+        rows = self.book.series[cursor.series : count]
+        rows["option_class"] = new["underlying"].replace_strict(classes, return_dtype=pl.Int32)
+        rows["strike"], rows["is_call"], rows["width"] = (
+            new["strike"],
+            new["is_call"],
+            market.widths(new),
+        )
+        cursor.series = count
+
+    def _add_names(self, count: int) -> None:
+        market = self._market
+        self.book = self.book._replace(names=grown(self.book.names, count))
+        for number in range(self._names, count):
+            name, row = market.catalog.name(number), self.book.names[number]
+            row["member"] = market.members.number(market.member_of(name))
+            row["option_class"] = market.classes.number(market.class_named(name) or name)
+        self._names = count
+
+    def _set_terms(self, number: int) -> None:
+        terms = self._market.terms(self._market.classes.names[number])
+        row = self.book.classes[number]
+        row["min_size"], row["is_equity"] = terms.min_size, terms.kind == "equity"
+        row["tick_below_3"], row["tick_from_3"] = (cents * _CENT for cents in _TICKS[terms.tick])
+        row["closes"] = self._market.day.closes(terms.closes)
+        row["status"] = self.book.classes[0]["status"]

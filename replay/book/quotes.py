@@ -1,0 +1,121 @@
+"""Each badge's firm quote in each series: entered, and purged."""
+
+from ...codecs.compiled import Record, inner
+from ...codecs.events import ASK, BID, NONE, OMITTED
+from ...codecs.index import MISSING, find, store
+from .accounts import set_standing
+from .ladder import add_size
+from .legality import in_the_money_width, judge
+from .log import Breach, note, show
+from .state import Book, Move, Standing
+from .steps import take_step
+
+
+@inner
+def enter_quote(book: Book, event: Record) -> None:
+    series = book.series[event.series]
+    at = find(book.quote_index, event.badge, event.series)
+    quote = book.quotes[at if at != MISSING else _first_quote(book, event)]
+    was_live = is_live(quote)
+    for side in range(2):
+        if event.size[side] != OMITTED or not book.rules.omitted_side_stays:
+            set_side(book, series, quote, side, event.price[side], max(event.size[side], 0))
+    take_step(book, event.series, Move.QUOTE_OR_ORDER, event)
+    if not is_live(quote):
+        if was_live:
+            set_standing(book, quote, Standing.PURGED, event.time)
+        return
+    standing = judge(book, series, quote, series.width)
+    set_standing(book, quote, standing, event.time)
+    if standing != Standing.QUOTED:
+        _note_illegal(book, series, quote, event)
+    if not quote.ever_firm:
+        quote.ever_firm = True
+        _check_assigned(book, series, event)
+
+
+@inner
+def is_live(quote: Record) -> bool:
+    return bool(quote.size[BID] > 0 or quote.size[ASK] > 0)
+
+
+@inner
+def set_side(book: Book, series: Record, quote: Record, side: int, price: int, size: int) -> None:
+    if price == quote.price[side]:
+        add_size(book, series, side, price, size - quote.size[side])
+    else:
+        add_size(book, series, side, quote.price[side], -quote.size[side])
+        add_size(book, series, side, price, size)
+    quote.price[side], quote.size[side] = price, size
+
+
+@inner
+def _first_quote(book: Book, event: Record) -> int:
+    cursor, series, badge = book.cursor, book.series[event.series], book.names[event.badge]
+    held = find(book.holding_index, event.badge, series.option_class)
+    if held == MISSING:
+        held = cursor.holdings
+        cursor.holdings += 1
+        store(book.holding_index, event.badge, series.option_class, held)
+        book.holdings[held].next_of_badge, badge.first_holding = badge.first_holding, held
+    at = cursor.quotes
+    cursor.quotes += 1
+    store(book.quote_index, event.badge, event.series, at)
+    quote, holding = book.quotes[at], book.holdings[held]
+    quote.series = event.series
+    quote.next_in_series, series.first_quote = series.first_quote, at
+    quote.next_in_holding, holding.first_quote = holding.first_quote, at
+    seat = find(book.ledger.seats, badge.member, series.option_class)
+    if seat != MISSING and series.accounts:
+        quote.account = series.first_account + seat - 1
+    return int(at)
+
+
+@inner
+def _note_illegal(book: Book, series: Record, quote: Record, event: Record) -> None:
+    limit = book.classes[series.option_class].min_size
+    if quote.standing == Standing.TOO_WIDE:
+        limit = max(series.width, in_the_money_width(book, series, quote.price[BID]))
+    kind = Breach.TOO_WIDE + quote.standing - Standing.TOO_WIDE
+    show(note(book, kind, event, event.series, limit), quote)
+
+
+@inner
+def _check_assigned(book: Book, series: Record, event: Record) -> None:
+    member, reported = book.names[event.badge].member, book.log.unassigned
+    assigned = find(book.ledger.seats, member, series.option_class) != MISSING
+    if not assigned and find(reported, member, series.option_class) == MISSING:
+        store(reported, member, series.option_class, 1)
+        note(book, Breach.UNASSIGNED, event, event.series, 0)
+
+
+@inner
+def purge(book: Book, event: Record, cause: int) -> None:
+    if event.series != NONE:
+        remove(book, book.quotes[find(book.quote_index, event.badge, event.series)], cause, event)
+    elif event.underlying != NONE:
+        option_class = book.names[event.underlying].option_class
+        _purge_holding(book, find(book.holding_index, event.badge, option_class), cause, event)
+    else:
+        held = book.names[event.badge].first_holding
+        while held != NONE:
+            _purge_holding(book, held, cause, event)
+            held = book.holdings[held].next_of_badge
+
+
+@inner
+def _purge_holding(book: Book, held: int, cause: int, event: Record) -> None:
+    at = book.holdings[held].first_quote
+    while at != NONE:
+        remove(book, book.quotes[at], cause, event)
+        at = book.quotes[at].next_in_holding
+
+
+@inner
+def remove(book: Book, quote: Record, cause: int, event: Record) -> None:
+    if is_live(quote):
+        for side in range(2):
+            set_side(book, book.series[quote.series], quote, side, 0, 0)
+        set_standing(book, quote, cause, event.time)
+        move = Move.DISCONNECT if cause == Standing.DISCONNECTED else Move.QUOTE_OR_ORDER
+        take_step(book, quote.series, move, event)

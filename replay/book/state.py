@@ -1,0 +1,200 @@
+"""The rows that make up one day's book. Row 0 of every table stands for none."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from ...codecs.compiled import Record, Rows
+from ...codecs.index import Index
+from ...codecs.rows import layout
+
+
+class Standing(IntEnum):
+    """Why a moment of an open series is, or is not, quoted time."""
+
+    NEVER_QUOTED = 0
+    PURGED = 1
+    EXHAUSTED = 2
+    TOO_WIDE = 3
+    UNDERSIZED = 4
+    ONE_SIDED = 5
+    CROSSED = 6
+    HALT_PURGED = 7
+    DISCONNECTED = 8
+    QUOTED = 9
+    EXCLUDED = 10
+    EXEMPT = 11
+
+
+CAUSES = tuple(standing for standing in Standing if standing < Standing.QUOTED)
+OWN_ROLE, DIRECTED_ROLE = 0, 1
+
+
+class Halt(IntEnum):
+    NONE = 0
+    OF_EVERYTHING = 1
+    BY_NAME = 2
+
+
+class LastWord(IntEnum):
+    """What was last captured of a series at or after its scheduled close."""
+
+    NOTHING = 0
+    HALT = 1
+    CLOSE = 2
+
+
+class Move(IntEnum):
+    """What began a step."""
+
+    QUOTE_OR_ORDER = 0
+    FILL = 1
+    DISCONNECT = 2
+    OPEN = 3
+    SHUT = 4  # no step under the rule: it tells the feed's judge that the series stopped trading
+
+
+class Action(IntEnum):
+    """What the timetable does, in the order in which it does it at one instant."""
+
+    CLOSE = 0
+    EXCLUDE = 1
+    INCLUDE = 2
+    UNDIRECT = 3
+    DIRECT = 4
+    OPEN = 5
+
+
+STATUS = layout(
+    is_open="?",
+    halt="u1",
+    resumes="?",  # a halt of everything is all that keeps it shut
+    last_word="u1",
+    retired="?",  # closed by the schedule, for good
+    close_assumed="?",
+)
+LADDER = layout(start="i4", count="i4", capacity="i4")
+LEVEL = layout(price="i8", size="i8")
+SERIES = layout(
+    ladders=(LADDER, 2),
+    step="i8",  # the position of its latest step, plus one
+    width="i8",
+    status=STATUS,
+    is_call="?",
+    runs_late="?",  # a captured close or halt takes the place of the scheduled one
+    option_class="i4",
+    first_quote="i4",
+    next_in_class="i4",
+    accounts="i4",
+    first_account="i8",
+    strike="i8",
+)
+CLASS = layout(  # row 0 is a class that no event has yet named
+    min_size="i8",
+    tick_below_3="i8",
+    tick_from_3="i8",
+    closes="i8",
+    underlying=("i8", 2),  # its latest bid and offer, or 0
+    first_series="i4",
+    status=STATUS,  # that of a series that no event has yet named
+    is_equity="?",
+)
+NAME = layout(member="i4", option_class="i4", first_holding="i4")  # what a name means as each
+QUOTE = layout(
+    price=("i8", 2),
+    size=("i4", 2),
+    series="i4",
+    account="i4",
+    next_in_series="i4",
+    next_in_holding="i4",
+    standing="u1",
+    ever_firm="?",
+)
+HOLDING = layout(first_quote="i4", next_of_badge="i4")  # a badge's quotes in one class
+ORDER = layout(price="i8", size="i8", side="i4", next_free="i4")
+MEMBER = layout(
+    first_account="i8",  # in `member_accounts`
+    accounts="i8",
+    told_at="i8",  # when the captures last said that it is, or is not, directed
+    told_directed="?",
+    directed="?",
+    is_assigned="?",
+)
+ACCOUNT = layout(  # a member's time in one series
+    since="i8",
+    member="i4",
+    series="i4",
+    counting="i4",  # badges whose quotes count
+    exclusions="i4",
+    exempt=("u1", 2),  # by role
+    can_be_directed="?",
+    cause="u1",  # its standing when no quote counts
+    running="?",
+    role="u1",
+    standing="u1",
+)
+STEP = layout(
+    time="i8",
+    offset="i8",
+    top=("i8", 4),  # bid, bid size, offer, offer size
+    traded=("i8", 2),
+    series="i4",
+    source="i4",
+    connection="i4",
+    move="u1",
+)
+ENTRY = layout(time="i8", action="i8", member="i8", option_class="i8", series="i8")
+RULES = layout(
+    zero_bid_is_a_side="?",
+    omitted_side_stays="?",
+    halt_purges="?",
+    disconnect_purges="?",
+    closes_known="?",  # whether `runs_late` has been learned from an earlier pass
+)
+CURSOR = layout(
+    series="i8",  # this and the next six count the rows in use
+    classes="i8",
+    linked_series="i8",
+    quotes="i8",
+    holdings="i8",
+    orders="i8",
+    levels="i8",
+    free_order="i8",
+    longest_ladder="i8",
+    first_step="i8",  # the position of steps[0]
+    steps="i8",
+    entry="i8",  # the next one in the timetable
+    saw_opening="?",  # an open that ended no halt
+)
+
+
+class Ledger(NamedTuple):
+    accounts: Rows
+    spent: Rows  # nanoseconds by role, standing and account
+    members: Rows
+    member_accounts: Rows
+    seats: Index  # by member and class: its place among each series' accounts, plus one
+
+
+class Log(NamedTuple):
+    findings: Rows  # the first few of each kind
+    counts: Rows
+    unassigned: Index  # the members and classes already reported
+
+
+class Book(NamedTuple):
+    rules: Record
+    cursor: Record
+    series: Rows
+    classes: Rows
+    names: Rows
+    quotes: Rows
+    quote_index: Index  # by badge and series
+    holdings: Rows
+    holding_index: Index  # by badge and class
+    orders: Rows
+    order_index: Index  # by series and order
+    levels: Rows
+    steps: Rows
+    timetable: Rows
+    ledger: Ledger
+    log: Log

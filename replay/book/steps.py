@@ -1,0 +1,40 @@
+"""Steps: the changes to an open series after each of which an update may be due."""
+
+from ...codecs.compiled import Record, inner
+from ...codecs.events import ASK, BID
+from .ladder import write_top
+from .state import Book, Move
+
+
+@inner
+def take_step(book: Book, number: int, move: int, event: Record) -> None:
+    """Record the series' top, in a new step or in the one that this event belongs to."""
+    series, cursor = book.series[number], book.cursor
+    if not series.status.is_open and move != Move.SHUT:
+        return
+    at = series.step - 1 - cursor.first_step
+    if at < 0 or not _belongs(book.steps[at], move, event):
+        at = cursor.steps
+        cursor.steps += 1
+        series.step = cursor.first_step + cursor.steps
+        step = book.steps[at]
+        step.time, step.source, step.offset = event.time, event.source, event.offset
+        step.series, step.connection, step.move = number, event.connection, move
+        step.traded[BID] = step.traded[ASK] = 0
+    write_top(book, series, book.steps[at])
+
+
+@inner
+def _belongs(step: Record, move: int, event: Record) -> bool:
+    if step.time != event.time:
+        return False
+    one_logout = move == step.move == Move.DISCONNECT and step.connection == event.connection
+    return bool(move == Move.FILL or one_logout)
+
+
+@inner
+def take_fill_step(book: Book, side: int, traded: int, event: Record) -> None:
+    take_step(book, event.series, Move.FILL, event)
+    series = book.series[event.series]
+    if series.status.is_open:
+        book.steps[series.step - 1 - book.cursor.first_step].traded[side] += traded

@@ -1,0 +1,131 @@
+"""One pass through one trade date."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from ..codecs.compiled import Rows
+from ..codecs.events import Kind, blank_events
+from .book.keeper import BookKeeper
+from .book.report import report_breaches
+from .calendar import TradeDay
+from .damage import Damage
+from .duty import quoting_verdicts
+from .facts import Facts
+from .feed.coverage import Coverage
+from .feed.dissemination import DisseminationCheck
+from .findings import Findings
+from .hindsight import revised_facts
+from .ledger import Accounts
+from .market import Market
+from .remarks import assumptions, notices
+from .session import Session
+from .survey import Survey
+from .timetable import Told, timetable
+from .verdicts import Day, Opening
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayResult:
+    day: Day
+    ledger: pl.DataFrame
+    findings: pl.DataFrame
+    directed_before: Mapping[str, Told]
+    directed: Mapping[str, Told]
+
+
+class DayReplay:
+    """Push the date's events in order, in batches of any size, then call `finish`."""
+
+    def __init__(
+        self,
+        session: Session,
+        day: TradeDay,
+        facts: Facts,
+        carried: Mapping[str, Told],
+        emit: Callable[[Rows], None] | None = None,
+    ) -> None:
+        self._facts, self._carried = facts, carried
+        self.market = market = Market(session, day, facts)
+        self._findings = Findings(session.sources, session.settings.max_findings)
+        self._survey = Survey(session.catalog)
+        self._damage = Damage(session.catalog, self._findings)
+        self._accounts = Accounts(market)
+        entries = timetable(market, carried, open_assumed=facts.open_assumed)
+        self._keeper = BookKeeper(market, self._accounts, entries, facts)
+        self._feed = DisseminationCheck(market, facts, self._findings, emit)
+
+    def push(self, events: Rows) -> None:
+        flaws = self._survey.count(Kind.GAP, Kind.DAMAGE)
+        for steps in self._keeper.push(events):
+            self._push_steps(steps)
+        self._survey.push(events)
+        if self._survey.count(Kind.GAP, Kind.DAMAGE) > flaws:
+            self._damage.push(events)
+        self._feed.push_feed(events, int(events["time"][-1]))
+
+    @property
+    def is_trading(self) -> bool:
+        """False for a date that holds only the likes of heartbeats, outside trading hours."""
+        survey, day = self._survey, self.market.day
+        in_hours = day.is_trading_day and survey.first < day.closes() and survey.last >= day.opens
+        return in_hours or survey.count(*(kind for kind in Kind if kind <= Kind.DISSEMINATED)) > 0
+
+    def finish(self) -> DayResult | Facts:
+        """The result, or the facts with which the day must be replayed."""
+        for steps in self._keeper.finish():
+            self._push_steps(steps)
+        market, book, survey = self.market, self._keeper.book, self._survey
+        coverage = self._coverage()
+        dissemination = self._feed.finish(blank_events(0), coverage)
+        revised = revised_facts(self._facts, market, book, survey)
+        if revised is not None:
+            return revised
+        if self._feed.overflowed:
+            return replace(self._facts, coverage=coverage)
+        report_breaches(book, market, self._findings)
+        present = {market.member_of(name) for name in survey.parties()}
+        ledger = self._accounts.read(book.ledger)
+        if market.settings.book == "partial":
+            ledger = ledger.filter(pl.col("member").is_in(present))
+        day = Day(
+            date=market.day.date,
+            rulebook=market.settings.name,
+            verdicts=tuple(quoting_verdicts(ledger, market.settings)),
+            dissemination=dissemination,
+            opening=Opening(verdict="not_checked"),
+            findings=dict(sorted(self._findings.counts.items())),
+            assumptions=tuple(assumptions(market, self._facts, book, survey)),
+            notices=(*notices(market, survey, present), *self._findings.capped()),
+        )
+        return DayResult(
+            day=day,
+            ledger=ledger,
+            findings=self._findings.table(),
+            directed_before=self._carried,
+            directed=self.directed(),
+        )
+
+    def directed(self) -> dict[str, Told]:
+        members, names = self._keeper.book.ledger.members, self.market.members.names
+        told = {
+            names[number]: Told(
+                int(members["told_at"][number]), bool(members["told_directed"][number])
+            )
+            for number in np.flatnonzero(members["told_at"])
+        }
+        return dict(sorted((dict(self._carried) | told).items()))
+
+    def _push_steps(self, steps: Rows) -> None:
+        book = self._keeper.book
+        self._feed.add_series(book.series["option_class"][: book.cursor.series])
+        if self.market.settings.mitigation_percent is not None:
+            self._feed.push_steps(steps)
+
+    def _coverage(self) -> Coverage:
+        names = self._survey.names
+        lines = np.flatnonzero(names["is_feed"]).tolist()
+        heard = {line: (int(names["first"][line]), int(names["last"][line])) for line in lines}
+        return Coverage(heard, self._damage.losses, self._survey.series["line"].copy())

@@ -1,0 +1,80 @@
+"""A stream of any number of trade dates, replayed until every date's result stands."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import date
+from itertools import groupby
+from operator import itemgetter
+
+from ..codecs.compiled import Rows
+from .calendar import TradeDay, trade_date
+from .day import DayReplay, DayResult
+from .facts import Facts
+from .session import Session
+from .timetable import Told
+
+Directed = Mapping[str, Told]
+_MOST_PASSES = (
+    4  # a guess, then one each for the classes, the day's other facts and the feed's gaps
+)
+
+
+class Days:
+    """Call `run` on the same stream, again and again, until `settled`."""
+
+    def __init__(
+        self,
+        session: Session,
+        guess: Facts,
+        calendar: Callable[[date], TradeDay],
+        stored_directed: Callable[[date, date], Directed | None],
+    ) -> None:
+        """`stored_directed` gives the state after the latest day stored between two dates."""
+        self._session, self._guess = session, guess
+        self._calendar, self._stored_directed = calendar, stored_directed
+        self._facts: dict[date, Facts] = {}
+        self._directed_after: dict[date, Directed] = {}
+        self.passes = 0
+        self.settled = False
+        self.idle_dates: set[date] = set()
+
+    def run(
+        self, stream: Iterable[Rows], emit: Callable[[Rows], None] | None
+    ) -> Iterator[DayResult]:
+        """Yields each date's result once. `emit` is given every date's updates on every pass."""
+        assert self.passes < _MOST_PASSES, "the facts of a day do not settle"
+        self.passes += 1
+        self.settled = True
+        previous = date.min
+        directed: Directed = {}
+        for day, batches in groupby(_by_date(stream), itemgetter(0)):
+            stored = self._stored_directed(previous, day)
+            directed = directed if stored is None else stored
+            known = day in self._directed_after
+            if known and emit is None:
+                previous, directed = day, self._directed_after[day]
+                continue
+            facts = self._facts.get(day, self._guess)
+            replay = DayReplay(self._session, self._calendar(day), facts, directed, emit)
+            for _, events in batches:
+                replay.push(events)
+            if not replay.is_trading:
+                self.idle_dates.add(day)
+                continue
+            outcome = replay.finish()
+            if isinstance(outcome, Facts):
+                # The days after it wait too, since they start from its directed state.
+                self._facts[day], self.settled = outcome, False
+            elif self.settled and not known:
+                self._directed_after[day] = outcome.directed
+                yield outcome
+            previous, directed = day, replay.directed()
+
+
+def _by_date(stream: Iterable[Rows]) -> Iterator[tuple[date, Rows]]:
+    for events in stream:
+        while len(events):
+            day = trade_date(int(events["time"][0]))
+            count = bisect_left(events["time"], TradeDay(day).end)
+            yield day, events[:count]
+            events = events[count:]

@@ -1,0 +1,20 @@
+"""Facts about a whole day, which only its last event can settle.
+
+A pass starts from a guess and ends with what it saw. Where the two differ, the day is replayed.
+"""
+
+from dataclasses import dataclass, field
+
+from .feed.coverage import Coverage
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    has_book: bool
+    has_feed: bool
+    open_assumed: bool = False
+    runs_late: frozenset[int] | None = None  # series whose captured close is the one that counts
+    classes_of_roots: dict[str, str] = field(default_factory=dict)  # as the captures state them
+    more_series: frozenset[int] = frozenset()  # those that the captures add to the list
+    roots_quoted: frozenset[tuple[str, str]] = frozenset()  # by member, failing assignments
+    coverage: Coverage | None = None  # of the feed, once there is too much in doubt to hold

@@ -1,0 +1,53 @@
+"""Rule 1082(a)(ii)(C): when an update is due."""
+
+from enum import IntEnum
+
+from ...codecs.compiled import Record, Rows, inner
+from ...codecs.events import ASK, BID
+
+Top = tuple[int, int, int, int]  # bid, bid size, offer, offer size
+EMPTY: Top = (0, 0, 0, 0)
+MILLION = 1_000_000  # percentages are held in millionths
+
+
+class Reason(IntEnum):
+    NOT_DUE = 0
+    PRICE = 1
+    DECREASE = 2
+    INCREASE = 3
+
+
+@inner
+def load(stored: Rows) -> Top:
+    return stored[0], stored[1], stored[2], stored[3]
+
+
+@inner
+def save(stored: Rows, top: Top) -> None:
+    stored[0], stored[1], stored[2], stored[3] = top
+
+
+@inner
+def shown_by(message: Record) -> Top:
+    """A side with no size is empty, whatever its price, and a 0.00 bid adds nothing."""
+    bid, bid_size = message.price[BID], int(message.size[BID])
+    ask, ask_size = message.price[ASK], int(message.size[ASK])
+    if bid == 0 or bid_size == 0:
+        bid = bid_size = 0
+    return bid, bid_size, ask if ask_size else 0, ask_size
+
+
+@inner
+def reason_due(last: Top, top: Top, threshold: int) -> int:
+    if top[0] != last[0] or top[2] != last[2]:
+        return Reason.PRICE.value
+    if top[1] < last[1] or top[3] < last[3]:
+        return Reason.DECREASE.value
+    if _grew(last[1], top[1], threshold) or _grew(last[3], top[3], threshold):
+        return Reason.INCREASE.value
+    return Reason.NOT_DUE.value
+
+
+@inner
+def _grew(last: int, size: int, threshold: int) -> bool:
+    return size > last and (size - last) * MILLION >= last * threshold

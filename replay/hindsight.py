@@ -1,0 +1,88 @@
+"""Whether a day's pass assumed anything that its events went on to disprove."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from ..codecs.events import Kind
+from ..codecs.symbols import root_of
+from .book.state import Book, LastWord
+from .facts import Facts
+from .market import Market
+from .survey import Survey
+
+
+def revised_facts(used: Facts, market: Market, book: Book, survey: Survey) -> Facts | None:
+    """None if the pass stands."""
+    settings = market.settings
+    has_book = survey.count(Kind.QUOTE, Kind.ORDER) > 0
+    has_feed = survey.count(Kind.DISSEMINATED, Kind.FEED_HEARTBEAT) > 0
+    has_feed &= settings.mitigation_percent is not None
+    roots = _classes_of_roots(market, survey)
+    if roots != used.classes_of_roots:  # what was said of a class may have missed its series
+        return Facts(has_book=has_book, has_feed=has_feed, classes_of_roots=roots)
+    if used.runs_late is not None:
+        return None
+
+    roots_quoted = (
+        _roots_quoted(market, book) if market.reference.assignments is None else frozenset()
+    )
+    judges_time = has_book or bool(market.roles)
+    seen = replace(
+        used,
+        has_book=has_book,
+        has_feed=has_feed,
+        open_assumed=judges_time and not book.cursor.saw_opening,
+        more_series=_more_series(market, survey) if market.roles or roots_quoted else frozenset(),
+        roots_quoted=roots_quoted,
+    )
+    if not has_feed:
+        seen = replace(seen, has_book=used.has_book)
+    if seen == used and not (judges_time and _ran_past_schedule(market, book, survey)):
+        return None
+    late = np.flatnonzero(book.series["status"]["last_word"] != LastWord.NOTHING)
+    return replace(seen, runs_late=frozenset(late.tolist()))
+
+
+def _classes_of_roots(market: Market, survey: Survey) -> dict[str, str]:
+    """What the captures say that the reference files do not, and that a root does not imply."""
+    numbers = np.flatnonzero(survey.series["underlying"])
+    said = pl.DataFrame(
+        {"series": market.catalog.symbols(numbers), "name": survey.series["underlying"][numbers]}
+    )
+    pairs = said.select(root_of(pl.col("series")), "name").unique().iter_rows()
+    named = sorted((root, market.catalog.name(name).strip().upper()) for root, name in pairs)
+    return {
+        root: underlying
+        for root, underlying in named
+        if root not in market.session.stated_roots and not market.implies(root, underlying)
+    }
+
+
+def _roots_quoted(market: Market, book: Book) -> frozenset[tuple[str, str]]:
+    entries = book.quote_index.entries()
+    entries = entries[book.quotes["ever_firm"][entries["value"]]]
+    series = pl.DataFrame(
+        {"badge": entries["first"], "series": market.catalog.symbols(entries["second"])}
+    )
+    pairs = series.select("badge", root_of(pl.col("series"))).unique().iter_rows()
+    return frozenset((market.member_of(market.catalog.name(badge)), root) for badge, root in pairs)
+
+
+def _more_series(market: Market, survey: Survey) -> frozenset[int]:
+    found = survey.series["seen" if market.reference.series is None else "listed"]
+    return frozenset(
+        np.setdiff1d(
+            np.flatnonzero(found), market.session.given_series["number"].to_numpy()
+        ).tolist()
+    )
+
+
+def _ran_past_schedule(market: Market, book: Book, survey: Survey) -> bool:
+    """Whether a series that no captured close ends was left open through events after its time."""
+    numbers = np.union1d(np.flatnonzero(survey.series["seen"]), market.listed["number"].to_numpy())
+    series = book.series[numbers]
+    closes = book.classes["closes"][series["option_class"]]
+    left_open = series["status"]["is_open"] | series["status"]["close_assumed"]
+    return bool((left_open & (closes <= survey.last)).any())

@@ -1,0 +1,70 @@
+"""What a result must say of itself: what was assumed, and what deserves a look."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..codecs.events import Kind
+from .book.state import Book
+from .facts import Facts
+from .market import Market
+from .survey import Survey
+from .text import counted, some_of
+
+
+def assumptions(market: Market, facts: Facts, book: Book, survey: Survey) -> Iterator[str]:
+    reference, listed = market.reference, market.listed
+    if facts.open_assumed:
+        yield "The captures hold no opening, so every series is assumed to open at 09:30."
+    known = np.union1d(np.flatnonzero(survey.series["seen"]), listed["number"].to_numpy())
+    if closed := int(book.series["status"]["close_assumed"][known].sum()):
+        early = " on this early-close day" if market.day.closes_early else ""
+        yield (
+            f"The captures hold no close for {counted(closed, 'series', 'series')}; "
+            f"the scheduled close{early} is assumed."
+        )
+    if not market.roles:
+        return
+    if reference.series is None:
+        yield (
+            "There is no series.csv, so the series are assumed to be those in the captures. "
+            "Any others are missing from the eligible time."
+        )
+    if reference.assignments is None:
+        yield (
+            "There is no assignments.csv, so each member is assumed to be a market maker in the "
+            "classes that it quoted."
+        )
+    if adjusted := int(listed["adjusted_assumed"].sum()):
+        yield (
+            "A root that ends in a digit is assumed to be adjusted, since no list says: "
+            f"{counted(adjusted, 'series', 'series')}."
+        )
+
+
+def notices(market: Market, survey: Survey, present: set[str]) -> Iterator[str]:
+    settings = market.settings
+    if not market.day.is_trading_day:
+        yield f"{market.day.date} is not a trading day, but the captures hold events on it."
+    if absent := sorted({member for member, _ in market.roles} - present):
+        fate = "not judged, on a partial book" if settings.book == "partial" else "at 0%"
+        yield f"The captures hold nothing of these assigned members, who are {fate}: {some_of(absent, 50)}."
+    if market.reference.assignments is not None and not market.roles:
+        yield "No row of assignments.csv covers this date, so no member is judged."
+    if market.reference.series is not None:
+        yield from _series_notices(market, survey)
+    if survey.count(Kind.FEED_HEARTBEAT) and not survey.count(Kind.DISSEMINATED):
+        yield f"The feed holds no quote of participant {settings.participant}; see --participant."
+
+
+def _series_notices(market: Market, survey: Survey) -> Iterator[str]:
+    unlisted = np.setdiff1d(
+        np.flatnonzero(survey.series["seen"]), market.listed["number"].to_numpy()
+    )
+    if len(unlisted):
+        symbols = market.catalog.symbols(unlisted).sort().to_list()
+        yield f"These series are not in series.csv for this date, so they owe no duty: {some_of(symbols)}."
+    if empty := sorted(
+        {name for _, name in market.roles} - set(market.listed["underlying"].unique())
+    ):
+        yield f"series.csv has no series for this date in these assigned classes: {some_of(empty)}."

@@ -1,0 +1,82 @@
+"""The exchange's answers: a rejection unmakes a quote, and a confirmed cancel is no new purge."""
+
+from ...codecs.compiled import Record, inner
+from ...codecs.events import NONE, SET_BITS, Flag, Flaw, Kind, message_end
+from ...codecs.index import MISSING, find, forget, store
+from .window import Window, event_at
+
+_QUOTE, _CANCEL = 0, 1  # the low bit of an entry in `named`; the rest is the position plus one
+
+
+@inner
+def _entry(position: int, head: Record) -> int:
+    return 2 * (position + 1) + (_CANCEL if head.kind == Kind.PURGE else _QUOTE)
+
+
+@inner
+def is_answer(event: Record) -> bool:
+    is_report = event.kind == Kind.PURGE and event.flags & Flag.ANSWERS != 0
+    return bool(event.kind == Kind.REJECTION or is_report)
+
+
+@inner
+def remember(window: Window, position: int, head: Record) -> None:
+    """Note a member's quote or cancel message, for an answer that may name it."""
+    store(window.named, head.badge, head.reference, _entry(position, head))
+    store(window.named, head.connection, head.reference, _entry(position, head))
+
+
+@inner
+def release(window: Window, position: int, head: Record) -> None:
+    """Forget a message that leaves the window. A cancel waits for its answer however long."""
+    if head.kind == Kind.PURGE and head.reference != NONE and not head.flags & Flag.ANSWERED:
+        return
+    for owner in (int(head.badge), int(head.connection)):
+        if find(window.named, owner, head.reference) // 2 == position + 1:
+            forget(window.named, owner, head.reference)
+
+
+@inner
+def apply_answer(window: Window, answer: Record, last_chance: bool) -> None:
+    """An answer can come just before its message, from another file, so it is tried twice."""
+    entry = find(window.named, answer.badge, answer.reference)
+    if entry == MISSING and answer.flags & Flag.ANY_BADGE:
+        entry = find(window.named, window.connections[answer.connection].peer, answer.reference)
+    position = entry // 2 - 1
+    in_reach = position >= window.cursor.settled
+    if answer.kind == Kind.PURGE:
+        if entry % 2 == _CANCEL and (answer.reference != NONE or not last_chance):
+            answer.kind = Kind.HEARTBEAT
+            if in_reach:
+                _note_answered(window, position)
+    elif in_reach and _reject(window, position, answer):
+        answer.kind = Kind.HEARTBEAT
+    elif last_chance:
+        answer.kind, answer.condition = Kind.DAMAGE, Flaw.LATE_REJECTION
+
+
+@inner
+def _note_answered(window: Window, position: int) -> None:
+    cancel = event_at(window, position)
+    cancel.flags |= Flag.ANSWERED
+    if cancel.reference == NONE:  # with no name to go by, only the first answer is its own
+        release(window, position, cancel)
+
+
+@inner
+def _reject(window: Window, position: int, answer: Record) -> bool:
+    cursor = window.cursor
+    if abs(answer.time - event_at(window, position).time) > cursor.rejection_ns:
+        return False
+    # An answer that names no set means the entry of that name in any set.
+    compared = -1 if answer.entry & SET_BITS else ~SET_BITS
+    start, found = position - cursor.first, False
+    for at in range(start, message_end(window.events, start, cursor.end - cursor.first)):
+        event = window.events[at]
+        if answer.entry == NONE or (event.entry ^ answer.entry) & compared == 0:
+            found = True
+            if event.kind == Kind.QUOTE:
+                event.kind = Kind.REJECTED
+            elif event.kind != Kind.REJECTED:  # a cancel, or an entry that we could not read either
+                event.kind = Kind.HEARTBEAT
+    return found

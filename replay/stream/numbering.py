@@ -1,0 +1,153 @@
+"""Sequence numbers: each applies once, whichever copy comes first, and a missing one is a gap."""
+
+from ...codecs.compiled import Record, Rows, inner
+from ...codecs.events import MAX_SIZE, NEVER, UNSEQUENCED, Flag, Flaw, Kind
+from .window import NO_GAP, Window, add_beside, event_at, report, same_day
+
+_PRESENT, _PREVIOUS = 0, 1
+
+
+@inner
+def admit_new(window: Window, message: Rows) -> bool:
+    """Void the events whose numbers have been seen. False if that leaves nothing."""
+    head = message[0]
+    if head.span == UNSEQUENCED:
+        return True
+    numbering = _numbering_of(window, head)
+    first, end = head.sequence, head.sequence + head.span
+    expected = numbering.expected
+    if first > expected:
+        _open_hole(window, numbering, head)
+    is_new = end > expected or first >= expected
+    if first < expected:
+        for at in range(1, len(message) if head.flags & Flag.FEED else 0):
+            _judge_old_quote(window, numbering, message[at])
+        is_new |= _fill_holes(window, numbering, head, min(end, expected))
+    numbering.expected = max(expected, end)
+    if is_new:
+        numbering.latest = max(numbering.latest, head.time)
+    elif head.span > 0:
+        window.cursor.duplicates += 1
+    return bool(is_new)
+
+
+@inner
+def _numbering_of(window: Window, head: Record) -> Record:
+    both = window.numberings[head.connection]
+    present, previous = both[_PRESENT], both[_PREVIOUS]
+    if head.time <= present.started:
+        # A slower copy of the stream may still be on the numbers from before a restart.
+        closer = abs(head.sequence - previous.expected) < abs(head.sequence - present.expected)
+        return (
+            previous if closer and previous.started and not head.flags & Flag.RESTARTS else present
+        )
+    if head.flags & Flag.RESTARTS:
+        _restart(both, head, head.sequence)
+    elif present.started == 0 or _went_back(window, present, head):
+        if same_day(present.latest, head.time):
+            report(window, Flaw.SEQUENCE_RESTART, head)
+        # What was numbered before the capture began is no gap, but is new if it comes.
+        _restart(both, head, 0)
+    return present
+
+
+@inner
+def _restart(both: Rows, head: Record, expected: int) -> None:
+    both[_PREVIOUS] = both[_PRESENT]
+    present = both[_PRESENT]
+    present.expected, present.started = expected, head.time
+    present.latest = present.newest_hole = 0
+
+
+@inner
+def _went_back(window: Window, numbering: Record, head: Record) -> bool:
+    """An old number with a new time is no copy: the sender started again without saying so."""
+    if head.sequence >= numbering.expected or head.time <= numbering.latest:
+        return False
+    hole = window.holes[_hole_holding(window, numbering, head.sequence)]
+    return not head.flags & Flag.RESENT and (hole.end == 0 or hole.gap == NO_GAP)
+
+
+@inner
+def _open_hole(window: Window, numbering: Record, head: Record) -> None:
+    cursor = window.cursor
+    hole = window.holes[cursor.holes]
+    hole.first, hole.end, hole.older = numbering.expected, head.sequence, numbering.newest_hole
+    hole.since, hole.until, hole.gap = 0, NEVER, NO_GAP
+    numbering.newest_hole = cursor.holes
+    cursor.holes += 1
+    if same_day(numbering.latest, head.time):  # each day is judged on its own
+        hole.since, hole.until, hole.gap = min(numbering.latest, head.time), head.time, cursor.end
+        gap = add_beside(window, Kind.GAP, head)
+        gap.reference, gap.size[0] = hole.since, min(hole.end - hole.first, MAX_SIZE)
+
+
+@inner
+def _hole_holding(window: Window, numbering: Record, number: int) -> int:
+    at = numbering.newest_hole
+    while at and window.holes[at].first > number:
+        at = window.holes[at].older
+    return int(at) if at and number < window.holes[at].end else 0
+
+
+@inner
+def _is_too_late(window: Window, hole: Record) -> bool:
+    cursor = window.cursor
+    return bool(hole.gap != NO_GAP and cursor.clock - hole.until > cursor.retransmission_ns)
+
+
+@inner
+def _judge_old_quote(window: Window, numbering: Record, event: Record) -> None:
+    """A retransmitted block may hold some messages that were lost and some that were not."""
+    if event.sequence >= numbering.expected:
+        return
+    hole = window.holes[_hole_holding(window, numbering, event.sequence)]
+    if hole.end == 0:
+        event.kind = Kind.VOID
+    elif _is_too_late(window, hole):  # it must not overwrite a newer quote
+        event.kind, event.condition = Kind.DAMAGE, Flaw.LATE_RETRANSMISSION
+        event.time, event.series = window.cursor.clock, 0
+    elif event.flags & Flag.RESENT:  # such a block has the time of its first message only
+        event.time = min(max(event.time, hole.since), hole.until)
+
+
+@inner
+def _fill_holes(window: Window, numbering: Record, head: Record, end: int) -> bool:
+    first, filled_any = head.sequence, False
+    at, newer = numbering.newest_hole, 0
+    while at and window.holes[at].end > first:
+        hole = window.holes[at]
+        filled = min(hole.end, end) - max(hole.first, first)
+        if filled > 0:
+            filled_any = True
+            _shrink_gap(window, hole, filled)
+            _cut(window, at, first, end)
+        if hole.first < hole.end:
+            newer = at
+        elif newer:
+            window.holes[newer].older = hole.older
+        else:
+            numbering.newest_hole = hole.older
+        at = hole.older
+    return filled_any
+
+
+@inner
+def _cut(window: Window, at: int, first: int, end: int) -> None:
+    """The hole keeps its numbers from `end` on. Those below `first` become the next older one."""
+    cursor, hole = window.cursor, window.holes[at]
+    if hole.first < first:
+        window.holes[cursor.holes] = hole
+        window.holes[cursor.holes].end = first
+        hole.older = cursor.holes
+        cursor.holes += 1
+    hole.first = min(end, hole.end)
+
+
+@inner
+def _shrink_gap(window: Window, hole: Record, filled: int) -> None:
+    if hole.gap >= window.cursor.settled and not _is_too_late(window, hole):
+        gap = event_at(window, hole.gap)
+        gap.size[0] -= min(filled, gap.size[0])
+        if gap.size[0] == 0:
+            gap.kind = Kind.VOID

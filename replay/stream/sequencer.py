@@ -1,0 +1,205 @@
+"""From merged captures to the events that really applied, in timestamp order."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ...codecs.catalog import Catalog
+from ...codecs.compiled import Record, Rows, by_reference, inner, kernel
+from ...codecs.events import EVENT, NEVER, NONE, Flag, Flaw, Kind, message_end
+from ...codecs.index import Index, room
+from ...codecs.rows import Backlog, grown, record
+from ...configs.settings import LookAhead
+from .answers import apply_answer, is_answer, release, remember
+from .connections import complete_market_data, disconnect, note_quoter, thin_heartbeats
+from .numbering import admit_new
+from .order import Reorder
+from .window import (
+    CONNECTION,
+    CURSOR,
+    HOLE,
+    NUMBERING,
+    QUOTER,
+    SHOWN,
+    Window,
+    append,
+    event_at,
+    report,
+    same_day,
+)
+
+_SPARE = 8  # more than one message can add to any table, its own events and disconnects aside
+
+
+class Sequencer:
+    def __init__(self, catalog: Catalog, look_ahead: LookAhead) -> None:
+        self._catalog = catalog
+        self._events = Backlog(EVENT)
+        self._reorder = Reorder()
+        self._disorder = max(look_ahead.out_of_order.ns, look_ahead.retransmission.ns)
+        self._reached = 0
+        self._cursor = record(
+            CURSOR,
+            holes=1,
+            quoters=1,
+            rejection_ns=look_ahead.rejection.ns,
+            retransmission_ns=look_ahead.retransmission.ns,
+            out_of_order_ns=look_ahead.out_of_order.ns,
+        )
+        self._window = Window(
+            events=self._events.rows,
+            cursor=self._cursor,
+            connections=np.zeros(0, CONNECTION),
+            numberings=np.zeros((0, 2), NUMBERING),
+            holes=np.zeros(0, HOLE),
+            quoters=np.zeros(0, QUOTER),
+            quoter_index=Index.empty(),
+            named=Index.empty(),
+            shown_series=np.zeros(0, SHOWN),
+            shown_stocks=np.zeros(0, SHOWN),
+        )
+
+    def run(self, batches: Iterable[Rows]) -> Iterator[Rows]:
+        for events in batches:
+            yield self.push(events)
+        yield self.finish()
+
+    def push(self, events: Rows) -> Rows:
+        """Takes whole messages, and changes them in place."""
+        done = 0
+        while done < len(events):
+            done = _admit(self._with_room(len(events) - done), events, done, False)
+            self._events.keep(int(self._cursor.end - self._cursor.first))
+        return self._released(final=False)
+
+    def finish(self) -> Rows:
+        _admit(self._with_room(0), np.zeros(0, EVENT), 0, True)
+        return self._released(final=True)
+
+    def _released(self, *, final: bool) -> Rows:
+        settled = self._events.rows[: self._cursor.settled - self._cursor.first]
+        self._reached = max(self._reached, int(settled["time"].max(initial=0)))
+        ready = self._reorder.push(settled, NEVER if final else self._reached - self._disorder)
+        self._events.drop(len(settled))
+        self._cursor.first = self._events.first
+        return ready
+
+    def _with_room(self, events: int) -> Window:
+        window, cursor = self._window, self._cursor
+        names, spare = self._catalog.name_count, 128 * _SPARE
+        connections = grown(window.connections, names)
+        connections["peer"][:names] = self._catalog.tables.names["peer"][:names]
+        self._window = window._replace(
+            events=self._events.with_room(events + int(cursor.quoters) + spare),
+            connections=connections,
+            numberings=grown(window.numberings, names),
+            holes=grown(window.holes, int(cursor.holes) + spare),
+            quoters=grown(window.quoters, int(cursor.quoters) + spare),
+            quoter_index=window.quoter_index.with_room(spare),
+            named=window.named.with_room(spare),
+            shown_series=grown(window.shown_series, self._catalog.series_count),
+            shown_stocks=grown(window.shown_stocks, names),
+        )
+        return self._window
+
+
+@kernel
+def _admit(state: Window, events: Rows, at: int, final: bool) -> int:
+    window = by_reference(state)
+    cursor = window.cursor
+    hold = max(cursor.rejection_ns + cursor.out_of_order_ns, cursor.retransmission_ns)
+    while at < len(events):
+        message = events[at : message_end(events, at, len(events))]
+        if not _has_room(window, len(message)):
+            return at
+        cursor.clock = max(cursor.clock, message[0].time)
+        _settle(window, cursor.clock - hold)
+        _admit_message(window, message)
+        at += len(message)
+    if final:
+        _settle(window, NEVER)
+    return at
+
+
+@inner
+def _has_room(window: Window, events: int) -> bool:
+    cursor = window.cursor
+    spare = min(
+        len(window.events) - (cursor.end - cursor.first) - events - cursor.quoters,
+        min(len(window.holes) - cursor.holes, len(window.quoters) - cursor.quoters),
+        min(room(window.quoter_index), room(window.named)),
+    )
+    return bool(spare >= _SPARE)
+
+
+@inner
+def _admit_message(window: Window, message: Rows) -> None:
+    cursor, before = window.cursor, window.cursor.end
+    is_new = admit_new(window, message)
+    if is_new and _catch_up(window, message):
+        report(window, Flaw.OUT_OF_ORDER, message[0])
+    for position in range(before, cursor.end):  # a gap keeps to the time of what revealed it
+        event_at(window, position).time = max(
+            message[0].time, cursor.clock - cursor.out_of_order_ns
+        )
+    if not is_new:
+        return
+    for at in range(len(message)):
+        event = append(window, message[at])
+        cursor.clock = max(cursor.clock, event.time)
+        _follow(window, event)
+
+
+@inner
+def _catch_up(window: Window, message: Rows) -> bool:
+    """Move what comes too late to the earliest time that can still take it. True if any did."""
+    cursor, late = window.cursor, False
+    clock = cursor.clock
+    for at in range(len(message)):
+        event = message[at]
+        resent = event.flags & Flag.RESENT and event.flags & Flag.FEED
+        earliest = clock - (cursor.retransmission_ns if resent else cursor.out_of_order_ns)
+        if event.time < earliest:
+            if event.kind in (Kind.HEARTBEAT, Kind.FEED_HEARTBEAT):
+                event.kind = Kind.VOID
+            late |= event.kind != Kind.VOID and event.kind != Kind.DAMAGE
+            if event.kind != Kind.DAMAGE and not same_day(event.time, earliest):
+                event.kind = Kind.VOID
+            event.time = earliest
+        clock = max(clock, event.time)
+    return late
+
+
+@inner
+def _follow(window: Window, event: Record) -> None:
+    kind = event.kind
+    if is_answer(event):
+        apply_answer(window, event, False)
+    elif event.flags & Flag.ANSWERABLE:
+        if not event.flags & Flag.CONTINUES:
+            remember(window, window.cursor.end - 1, event)
+        if kind == Kind.QUOTE:
+            note_quoter(window, event)
+    elif kind in (Kind.DISSEMINATED, Kind.UNDERLYING) and not event.flags & Flag.FEED:
+        complete_market_data(window, event)
+    elif kind in (Kind.LOGON, Kind.LOGOUT):
+        disconnect(window, event.connection, event)
+        peer = window.connections[event.connection].peer
+        if kind == Kind.LOGOUT and peer != NONE:
+            disconnect(window, peer, event)
+    if event.kind in (Kind.HEARTBEAT, Kind.FEED_HEARTBEAT):
+        thin_heartbeats(window, window.cursor.end - 1)
+
+
+@inner
+def _settle(window: Window, horizon: int) -> None:
+    cursor = window.cursor
+    while cursor.settled < cursor.end and event_at(window, cursor.settled).time < horizon:
+        event = event_at(window, cursor.settled)
+        if is_answer(event):
+            apply_answer(window, event, True)
+        elif event.flags & Flag.ANSWERABLE and not event.flags & Flag.CONTINUES:
+            release(window, cursor.settled, event)
+        if event.kind == Kind.HEARTBEAT:
+            event.badge = event.series = event.underlying = NONE
+        cursor.settled += 1

@@ -1,0 +1,78 @@
+"""The last few seconds of the stream, which a later message may still change."""
+
+from typing import NamedTuple
+
+from ...codecs.compiled import Record, Rows, inner
+from ...codecs.events import SECOND, Flag, Kind, begin_event
+from ...codecs.index import Index
+from ...codecs.rows import layout
+
+_DAY = 86_400 * SECOND
+_SMALL_HOURS = 16_200 * SECOND  # 04:30 UTC, within half an hour of midnight in New York
+
+CURSOR = layout(
+    first="i8",  # the position of events[0]; positions count from the start of the stream
+    settled="i8",  # events before this position can no longer change
+    end="i8",
+    clock="i8",  # the latest time so far
+    holes="i8",
+    quoters="i8",
+    duplicates="i8",
+    rejection_ns="i8",
+    retransmission_ns="i8",
+    out_of_order_ns="i8",
+)
+NUMBERING = layout(expected="i8", started="i8", latest="i8", newest_hole="i8")
+HOLE = layout(first="i8", end="i8", since="i8", until="i8", gap="i8", older="i8")
+CONNECTION = layout(peer="i8", heartbeat="i8", heard="i8", last_badge="i8", first_quoter="i8")
+QUOTER = layout(badge="i8", next="i8", live="?")
+SHOWN = layout(price=("i8", 2), size=("i4", 2))
+NO_GAP = -1
+
+
+class Window(NamedTuple):
+    events: Rows
+    cursor: Record
+    connections: Rows  # by name number
+    numberings: Rows  # by name number: the present numbering, and the one before it
+    holes: Rows  # runs of numbers not yet seen, chained from the newest
+    quoters: Rows  # the badges that have quoted on a connection, chained
+    quoter_index: Index
+    named: Index  # the latest quote or cancel message, by badge or connection and its key
+    shown_series: Rows  # the latest market data, which increments change
+    shown_stocks: Rows
+
+
+@inner
+def event_at(window: Window, position: int) -> Record:
+    return window.events[position - window.cursor.first]
+
+
+@inner
+def append(window: Window, event: Record) -> Record:
+    cursor = window.cursor
+    window.events[cursor.end - cursor.first] = event
+    cursor.end += 1
+    return event_at(window, cursor.end - 1)
+
+
+@inner
+def add_beside(window: Window, kind: int, cause: Record) -> Record:
+    """A new event with the time, place and connection of the message that gave rise to it."""
+    cursor = window.cursor
+    event = begin_event(window.events, cursor.end - cursor.first, kind)
+    event.time, event.source, event.offset = cause.time, cause.source, cause.offset
+    event.connection, event.sequence = cause.connection, cause.sequence
+    event.flags = cause.flags & Flag.FEED
+    cursor.end += 1
+    return event
+
+
+@inner
+def report(window: Window, flaw: int, cause: Record) -> None:
+    add_beside(window, Kind.DAMAGE, cause).condition = flaw
+
+
+@inner
+def same_day(earlier: int, later: int) -> bool:
+    return (earlier - _SMALL_HOURS) // _DAY == (later - _SMALL_HOURS) // _DAY
