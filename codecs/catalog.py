@@ -1,6 +1,6 @@
 """Numbers for the series and names that events mention. Number 0 stands for none."""
 
-from typing import NamedTuple
+from typing import NamedTuple, SupportsIndex
 
 import numpy as np
 import polars as pl
@@ -83,9 +83,10 @@ class Catalog:
         names = pl.Series([self.name(number) or None for number in distinct], dtype=pl.String)
         return names.gather(places)
 
-    def name(self, number: int) -> str:
+    def name(self, number: SupportsIndex) -> str:
         tables = self.tables
-        raw = tables.text[tables.names["start"][number] : tables.names["end"][number]].tobytes()
+        row = tables.names[int(number)]
+        raw = tables.text[row["start"] : row["end"]].tobytes()
         try:
             return raw.decode()
         except UnicodeDecodeError:

@@ -17,7 +17,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from .numba_extensions import LinkOnlyCompiler, by_reference, widen_integer_arguments
+from .numba_extensions import LinkOnlyCompiler, by_reference, cache_in, widen_integer_arguments
 
 __all__ = ["Bytes", "Record", "Rows", "by_reference", "cache_home", "inner", "kernel"]
 
@@ -33,15 +33,10 @@ _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.M
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    home = cache_home()
-    if home is None:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
-    users_own = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(home / source_digest(Path(inspect.getfile(function))))
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = users_own
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    if home := cache_home():
+        cache_in(dispatcher, home / source_digest(Path(inspect.getfile(function))))
+    return cast(Function, dispatcher)
 
 
 def inner(function: Function) -> Function:

@@ -1,11 +1,15 @@
 """All that leans on Numba's internals. Each part only saves compile time or run time."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from copy import copy
+from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar
 
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.typing.templates import AttributeTemplate
@@ -35,6 +39,31 @@ class LinkOnlyCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _UnoptimisedLibrary(self.state.targetctx.codegen(), function.__name__)
         return super().compile_extra(function)
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Loads machine code without first loading the compiler, which takes half a second."""
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        try:
+            return self._load_overload(signature, target_context)
+        except (OSError, EOFError, UnpicklingError):  # a spoilt cache is compiled again
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError):  # so is one that a full disk did not take
+            super().save_overload(signature, result)
+
+
+def cache_in(dispatcher: Any, folder: Path) -> None:
+    users_own = config.CACHE_DIR
+    config.CACHE_DIR = str(folder)
+    try:
+        dispatcher._cache = _QuickCache(dispatcher.py_func)
+    finally:
+        config.CACHE_DIR = users_own
 
 
 def widen_integer_arguments(dispatcher: Any) -> None:

@@ -1,5 +1,6 @@
 """The `firmquote` command: its subcommands, and how it ends."""
 
+import gc
 import os
 import sys
 import traceback
@@ -11,7 +12,8 @@ from ..configs.errors import FirmquoteError
 from .commands import replaying, simulating
 from .commands.common import COULD_NOT_RUN, PASSED, LogJson
 
-_INTERRUPTED = 130
+_INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # imports and the compiler make many, and free few
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (replaying.replay, replaying.demo, replaying.decode, simulating.simulate):
@@ -36,7 +38,10 @@ def _firmquote(
 
 
 def main() -> None:
-    sys.exit(_status(sys.argv[1:]))
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = _status(sys.argv[1:])
+    gc.freeze()  # spares the exit a last collection
+    sys.exit(status)
 
 
 def _status(arguments: list[str]) -> int:
@@ -55,7 +60,9 @@ def _status(arguments: list[str]) -> int:
         log.error(f"{error.format_message().rstrip('.')}; see --help")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return PASSED
+        return _PIPE_CLOSED
+    except SystemExit:  # typer's answer to a closed pipe is 1, which says that a verdict failed
+        return _PIPE_CLOSED
     except OSError as error:
         log.error(f"{error.filename or 'a file'}: {error.strerror}; check the path and the disk")
     except (KeyboardInterrupt, typer.Abort):

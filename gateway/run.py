@@ -70,7 +70,7 @@ def run(request: Request, progress: Progress | None = None) -> list[Day]:
         if not finished:
             names = ", ".join(map(str, request.paths))
             raise InputError(f"{names}: no event falls in a trading day; give that day's captures")
-        finished = [(replay.with_notices(day), *directed) for day, *directed in finished]
+        finished = [(replay.with_notices(day), before, after) for day, before, after in finished]
         if store:
             files = hashing.result()
             fingerprints.check_unchanged()

@@ -94,12 +94,12 @@ class Market:
     def _relieved(
         self, series: pl.DataFrame, granted: list[tuple[Relief, int | None]], usual: int
     ) -> pl.Series:
-        """Relief for the series itself comes before relief for its class; the widest is taken."""
+        """Relief for the series itself comes before relief for its class."""
         by_scope: dict[str, int] = {}
         for row, value in granted:
             if value is not None and row.first <= self.day.date <= row.last:
                 scope = row.series or self.class_named(row.underlying)
-                by_scope[scope] = max(value, by_scope.get(scope, 0))
+                by_scope[scope] = value
         scopes = pl.col("series", "underlying")
         found = scopes.replace_strict(by_scope, default=None, return_dtype=pl.Int64)
         return series.select(pl.coalesce(found, usual)).to_series()

@@ -48,11 +48,14 @@ def notices(market: Market, survey: Survey, present: set[str]) -> Iterator[str]:
         yield f"{market.day.date} is not a trading day, but the captures hold events on it."
     if absent := sorted({member for member, _ in market.roles} - present):
         fate = "not judged, on a partial book" if settings.book == "partial" else "at 0%"
-        yield f"The captures hold nothing of these assigned members, who are {fate}: {some_of(absent, 50)}."
+        names = some_of(absent, 50)
+        yield f"The captures hold nothing of these assigned members, who are {fate}: {names}."
     if market.reference.assignments is not None and not market.roles:
         yield "No row of assignments.csv covers this date, so no member is judged."
     if market.reference.series is not None:
         yield from _series_notices(market, survey)
+    if market.roles:
+        yield from _stray_classes(market)
     if survey.count(Kind.FEED_HEARTBEAT) and not survey.count(Kind.DISSEMINATED):
         yield f"The feed holds no quote of participant {settings.participant}; see --participant."
 
@@ -63,8 +66,22 @@ def _series_notices(market: Market, survey: Survey) -> Iterator[str]:
     )
     if len(unlisted):
         symbols = market.catalog.symbols(unlisted).sort().to_list()
-        yield f"These series are not in series.csv for this date, so they owe no duty: {some_of(symbols)}."
+        names = some_of(symbols, 20)
+        yield f"These series are not in series.csv for this date, so they owe no duty: {names}."
     if empty := sorted(
         {name for _, name in market.roles} - set(market.listed["underlying"].unique())
     ):
         yield f"series.csv has no series for this date in these assigned classes: {some_of(empty)}."
+
+
+def _stray_classes(market: Market) -> Iterator[str]:
+    """A mistyped underlying matches nothing, and so changes a verdict without a word."""
+    reference, known = market.reference, set(market.listed["underlying"].unique())
+    named = {
+        "classes.csv": set(reference.classes),
+        "exclusions.csv": {row.underlying for row in reference.exclusions if row.underlying},
+        "relief.csv": {row.underlying for row in reference.relief},
+    }
+    for file, names in named.items():
+        if strays := sorted(name for name in names if market.class_named(name) not in known):
+            yield f"{file} names classes that have no series on this date: {some_of(strays)}."

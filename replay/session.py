@@ -11,7 +11,7 @@ from .reference import SERIES_SCHEMA, Reference
 
 
 class Session:
-    """Numbers the reference files' series at once: later on, only the decoders add to the catalog."""
+    """Numbers the reference files' series at once, since later only decoders add to the catalog."""
 
     def __init__(
         self, settings: Settings, reference: Reference, catalog: Catalog, sources: Sequence[str]

@@ -55,7 +55,7 @@ def read_badge(message: Message, from_member: bool) -> None:
     cursor.badge = name(message, at)
     if from_member:
         cursor.event_flags |= Flag.ANSWERABLE
-    if at == ABSENT:
+    if cursor.badge == NONE:
         note_flaw(message, Flaw.MISSING_FIELD)
     elif message.fields[at].tag == Tag.TargetCompID:
         cursor.event_flags |= Flag.ANY_BADGE

@@ -172,11 +172,15 @@ def timestamp(message: Message, at: int) -> int:
 
 @inner
 def name(message: Message, at: int) -> int:
-    value = message.fields[at]
-    if value.end - value.start > MAX_NAME_BYTES:
+    data, start, end = message.data, int(message.fields[at].start), int(message.fields[at].end)
+    while start < end and data[start] == 32:
+        start += 1
+    while start < end and data[end - 1] == 32:
+        end -= 1
+    if end - start > MAX_NAME_BYTES:
         note_flaw(message, Flaw.BAD_NAME)
         return NONE
-    return name_number(message.catalog, message.data, value.start, value.end)
+    return name_number(message.catalog, data, start, end)
 
 
 @inner

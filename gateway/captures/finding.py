@@ -3,7 +3,7 @@
 import filecmp
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -36,16 +36,19 @@ class Inputs:
 def find_inputs(paths: Sequence[Path], outputs: Collection[Path] = ()) -> Inputs:
     """`outputs` are the run's own, and are not read even if they lie in a session folder."""
     inputs = Inputs()
+    by_size: dict[int, list[Capture]] = defaultdict(list)
     for name, path in _named_files(paths, {output.resolve() for output in outputs}):
+        size = path.stat().st_size
         if path.name.lower() in REFERENCE_NAMES and (path in paths or path.parent in paths):
             _add_reference(inputs, path)
         elif (format := capture_format(path)) is None:
-            what = "empty" if path.stat().st_size == 0 else "neither a capture nor a reference file"
+            what = "empty" if size == 0 else "neither a capture nor a reference file"
             inputs.notices.append(f"{name} is {what}, and was skipped.")
-        elif twin := next((old for old in inputs.captures if _same_bytes(old.path, path)), None):
+        elif twin := next((old for old in by_size[size] if _same_bytes(old.path, path)), None):
             inputs.notices.append(f"{name} is a copy of {twin.name}, and was read once.")
         else:
             inputs.captures.append(Capture(name, path, format))
+            by_size[size].append(inputs.captures[-1])
     if not inputs.captures:
         raise InputError(
             f"{', '.join(map(str, paths))}: no captures found; "

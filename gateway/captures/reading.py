@@ -102,9 +102,10 @@ class CaptureReader:
 
     def _table(self, source: int) -> Iterator[Rows]:
         def in_file_order() -> Iterator[Rows]:
-            for events, self._bytes_read[source] in read_table(
+            for events, consumed in read_table(
                 capture.path, capture.format, capture.name, self._catalog, self._participant
             ):
+                self._bytes_read[source] = consumed
                 yield events
 
         capture = self._captures[source]

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from ...configs.errors import UsageError
 from ..simulate.plan import FAULTS, Plan
-from .common import PASSED, LogJson, announce_compiling
+from .common import PASSED, LogJson
 
 
 def simulate(
@@ -54,7 +54,6 @@ def simulate(
     )
     from ..simulate import session
 
-    announce_compiling()
     session.simulate(folder, plan)
     print(f"Wrote a synthetic session to {folder}")
     return PASSED

@@ -23,7 +23,7 @@ def judge(book: Book, series: Record, quote: Record, width: int) -> int:
 
 @inner
 def in_the_money_width(book: Book, series: Record, bid: int) -> int:
-    """The underlying's spread, rounded down to the option's increment; 0 where it gives no relief."""
+    """The underlying's spread, rounded down to the option's increment, or 0 for no relief."""
     terms = book.classes[series.option_class]
     stock_bid, stock_ask = terms.underlying[BID], terms.underlying[ASK]
     in_the_money = series.strike <= stock_ask if series.is_call else series.strike >= stock_bid

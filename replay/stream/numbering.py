@@ -38,9 +38,9 @@ def _numbering_of(window: Window, head: Record) -> Record:
     if head.time <= present.started:
         # A slower copy of the stream may still be on the numbers from before a restart.
         closer = abs(head.sequence - previous.expected) < abs(head.sequence - present.expected)
-        return (
-            previous if closer and previous.started and not head.flags & Flag.RESTARTS else present
-        )
+        is_old = closer or present.expected < head.sequence < previous.expected
+        restarts = head.flags & Flag.RESTARTS
+        return previous if is_old and previous.started and not restarts else present
     if head.flags & Flag.RESTARTS:
         _restart(both, head, head.sequence)
     elif present.started == 0 or _went_back(window, present, head):

@@ -136,7 +136,7 @@ class Bodies:
             )
         if rng.random() < 0.3:
             never_rests = rng.choice([[(40, 1)], [(40, 2), price, (59, rng.choice("34"))]])
-            return self.report(event, "0", [(39, 0), *never_rests, (151, 10)])
+            return self.report(event, "5", [(39, 0), *never_rests, (151, 10)])
         ending = rng.choice("4C")
         return self.report(event, ending, [(39, ending), (40, 2), price, (151, 0)])
 

@@ -120,15 +120,17 @@ def directed_rows(rng, instants):
 
 
 def relief_rows(rng, universe, dates):
+    """At most one row for a class or series: two figures for one date are refused as input."""
+    scopes = [(class_of(series), maybe(rng, 0.4, series)) for series in universe]
     return [
         {
-            "underlying": class_of(series),
+            "underlying": name,
             **date_span(rng, dates),
-            "series": maybe(rng, 0.4, series),
+            "series": series,
             "intraday_width": rng.choice([None, *decimals("4 6 6.05 10")]),
             "opening_multiplier": Decimal(2),
         }
-        for series in rng.choices(universe, k=rng.choice([0, 2, 6]))
+        for name, series in dict.fromkeys(rng.choices(scopes, k=rng.choice([0, 2, 6])))
     ]
 
 

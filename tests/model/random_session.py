@@ -20,7 +20,7 @@ RUNS = [  # across a weekend, both clock changes, a month's end and the early cl
     ["2018-12-21", "2018-12-24", "2018-12-26"],
 ]
 # Named so that the exchange's events fall between the members' in a tie.
-LINKS = ["LINK1", "LINK2", "MMC", "PORT9"]
+LINKS = ["LINK1", "LINK2", "PORT9"]
 EXCHANGE = "OPS"
 DESK = "NOTES"  # holds what FIX cannot say, so it is always an event table
 
@@ -62,7 +62,7 @@ def with_disconnects(events):
             for badge in sorted(badges.pop(connection, [])):
                 yield replace(event, kind="disconnect", badge=badge)
             continue
-        if event.kind == "quote" and not event.rejected:
+        if event.kind == "quote":
             badges[connection].add(event.badge)
         yield event
 
@@ -70,8 +70,11 @@ def with_disconnects(events):
 class RandomDay:
     def __init__(self, rng, today, universe):
         self.rng, self.today, self.universe = rng, today, universe
-        self.links = {badge: rng.choice(LINKS) for badge in [*BADGES, *UNLISTED_BADGES]}
-        self.badges = rng.sample(sorted(self.links), rng.randint(3, len(self.links)))
+        self.badges = rng.sample([*BADGES, *UNLISTED_BADGES], rng.randint(3, 7))
+        self.first_badges = self.badges[:2]
+        # A connection may be named for a badge. That puts it in the captures, so it must quote.
+        self.all_links = [*LINKS, self.first_badges[0]]
+        self.links = {badge: rng.choice(self.all_links) for badge in self.badges}
         self.closes = ["13:00", "13:15"] if today in EARLY_CLOSES else ["16:00", "16:15"]
         self.instants = self.random_instants()
         self.has_opens = rng.random() < 0.65
@@ -128,13 +131,11 @@ class RandomDay:
         return self.rng.choice([{"series": series}, {"underlying": name}, {}])
 
     def link(self, badge):
-        return self.links[badge] if self.rng.random() < 0.95 else self.rng.choice(LINKS)
+        return self.links[badge] if self.rng.random() < 0.95 else self.rng.choice(self.all_links)
 
     def first_quotes(self):
         return [
-            quote
-            for badge in self.rng.sample(self.badges, 2)
-            for quote in self.quotes_in(badge, self.universe)
+            quote for badge in self.first_badges for quote in self.quotes_in(badge, self.universe)
         ]
 
     def quotes(self):
@@ -260,4 +261,4 @@ class RandomDay:
         return [self.event("listing", EXCHANGE, series=self.series())]
 
     def logout(self):
-        return [self.event("logout", self.rng.choice(LINKS))]
+        return [self.event("logout", self.rng.choice(self.all_links))]

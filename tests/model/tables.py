@@ -2,6 +2,7 @@
 
 import csv
 import json
+from dataclasses import replace
 from datetime import UTC, datetime
 from decimal import Decimal
 
@@ -70,10 +71,7 @@ def literal(value):
 
 
 def write_table(events, stem, rng):
-    """A table has no rejections: a rejected quote is simply not in it."""
-    events = [event for event in events if not event.rejected]
-    if not events:
-        return
+    events = [replace(event, kind="rejected") if event.rejected else event for event in events]
     style = rng.choice(["utc", "offset", "local", "epoch"])
     used = [name for name in COLUMNS if any(getattr(e, name) is not None for e in events)]
     columns = rng.choice([used, COLUMNS])
