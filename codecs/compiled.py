@@ -17,7 +17,13 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from .numba_extensions import LinkOnlyCompiler, by_reference, cache_in, widen_integer_arguments
+from .numba_extensions import (
+    LinkOnlyCompiler,
+    WholeProgramCompiler,
+    by_reference,
+    cache_in,
+    widen_integer_arguments,
+)
 
 __all__ = ["Bytes", "Record", "Rows", "by_reference", "cache_home", "inner", "kernel"]
 
@@ -33,7 +39,7 @@ _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.M
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(pipeline_class=WholeProgramCompiler, **_OPTIONS)(function)
     if home := cache_home():
         cache_in(dispatcher, home / source_digest(Path(inspect.getfile(function))))
     return cast(Function, dispatcher)

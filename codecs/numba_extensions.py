@@ -7,15 +7,54 @@ from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any, TypeVar
 
+from llvmlite.binding import Linkage
 from numba import types
-from numba.core import cgutils, config
+from numba.core import cgutils, config, ir
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.typed_passes import NopythonTypeInference
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
 State = TypeVar("State")
+
+
+class _UnsignedIndexes(FunctionPass):  # type: ignore[misc]
+    """No kernel counts from an array's end, and allowing for it slows every look-up."""
+
+    _name = "firmquote_unsigned_indexes"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for operation, signature in list(state.calltypes.items()):
+            indexes = isinstance(operation, ir.SetItem) or getattr(operation, "op", "") == "getitem"
+            if indexes and isinstance(signature.args[0], types.Array):
+                array, index, *value = signature.args
+                if isinstance(index, types.Integer):
+                    del state.calltypes[operation]
+                    state.calltypes[operation] = signature.replace(
+                        args=(array, types.uintp, *value)
+                    )
+        return True
+
+
+class _KernelCompiler(CompilerBase):  # type: ignore[misc]
+    library: type
+
+    def define_pipelines(self) -> list[Any]:
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_UnsignedIndexes, NopythonTypeInference)
+        passes.finalize()
+        return [passes]
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = self.library(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
 
 
 class _UnoptimisedLibrary(JITCodeLibrary):  # type: ignore[misc]
@@ -33,12 +72,24 @@ class _UnoptimisedLibrary(JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class LinkOnlyCompiler(Compiler):  # type: ignore[misc]
+class LinkOnlyCompiler(_KernelCompiler):
     """Leaves optimising to the calling kernel. Numba would redo it at each level of calls."""
 
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _UnoptimisedLibrary(self.state.targetctx.codegen(), function.__name__)
-        return super().compile_extra(function)
+    library = _UnoptimisedLibrary
+
+
+class _WholeProgramLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
+class WholeProgramCompiler(_KernelCompiler):
+    """Tells LLVM that only this kernel calls its inner functions, so it may reshape them."""
+
+    library = _WholeProgramLibrary
 
 
 class _QuickCache(FunctionCache):  # type: ignore[misc]
@@ -114,6 +165,7 @@ def _take_address(_context: Any, state: Any) -> Any:
     return _Reference(state)(state), generate
 
 
+register_pass(mutates_CFG=False, analysis_only=False)(_UnsignedIndexes)
 register_model(_Reference)(_ReferenceModel)
 infer_getattr(_ReferenceMembers)
 lower_getattr_generic(_Reference)(_load_member)

@@ -14,6 +14,12 @@ def _entry(position: int, head: Record) -> int:
 
 
 @inner
+def _owners(connection: int, badge: int) -> tuple[int, int, int]:
+    """Each connection and each badge counts its own QuoteIDs."""
+    return connection << 32 | badge, badge, connection << 32
+
+
+@inner
 def is_answer(event: Record) -> bool:
     is_report = event.kind == Kind.PURGE and event.flags & Flag.ANSWERS != 0
     return bool(event.kind == Kind.REJECTION or is_report)
@@ -22,8 +28,8 @@ def is_answer(event: Record) -> bool:
 @inner
 def remember(window: Window, position: int, head: Record) -> None:
     """Note a member's quote or cancel message, for an answer that may name it."""
-    store(window.named, head.badge, head.reference, _entry(position, head))
-    store(window.named, head.connection, head.reference, _entry(position, head))
+    for owner in _owners(head.connection, head.badge):
+        store(window.named, owner, head.reference, _entry(position, head))
 
 
 @inner
@@ -31,7 +37,7 @@ def release(window: Window, position: int, head: Record) -> None:
     """Forget a message that leaves the window. A cancel waits for its answer however long."""
     if head.kind == Kind.PURGE and head.reference != NONE and not head.flags & Flag.ANSWERED:
         return
-    for owner in (int(head.badge), int(head.connection)):
+    for owner in _owners(head.connection, head.badge):
         if find(window.named, owner, head.reference) // 2 == position + 1:
             forget(window.named, owner, head.reference)
 
@@ -39,9 +45,12 @@ def release(window: Window, position: int, head: Record) -> None:
 @inner
 def apply_answer(window: Window, answer: Record, last_chance: bool) -> None:
     """An answer can come just before its message, from another file, so it is tried twice."""
-    entry = find(window.named, answer.badge, answer.reference)
+    both, badge, connection = _owners(window.connections[answer.connection].peer, answer.badge)
+    entry = find(window.named, both, answer.reference)
     if entry == MISSING and answer.flags & Flag.ANY_BADGE:
-        entry = find(window.named, window.connections[answer.connection].peer, answer.reference)
+        entry = find(window.named, connection, answer.reference)
+    if entry == MISSING:  # a drop copy answers on a connection of its own
+        entry = find(window.named, badge, answer.reference)
     position = entry // 2 - 1
     in_reach = position >= window.cursor.settled
     if answer.kind == Kind.PURGE:
