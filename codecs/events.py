@@ -74,6 +74,8 @@ class Flaw(IntEnum):
     LATE_RETRANSMISSION = 18
     SEQUENCE_RESTART = 19
     BAD_RECORD = 20
+    EARLIER_DATE = 21
+    AMBIGUOUS_BADGE = 22
 
 
 class Flag(IntEnum):
@@ -88,6 +90,7 @@ class Flag(IntEnum):
     FEED = 64  # from a line of the feed, where each number has the time that the feed gave it
     ANSWERED = 128  # a cancel that the exchange has confirmed
     ANSWERABLE = 256  # a quote or cancel that the exchange may answer by its `reference`
+    REPEATED = 512  # its content may have been sent before, under another number
 
 
 EVENT = layout(
@@ -95,7 +98,7 @@ EVENT = layout(
     offset="i8",  # of the message in its file; the row number in Parquet
     price=("i8", 2),  # by side; a fill or an order uses its own side only
     reference="i8",  # an order's key, a quote message's key, or the start of a gap
-    entry="i8",  # the key of an entry within a quote message
+    entry="i8",  # the key of an entry within a quote message, or of an execution
     sequence="i8",
     size=("i4", 2),
     series="i4",  # this and the next three are numbers in the Catalog
@@ -105,6 +108,7 @@ EVENT = layout(
     span="i4",  # how many sequence numbers the message takes; UNSEQUENCED if it has none
     source="i4",  # the capture's place in file-name order
     flags="u2",
+    digest="u2",  # of the whole message, to tell a copy of it from another with its number
     kind="u1",
     side="u1",
     condition="u1",

@@ -16,6 +16,12 @@ class UsageError(FirmquoteError):
     """An argument or setting is wrong."""
 
 
+def file_error(error: OSError) -> InputError:
+    return InputError(
+        f"{error.filename or 'a file'}: {error.strerror}; check the path and the disk"
+    )
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The cure for a word that is not one of `choices`."""
     known = sorted(choices)

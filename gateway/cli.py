@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ..configs.errors import FirmquoteError
+from ..configs.errors import FirmquoteError, file_error
 from .commands import replaying, simulating
 from .commands.common import COULD_NOT_RUN, PASSED, LogJson
 
@@ -64,7 +64,7 @@ def _status(arguments: list[str]) -> int:
     except SystemExit:  # typer's answer to a closed pipe is 1, which says that a verdict failed
         return _PIPE_CLOSED
     except OSError as error:
-        log.error(f"{error.filename or 'a file'}: {error.strerror}; check the path and the disk")
+        log.error(str(file_error(error)))
     except (KeyboardInterrupt, typer.Abort):
         return _INTERRUPTED
     except Exception:  # a bug must not exit with 1, which says that a verdict failed

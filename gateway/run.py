@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from ..codecs.catalog import Catalog
 from ..codecs.compiled import Rows
-from ..configs.errors import InputError, UsageError
+from ..configs.errors import InputError, UsageError, file_error
 from ..configs.load import as_plain, load_settings
 from ..configs.settings import Settings
 from ..replay.day import DayResult
@@ -48,7 +48,14 @@ class _AnotherPass(Exception):
 
 
 def run(request: Request, progress: Progress | None = None) -> list[Day]:
-    inputs = find_inputs(request.paths, [path for path in (request.out, request.emit) if path])
+    try:
+        return _run(request, progress)
+    except OSError as error:
+        raise file_error(error) from None
+
+
+def _run(request: Request, progress: Progress | None) -> list[Day]:
+    inputs = find_inputs(request.paths, request.emit)
     settings = load_settings(
         request.rulebook, inputs.references.get("session.toml"), request.overrides
     )
@@ -158,7 +165,10 @@ def _commit(
             directed_after=dict(after),
         )
         store.stage(day.date, verdict_files(day, manifest))
+        store.check_replaceable(day.date)
     store.note_locations(inputs)
     for day, _, _ in finished:
         store.commit(day.date)
         log.debug("stored", date=str(day.date), folder=str(store.out / str(day.date)))
+    for stale in store.stale_after(finished[0][0].date):
+        log.warning(f"the stored result for {stale} started from another directed state; replay it")

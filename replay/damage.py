@@ -8,6 +8,7 @@ from ..codecs.catalog import Catalog
 from ..codecs.compiled import Record, Rows
 from ..codecs.events import Flaw, Kind
 from ..codecs.rows import selected
+from ..configs.errors import InputError
 from .calendar import clock_text
 from .findings import Finding, Findings
 from .text import counted
@@ -32,7 +33,8 @@ _DETAILS = {
     Flaw.OUT_OF_ORDER: "the message is further out of time order than the look-ahead allows",
     Flaw.LATE_REJECTION: "the rejection names no quote within the look-ahead; it was not applied",
     Flaw.LATE_RETRANSMISSION: "the lost quote came after the look-ahead, so it was not used",
-    Flaw.SEQUENCE_RESTART: "the sequence numbers went back with no logon or reset",
+    Flaw.SEQUENCE_RESTART: "the sequence number was used before, with no logon or reset between",
+    Flaw.AMBIGUOUS_BADGE: "a fill names no badge, and several quote on its connection",
     Flaw.BAD_RECORD: "a packet record has an impossible length, so the rest of the file is lost",
 }
 # These messages are whole, so each flaw is a kind of finding by itself.
@@ -63,6 +65,12 @@ class Damage:
 
     def push(self, events: Rows) -> None:
         events = selected(events, (events["kind"] == Kind.GAP) | (events["kind"] == Kind.DAMAGE))
+        for event in selected(events, events["condition"] == Flaw.EARLIER_DATE)[:1]:
+            source, offset = self._findings.place(event["source"], event["offset"])
+            raise InputError(
+                f"{source}: offset {offset}: this message is from an earlier date than one before "
+                "it; put each date in a file of its own, or remove the message with the wrong time"
+            )
         is_gap = events["kind"] == Kind.GAP
         kinds = np.where(is_gap, "gap", np.take(_KINDS, events["condition"]))
         for kind in np.unique(kinds).tolist():

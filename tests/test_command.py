@@ -122,7 +122,7 @@ def test_a_damaged_message_is_counted_and_located(tmp_path):
     assert b"132=1.51" in log.read_bytes()[int(damage["offset"]) :].splitlines()[0]
 
 
-def test_the_directed_state_carries_over_from_a_stored_day(tmp_path):
+def test_the_directed_state_carries_over_from_a_stored_day(tmp_path, caplog):
     (tmp_path / "assignments.csv").write_text("member,underlying,role\nB1,XYZ,MM\n")
     first = write_table(tmp_path / "first", [(0, "quote", QUOTE), (1, "directed", {"badge": "B1"})])
     second = write_table(tmp_path / "second", [(86_400, "quote", QUOTE)])
@@ -131,6 +131,7 @@ def test_the_directed_state_carries_over_from_a_stored_day(tmp_path):
         (day,) = replay(capture, tmp_path / "assignments.csv", out=tmp_path / "out")
         roles.append([row.role for row in day.verdicts])
     assert roles == [["market_maker"], ["directed", "market_maker"], ["directed"]]
+    assert caplog.text.count("2018-06-15 started from another directed state") == 1
 
 
 def test_a_total_past_64_bits_is_exact(tmp_path):
@@ -190,3 +191,25 @@ def test_help_loads_nothing_heavy():
         "import sys, firmquote.gateway.cli; print({'numba', 'numpy', 'polars'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_no_output_overwrites_or_hides_an_input(session):
+    dated = session / DATE
+    dated.mkdir()
+    (session / "FIX.4.4-PHLX-MMA.messages.log").rename(dated / "quotes")
+    write_table(session / "purges.jsonl", [(0, "purge", {"badge": "B1"})])
+    before = {path: path.read_bytes() for path in session.rglob("*") if path.is_file()}
+    for outputs in (
+        {"out": session},
+        {"emit": session / "purges.jsonl"},
+        {"emit": session / "series.csv"},
+    ):
+        with pytest.raises(FirmquoteError, match=r"not part of a result|is an input"):
+            replay(session, **outputs)
+    assert replay(session, out=dated) == replay(session)
+    assert all(path.read_bytes() == content for path, content in before.items())
+
+
+def test_a_log_whose_dates_go_back_is_refused(tmp_path):
+    with pytest.raises(FirmquoteError, match=r"log: offset \d+: .* earlier date"):
+        replay(Log().quote(0).quote(86_400).quote(1).write(tmp_path / "log"))

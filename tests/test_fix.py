@@ -55,7 +55,7 @@ FROM_EXCHANGE = [
     (f"35=8|20=0|150=2|{TRADE}", [f"fill {CALL} MM sell 1.10 3 O1"]),
     *((f"35=8|{how}|{TRADE}", []) for how in ("20=1|150=2", "150=H", "150=G", "442=3|150=F")),
     *((f"35=8|150={how}|{ORDER}", [f"order {CALL} MM buy 1.05 7 O1"]) for how in "05"),
-    *((f"35=8|150={how}|{ORDER}", [f"order {CALL} MM buy 0.00 0 O1"]) for how in "4C"),
+    *((f"35=8|150={how}|{ORDER}", [f"order {CALL} MM 0 O1"]) for how in "4C"),
     *((f"35=8|150=0|{how}|{ORDER}", []) for how in ("40=1", "59=3", "59=4")),
     (f"35=f|{SERIES}|326=17", [f"open {CALL}"]),
     *(

@@ -109,3 +109,36 @@ def test_both_sides_logs_of_one_connection_give_its_events_once(story):
     longer = Log()
     longer.messages = [*log.messages, *Log().sent(9, "35=0", number=3).messages]
     assert story(log, longer) == story(log) == ["quote 1.00", "disconnect", "quote 2.00"]
+
+
+def test_two_different_messages_with_one_number_both_apply(story):
+    told = story(
+        Log().quote(0, "1", more="50=B1|"), Log().quote(0, "1", more="50=B2|"), columns=["badge"]
+    )
+    assert told == ["quote B1", "damage", "quote B2"]
+
+
+def test_a_cancel_is_not_answered_on_a_later_day(story):
+    log = Log().sent(0, "35=Z|117=7|298=4").quote(86_400).received(86_500, "35=b|117=7|297=4")
+    assert story(log) == ["purge", "quote 1.00", "purge"]
+
+
+def test_a_purge_or_fill_with_no_badge_means_those_of_its_connection(story):
+    fill = f"35=8|150=F|{SERIES}|54=1|31=1|32=1"
+    log = Log().quote(0, more="50=B1|").received(1, fill).quote(2, more="50=B2|")
+    log.received(3, "35=b|297=4").received(4, fill)
+    told = story(log, columns=["badge", "condition"])
+    assert told[1:6] == ["fill B1", "quote B2", "purge MM", "purge B2", "purge B1"]
+    assert told[6:] == ["fill MM", "damage ambiguous_badge"]
+
+
+def test_an_execution_reported_twice_fills_once(story):
+    fill = f"35=8|57=B1|17=E1|150=F|{SERIES}|54=1|31=1|32=4"
+    log = Log().received(0, fill).received(1, f"{fill}|97=Y").received(2, fill.replace("E1", "E2"))
+    assert story(log, Log("DROP").received(0.1, fill)) == ["fill 4", "fill 4"]
+
+
+def test_damage_is_booked_to_its_own_day(tmp_path):
+    log = Log().quote(0).quote(86_400, "1.50").quote(86_460).write(tmp_path / "log")
+    log.write_bytes(log.read_bytes().replace(b"1.50", b"1.51"))
+    assert brief(decoded(log), "time")[1] == "damage 2018-06-15T14:00:00.000000000Z"

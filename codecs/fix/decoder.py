@@ -6,13 +6,14 @@ from ...configs.settings import MAX_TAG
 from ..catalog import MAX_NAME_BYTES, Catalog, has_room
 from ..compiled import Bytes, Record, Rows, by_reference, inner, kernel
 from ..events import EVENT, NONE, UNSEQUENCED, Flag, Flaw, Kind
+from ..index import mixed
 from ..rows import grown, layout, record
 from ..symbols import INVALID
 from . import frame as framing
-from .frame import INCOMPLETE, INTACT, is_tail, measure, next_landmark, split_fields
+from .frame import INCOMPLETE, INTACT, apparent_time, is_tail, measure, next_landmark, split_fields
 from .header import read_badge, read_header, read_sequence_reset
 from .market_data import read_increment, read_snapshot
-from .message import ABSENT, CURSOR, Message, add, add_damage, code, focus, packed
+from .message import ABSENT, CURSOR, Message, add, add_damage, code, field, focus, packed
 from .quoting import read_answer, read_cancel, read_mass_quote, read_quote
 from .tags import Profile, Tag
 from .trading import (
@@ -23,6 +24,7 @@ from .trading import (
     read_security_status,
     read_session_status,
 )
+from .values import parse_time
 
 _QUOTE, _MASS_QUOTE, _CANCEL = packed("S"), packed("i"), packed("Z")
 _ANSWERS = (packed("b"), packed("AI"))
@@ -62,7 +64,7 @@ class FixDecoder:
         return int(self._progress.messages)
 
     def decode(self, piece: bytes, *, final: bool = False) -> Rows:
-        """Damage that comes before any good message has time 0."""
+        """A message that fails its framing or checksum gives damage with time 0."""
         data = self._unread + piece
         progress, cursor = self._progress, self._cursor
         progress.at, progress.final, cursor.event_count = 0, final, 0
@@ -105,11 +107,17 @@ def _decode(state: Message, frame: Record, progress: Record) -> bool:
         cursor.offset, cursor.first_event = progress.file_offset + at, cursor.event_count
         if flaw == INTACT:
             _read_message(message)
+            head = message.events[cursor.first_event]
+            head.digest = (
+                mixed(mixed(frame.byte_sum, head.time), head.series << 32 | head.badge) >> 48
+            )
             progress.messages += 1
         elif begins or not progress.in_damage:
-            # Nothing in the message can be trusted, so it takes the last good time and connection.
+            # Nothing in the message can be trusted, so it takes the last good connection.
             cursor.span, cursor.badge, cursor.event_flags = UNSEQUENCED, NONE, 0
             add_damage(message, Flaw.CUT_SHORT.value if flaw == INCOMPLETE else flaw)
+            damage = message.events[cursor.first_event]
+            damage.time, damage.reference = 0, apparent_time(data, at) if begins else 0
         progress.in_damage = begins and flaw != INTACT
         progress.at = frame.end if flaw == INTACT else at + 1
 
@@ -154,7 +162,16 @@ def _read_message(message: Message) -> None:
     if cursor.flaw != INTACT:
         add_damage(message, cursor.flaw)
     elif cursor.event_count == cursor.first_event:
-        add(message, Kind.HEARTBEAT).badge = NONE
+        _add_heartbeat(message)
+
+
+@inner
+def _add_heartbeat(message: Message) -> None:
+    """A message that changes nothing only shows that its connection was alive when it was sent."""
+    focus(message, 1, message.cursor.field_end)
+    event, sent = add(message, Kind.HEARTBEAT), message.fields[field(message, Tag.SendingTime)]
+    event.time = max(parse_time(message.data, sent.start, sent.end), 0) or event.time
+    event.badge = NONE
 
 
 @inner

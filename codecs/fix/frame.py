@@ -6,6 +6,7 @@ from ..events import Flaw
 from ..rows import layout
 from ..symbols import INVALID, digits
 from .tags import UNREAD, Profile
+from .values import parse_time
 
 MAX_MESSAGE_BYTES = 4 << 20
 MAX_FIELDS = MAX_MESSAGE_BYTES // 3 + 2  # the shortest field is "1=" and its delimiter
@@ -16,10 +17,11 @@ SOH = 1
 _EQUALS = ord("=")
 _BEGIN = tuple(b"8=FIX")
 _LONGEST_HEAD = 32  # "8=FIXT.1.1|9=" and a zero-padded length
+_LONGEST_HEADER = 256
 _TRAILER = len("10=000|")
 
 FIELD = layout(tag="i4", start="i4", end="i4")  # where the value lies
-FRAME = layout(start="i8", body="i8", trailer="i8", end="i8", delimiter="i8")
+FRAME = layout(start="i8", body="i8", trailer="i8", end="i8", delimiter="i8", byte_sum="i8")
 
 
 @inner
@@ -99,7 +101,26 @@ def _checksum_holds(data: Bytes, frame: Record) -> bool:
     total = 0
     for at in range(len(message)):
         total += SOH if message[at] == delimiter else message[at]
+    frame.byte_sum = total
     return total % 256 == digits(data, frame.trailer + 3, frame.end)
+
+
+@inner
+def apparent_time(data: Bytes, start: int) -> int:
+    """What looks like the SendingTime of a damaged message, or INVALID."""
+    limit = min(len(data), start + _LONGEST_HEADER)
+    for at in range(start + 1, limit - 3):
+        if (
+            data[at] == 53
+            and data[at + 1] == 50
+            and data[at + 2] == _EQUALS
+            and not _is_digit(data[at - 1])
+        ):
+            end = at + 3
+            while end < limit and data[end] != data[at - 1]:
+                end += 1
+            return parse_time(data, at + 3, end)
+    return INVALID
 
 
 @inner

@@ -29,6 +29,8 @@ def read_header(message: Message, from_member: bool, entry_tag: int) -> None:
     cursor = message.cursor
     focus(message, 1, cursor.field_end)
     cursor.event_flags = Flag.RESENT.value if code(message, Tag.PossDupFlag) == YES else 0
+    if code(message, Tag.PossResend) == YES:
+        cursor.event_flags |= Flag.REPEATED
     cursor.sequence = number(message, Tag.MsgSeqNum)
     cursor.span = 1 if cursor.sequence > 0 else UNSEQUENCED
     cursor.connection = _connection(message, Tag.SenderCompID, Tag.TargetCompID)
@@ -57,7 +59,7 @@ def read_badge(message: Message, from_member: bool) -> None:
         cursor.event_flags |= Flag.ANSWERABLE
     if cursor.badge == NONE:
         note_flaw(message, Flaw.MISSING_FIELD)
-    elif message.fields[at].tag == Tag.TargetCompID:
+    elif message.fields[at].tag == (Tag.SenderCompID if from_member else Tag.TargetCompID):
         cursor.event_flags |= Flag.ANY_BADGE
 
 

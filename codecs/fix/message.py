@@ -205,7 +205,8 @@ def series(message: Message, default_root: int) -> int:
         if root != INVALID and terms != INVALID:
             return series_number(message.catalog, root, terms)
     strike, expiry, right = field(message, Tag.StrikePrice), _expiry(message), _right(message)
-    if (strike == ABSENT and expiry == ABSENT) or code(message, Tag.SecurityType) == _STOCK:
+    has_terms = strike != ABSENT or expiry != ABSENT or field(message, Tag.PutOrCall) != ABSENT
+    if not has_terms or code(message, Tag.SecurityType) == _STOCK:
         return NONE
     value = fields[symbol_field(message, Tag.Symbol) or default_root]
     root = pack_root(data, value.start, value.end)

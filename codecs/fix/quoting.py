@@ -124,7 +124,8 @@ def read_cancel(message: Message) -> None:
     scope, quote_id = number(message, Tag.QuoteCancelType), key(message, Tag.QuoteID)
     count = field(message, Tag.NoQuoteEntries)
     if scope in (_ALL, _FOR_SECURITY_TYPE):
-        add(message, Kind.PURGE).reference = quote_id
+        if scope == _ALL or not is_other_product(message):
+            add(message, Kind.PURGE).reference = quote_id
     elif number(message, Tag.NoQuoteEntries) <= 0:
         _add_cancel(message, scope, quote_id)
     elif count + 1 == message.cursor.field_end:

@@ -11,6 +11,7 @@ from ..compiled import Bytes, Rows
 
 
 class Tag(IntEnum):
+    ExecID = 17
     ExecTransType = 20
     LastPx = 31
     LastQty = 32
@@ -28,6 +29,7 @@ class Tag(IntEnum):
     Symbol = 55
     TargetCompID = 56
     TimeInForce = 59
+    PossResend = 97
     QuoteID = 117
     GapFillFlag = 123
     BidPx = 132

@@ -14,6 +14,7 @@ from .message import (
     field,
     focus_entry,
     is_other_product,
+    key,
     name,
     name_scope,
     note_flaw,
@@ -74,6 +75,7 @@ def _add_execution(message: Message, kind: int) -> Record:
     event.series = required_series(message, symbol_field(message, Tag.UnderlyingSymbol))
     order = message.fields[field(message, Tag.OrderID)]
     event.reference = order_key(message.catalog, message.data, order.start, order.end)
+    event.entry = key(message, Tag.ExecID)
     if kind == Kind.ORDER and event.reference == NONE:
         note_flaw(message, Flaw.MISSING_FIELD)
     return event

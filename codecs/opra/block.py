@@ -43,7 +43,7 @@ CURSOR = layout(
     event_count="i8",
     file_offset="i8",
     participant="i8",
-    time="i8",  # of the last good block
+    time="i8",
     blocks="i8",
 )
 
@@ -68,7 +68,7 @@ def read_block(feed: Feed, packet: Record, line: int) -> None:
     flaw = _check(data, packet)
     if flaw != INTACT:
         damage = _add(feed, Kind.DAMAGE, start, line, Flag.FEED)
-        damage.condition, damage.time = flaw, feed.cursor.time or packet.time
+        damage.condition, damage.time, damage.reference = flaw, 0, packet.time
         return
     feed.cursor.time = _time(data, start)
     feed.cursor.blocks += 1

@@ -30,10 +30,6 @@ class OpraDecoder:
     def blocks(self) -> int:
         return int(self._cursor.blocks)
 
-    @property
-    def time(self) -> int:
-        return int(self._cursor.time)
-
     def decode(self, packets: Packets) -> Rows:
         cursor = self._cursor
         cursor.packet, cursor.event_count, cursor.file_offset = 0, 0, packets.file_offset

@@ -4,9 +4,12 @@ import filecmp
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+
+import polars as pl
 
 from ...codecs.pcap.container import container_format
 from ...configs.errors import InputError
@@ -33,11 +36,13 @@ class Inputs:
     notices: list[str] = field(default_factory=list)
 
 
-def find_inputs(paths: Sequence[Path], outputs: Collection[Path] = ()) -> Inputs:
-    """`outputs` are the run's own, and are not read even if they lie in a session folder."""
+def find_inputs(paths: Sequence[Path], emit: Path | None = None) -> Inputs:
+    """Results are never read as captures, and nor is what an earlier run wrote to `emit`."""
     inputs = Inputs()
     by_size: dict[int, list[Capture]] = defaultdict(list)
-    for name, path in _named_files(paths, {output.resolve() for output in outputs}):
+    for name, path in _named_files(
+        paths, {emit.resolve()} if emit and _was_emitted(emit) else set()
+    ):
         size = path.stat().st_size
         if path.name.lower() in REFERENCE_NAMES and (path in paths or path.parent in paths):
             _add_reference(inputs, path)
@@ -62,6 +67,20 @@ def capture_format(path: Path) -> str | None:
         head = stream.read(_LOG_HEAD_BYTES)
     format = container_format(head) or table_format(path, head[:_TABLE_HEAD_BYTES])
     return format or ("fix" if _FIX_MESSAGE.search(head) else None)
+
+
+def _was_emitted(path: Path) -> bool:
+    """An emitted table holds updates alone, each with its source."""
+    if not path.is_file() or not path.stat().st_size:
+        return path.is_file()
+    format = capture_format(path)
+    if format not in ("csv", "jsonl", "parquet"):
+        return False
+    scan = {"csv": pl.scan_csv, "jsonl": pl.scan_ndjson, "parquet": pl.scan_parquet}[format]
+    with suppress(pl.exceptions.PolarsError):
+        rows = scan(path).head(100).select("kind", "source").collect()  # type: ignore[operator]
+        return bool((rows["kind"] == "disseminated").all())
+    return False
 
 
 def _same_bytes(first: Path, second: Path) -> bool:

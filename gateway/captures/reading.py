@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
-import numpy as np
-
 from ...codecs.catalog import Catalog
 from ...codecs.compiled import Rows
 from ...codecs.events import Flag, Flaw, Kind, blank_events
@@ -13,13 +11,12 @@ from ...codecs.fix.tags import compile_profile
 from ...codecs.opra.decoder import OpraDecoder
 from ...codecs.opra.lines import line_names
 from ...codecs.pcap.container import PacketReader
-from ...codecs.rows import joined
-from ...configs.errors import InputError
 from ...configs.settings import Settings
 from ...replay.stream.merge import merged
 from ...replay.stream.order import in_time_order
 from ...replay.stream.sequencer import Sequencer
 from ...replay.text import some_of
+from .damage_times import with_times
 from .finding import Capture
 from .opening import open_capture
 from .table import read_table, table_disorder
@@ -67,7 +64,7 @@ class CaptureReader:
             "pcap": self._packets,
             "pcapng": self._packets,
         }
-        for events in _with_times(readers.get(capture.format, self._table)(source), capture):
+        for events in with_times(readers.get(capture.format, self._table)(source), capture):
             events["source"] = source
             yield from _batches(events)
 
@@ -89,7 +86,7 @@ class CaptureReader:
             yield decoder.decode(reader.read(piece))
         if reader.broken or reader.mid_record:
             end = blank_events(1)
-            end["kind"], end["time"], end["offset"] = Kind.DAMAGE, decoder.time, reader.offset
+            end["kind"], end["offset"] = Kind.DAMAGE, reader.offset
             end["condition"] = Flaw.BAD_RECORD if reader.broken else Flaw.CUT_SHORT
             yield end
         if not decoder.blocks:
@@ -111,28 +108,6 @@ class CaptureReader:
         capture = self._captures[source]
         disorder = table_disorder(capture.path, capture.format)
         return in_time_order(in_file_order(), disorder) if disorder else in_file_order()
-
-
-def _with_times(batches: Iterator[Rows], capture: Capture) -> Iterator[Rows]:
-    """Damage at the start of a file takes the time of the first good message."""
-    timeless: list[Rows] = []
-    for events in batches:
-        if not len(events) or (events["time"][0] and not timeless):
-            yield events
-        elif not events["time"].any():
-            timeless.append(events)
-        else:
-            events, timeless = joined([*timeless, events]), []
-            times = events["time"]
-            times[times == 0] = times[np.flatnonzero(times)[0]]
-            yield events
-    if timeless:
-        first = timeless[0][0]
-        cause = Flaw(first["condition"]).name.lower().replace("_", " ")
-        raise InputError(
-            f"{capture.path}: offset {first['offset']}: no message can be read (the first has a "
-            f"flaw: {cause}); use the original capture"
-        )
 
 
 def _batches(events: Rows) -> Iterator[Rows]:

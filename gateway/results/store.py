@@ -7,12 +7,13 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 
 import msgspec
 from filelock import FileLock, Timeout
 
-from ...configs.errors import InputError
+from ...configs.errors import InputError, UsageError
 from ...replay.days import Directed
 from ..logs import log
 from .files import read_manifest, stored_dates
@@ -46,6 +47,22 @@ class Store:
         for name, content in files.items():
             _write_durably(folder / name, content)
 
+    def stale_after(self, first: date) -> list[date]:
+        """The stored days that did not start from what the day before them now ends with."""
+        days = [read_manifest(self.out, day) for day in stored_dates(self.out) if day >= first]
+        return [
+            later.date
+            for earlier, later in pairwise(days)
+            if _directed(earlier.directed_after) != _directed(later.directed_before)
+        ]
+
+    def check_replaceable(self, day: date) -> None:
+        """Replacing a day deletes its folder, so the folder must hold nothing of the user's."""
+        ours = {path.name for path in (self._staging / str(day)).iterdir()}
+        for path in (self.out / str(day)).glob("*"):
+            if path.name not in ours and not path.name.startswith((".DS_Store", "~$", ".~lock")):
+                raise UsageError(f"{path}: not part of a result; move it, or choose another --out")
+
     def commit(self, day: date) -> None:
         staged, final = self._staging / str(day), self.out / str(day)
         if not (final.exists() and _exchange(staged, final)):
@@ -68,6 +85,10 @@ class Store:
                 old.rename(self.out / old.name)
         for folder in (self._staging, self._replaced):
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _directed(state: Directed) -> set[str]:
+    return {member for member, told in state.items() if told.directed}
 
 
 @contextmanager

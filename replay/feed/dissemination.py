@@ -58,7 +58,9 @@ class DisseminationCheck:
     def push_steps(self, steps: Rows) -> None:
         changes = self._mitigator.push(steps)
         if self._emit:
-            self._emit(updates_due(changes, self._market.settings.participant))
+            self._emit(
+                updates_due(changes, self._market.settings.participant, self._market.catalog)
+            )
         if self._judge:
             self._judge.add_changes(changes)
 

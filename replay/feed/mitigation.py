@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...codecs.catalog import Catalog
 from ...codecs.compiled import Rows, kernel
 from ...codecs.events import ASK, BID, MAX_SIZE, REGULAR, Kind, blank_events
 from ...codecs.rows import grown, layout, selected
@@ -36,11 +37,16 @@ class Mitigator:
         return changes[: _mitigate(steps, self.series, changes)]
 
 
-def updates_due(changes: Rows, participant: str) -> Rows:
+def updates_due(changes: Rows, participant: str, catalog: Catalog) -> Rows:
     """The updates that the rule calls for, as the events of a feed."""
     due = selected(changes, changes["reason"] != Reason.NOT_DUE)
     if len(due) and due["top"][:, 1::2].max() > MAX_SIZE:
         raise InputError(f"--emit: a top's total size is over {MAX_SIZE:,}, which no table holds")
+    opens = due["move"] == Move.OPEN
+    if opens.any():  # the book opens series in the order that decoding happened to number them
+        together = opens[1:] & opens[:-1] & (due["time"][1:] == due["time"][:-1])
+        by_symbol = catalog.symbols(due["series"]).rank("dense").to_numpy()
+        due = selected(due, np.lexsort((by_symbol, np.cumsum([True, *~together]))))
     events = blank_events(len(due))
     events["kind"], events["condition"] = Kind.DISSEMINATED, REGULAR
     events["participant"] = ord(participant)

@@ -3,7 +3,7 @@
 from ...codecs.compiled import Record, inner
 from ...codecs.events import NONE, SET_BITS, Flag, Flaw, Kind, message_end
 from ...codecs.index import MISSING, find, forget, store
-from .window import Window, event_at
+from .window import Window, event_at, same_day
 
 _QUOTE, _CANCEL = 0, 1  # the low bit of an entry in `named`; the rest is the position plus one
 
@@ -28,13 +28,17 @@ def is_answer(event: Record) -> bool:
 @inner
 def remember(window: Window, position: int, head: Record) -> None:
     """Note a member's quote or cancel message, for an answer that may name it."""
+    connection = window.connections[head.connection]
+    if not same_day(connection.quoted_at, head.time):
+        connection.began = position
+    connection.quoted_at = head.time
     for owner in _owners(head.connection, head.badge):
         store(window.named, owner, head.reference, _entry(position, head))
 
 
 @inner
 def release(window: Window, position: int, head: Record) -> None:
-    """Forget a message that leaves the window. A cancel waits for its answer however long."""
+    """Forget a message that leaves the window. A cancel waits on for its answer."""
     if head.kind == Kind.PURGE and head.reference != NONE and not head.flags & Flag.ANSWERED:
         return
     for owner in _owners(head.connection, head.badge):
@@ -54,7 +58,11 @@ def apply_answer(window: Window, answer: Record, last_chance: bool) -> None:
     position = entry // 2 - 1
     in_reach = position >= window.cursor.settled
     if answer.kind == Kind.PURGE:
-        if entry % 2 == _CANCEL and (answer.reference != NONE or not last_chance):
+        member = window.connections[window.connections[answer.connection].peer]
+        is_current = in_reach or (
+            position >= member.began and same_day(member.quoted_at, answer.time)
+        )
+        if entry % 2 == _CANCEL and is_current and (answer.reference != NONE or not last_chance):
             answer.kind = Kind.HEARTBEAT
             if in_reach:
                 _note_answered(window, position)

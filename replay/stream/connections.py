@@ -1,9 +1,9 @@
 """What follows from a connection's past: whom a logout purges, and what an increment changes."""
 
 from ...codecs.compiled import Record, inner
-from ...codecs.events import NONE, OMITTED, Flag, Kind
+from ...codecs.events import NONE, OMITTED, Flag, Flaw, Kind
 from ...codecs.index import MISSING, find, store
-from .window import Window, add_beside, event_at, same_day
+from .window import Window, add_beside, append, event_at, report, same_day
 
 
 @inner
@@ -34,6 +34,32 @@ def disconnect(window: Window, number: int, cause: Record) -> None:
             event = add_beside(window, Kind.DISCONNECT, cause)
             event.badge, event.connection = quoter.badge, number
         at = quoter.next
+
+
+@inner
+def name_badges(window: Window, position: int) -> None:
+    """A purge or fill that names only its connection is about the badges that quote on it."""
+    event = event_at(window, position)
+    number = (
+        event.connection
+        if event.flags & Flag.ANSWERABLE
+        else window.connections[event.connection].peer
+    )
+    if find(window.quoter_index, number, event.badge) != MISSING:
+        return
+    at, named, badge = window.connections[number].first_quoter, 0, NONE
+    while at:
+        if window.quoters[at].live:
+            named += 1
+            if event.kind == Kind.PURGE:
+                append(window, event).badge = window.quoters[at].badge
+                event_at(window, window.cursor.end - 1).flags |= Flag.CONTINUES
+            badge = window.quoters[at].badge
+        at = window.quoters[at].next
+    if event.kind == Kind.FILL and named == 1:
+        event.badge = badge
+    elif event.kind == Kind.FILL and named > 1:
+        report(window, Flaw.AMBIGUOUS_BADGE, event)
 
 
 @inner

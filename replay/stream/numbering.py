@@ -2,6 +2,7 @@
 
 from ...codecs.compiled import Record, Rows, inner
 from ...codecs.events import MAX_SIZE, NEVER, UNSEQUENCED, Flag, Flaw, Kind
+from .repeats import contradicts_first_copy
 from .window import NO_GAP, Window, add_beside, event_at, report, same_day
 
 _PRESENT, _PREVIOUS = 0, 1
@@ -24,6 +25,9 @@ def admit_new(window: Window, message: Rows) -> bool:
             _judge_old_quote(window, numbering, message[at])
         is_new |= _fill_holes(window, numbering, head, min(end, expected))
     numbering.expected = max(expected, end)
+    if not is_new and head.span > 0 and contradicts_first_copy(window, head):
+        report(window, Flaw.SEQUENCE_RESTART, head)
+        is_new = True
     if is_new:
         numbering.latest = max(numbering.latest, head.time)
     elif head.span > 0:

@@ -5,15 +5,16 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...codecs.catalog import Catalog
-from ...codecs.compiled import Record, Rows, by_reference, inner, kernel
+from ...codecs.compiled import Rows, by_reference, inner, kernel
 from ...codecs.events import EVENT, NEVER, NONE, Flag, Flaw, Kind, message_end
 from ...codecs.index import Index, room
 from ...codecs.rows import Backlog, grown, record
 from ...configs.settings import LookAhead
 from .answers import apply_answer, is_answer, release, remember
-from .connections import complete_market_data, disconnect, note_quoter, thin_heartbeats
+from .connections import complete_market_data, disconnect, name_badges, note_quoter, thin_heartbeats
 from .numbering import admit_new
 from .order import Reorder
+from .repeats import drop_repeated_fill, release_fill
 from .window import (
     CONNECTION,
     CURSOR,
@@ -90,7 +91,7 @@ class Sequencer:
         connections = grown(window.connections, names)
         connections["peer"][:names] = self._catalog.tables.names["peer"][:names]
         self._window = window._replace(
-            events=self._events.with_room(events + int(cursor.quoters) + spare),
+            events=self._events.with_room(events + int(cursor.room_wanted) + spare),
             connections=connections,
             numberings=grown(window.numberings, names),
             holes=grown(window.holes, int(cursor.holes) + spare),
@@ -110,7 +111,9 @@ def _admit(state: Window, events: Rows, at: int, final: bool) -> int:
     hold = max(cursor.rejection_ns + cursor.out_of_order_ns, cursor.retransmission_ns)
     while at < len(events):
         message = events[at : message_end(events, at, len(events))]
-        if not _has_room(window, len(message)):
+        spreads = message[0].kind != Kind.QUOTE  # to each badge of its connection
+        cursor.room_wanted = len(message) * (cursor.quoters + 1 if spreads else 1)
+        if not _has_room(window):
             return at
         cursor.clock = max(cursor.clock, message[0].time)
         _settle(window, cursor.clock - hold)
@@ -122,10 +125,10 @@ def _admit(state: Window, events: Rows, at: int, final: bool) -> int:
 
 
 @inner
-def _has_room(window: Window, events: int) -> bool:
+def _has_room(window: Window) -> bool:
     cursor = window.cursor
     spare = min(
-        len(window.events) - (cursor.end - cursor.first) - events - cursor.quoters,
+        len(window.events) - (cursor.end - cursor.first) - cursor.room_wanted,
         min(len(window.holes) - cursor.holes, len(window.quoters) - cursor.quoters),
         min(room(window.quoter_index), room(window.named)),
     )
@@ -136,8 +139,8 @@ def _has_room(window: Window, events: int) -> bool:
 def _admit_message(window: Window, message: Rows) -> None:
     cursor, before = window.cursor, window.cursor.end
     is_new = admit_new(window, message)
-    if is_new and _catch_up(window, message):
-        report(window, Flaw.OUT_OF_ORDER, message[0])
+    if is_new:
+        _catch_up(window, message)
     for position in range(before, cursor.end):  # a gap keeps to the time of what revealed it
         event_at(window, position).time = max(
             message[0].time, cursor.clock - cursor.out_of_order_ns
@@ -147,48 +150,65 @@ def _admit_message(window: Window, message: Rows) -> None:
     for at in range(len(message)):
         event = append(window, message[at])
         cursor.clock = max(cursor.clock, event.time)
-        _follow(window, event)
+        _follow(window, window.cursor.end - 1)
 
 
 @inner
-def _catch_up(window: Window, message: Rows) -> bool:
-    """Move what comes too late to the earliest time that can still take it. True if any did."""
-    cursor, late = window.cursor, False
-    clock = cursor.clock
+def _catch_up(window: Window, message: Rows) -> None:
+    """Move what comes too late to the earliest time that can still take it, and report it."""
+    cursor, clock, own_time, flaw = window.cursor, window.cursor.clock, 0, Flaw.OUT_OF_ORDER.value
     for at in range(len(message)):
         event = message[at]
-        resent = event.flags & Flag.RESENT and event.flags & Flag.FEED
-        earliest = clock - (cursor.retransmission_ns if resent else cursor.out_of_order_ns)
-        if event.time < earliest:
-            if event.kind in (Kind.HEARTBEAT, Kind.FEED_HEARTBEAT):
-                event.kind = Kind.VOID
-            late |= event.kind != Kind.VOID and event.kind != Kind.DAMAGE
-            if event.kind != Kind.DAMAGE and not same_day(event.time, earliest):
-                event.kind = Kind.VOID
-            event.time = earliest
+        resent = event.flags & Flag.RESENT != 0
+        waits = (
+            cursor.retransmission_ns
+            if resent and event.flags & Flag.FEED
+            else cursor.out_of_order_ns
+        )
         clock = max(clock, event.time)
-    return late
+        if event.time >= clock - waits:
+            continue
+        old_news = not same_day(event.time, clock - waits)
+        if event.kind in (Kind.HEARTBEAT, Kind.FEED_HEARTBEAT):
+            event.kind = Kind.VOID
+        elif event.kind not in (Kind.VOID, Kind.DAMAGE) and not (
+            old_news and event.kind == Kind.ORDER
+        ):
+            # An order that rests overnight may be restated with the time of its entry.
+            own_time = own_time or event.time
+            if old_news:
+                event.kind = Kind.VOID
+                flaw = flaw if resent else Flaw.EARLIER_DATE.value
+        event.time = clock - waits
+    if own_time:
+        report(window, flaw, message[0]).reference = own_time
 
 
 @inner
-def _follow(window: Window, event: Record) -> None:
+def _follow(window: Window, position: int) -> None:
+    event = event_at(window, position)
     kind = event.kind
     if is_answer(event):
         apply_answer(window, event, False)
     elif event.flags & Flag.ANSWERABLE:
         if not event.flags & Flag.CONTINUES:
-            remember(window, window.cursor.end - 1, event)
+            remember(window, position, event)
         if kind == Kind.QUOTE:
             note_quoter(window, event)
     elif kind in (Kind.DISSEMINATED, Kind.UNDERLYING) and not event.flags & Flag.FEED:
         complete_market_data(window, event)
     elif kind in (Kind.LOGON, Kind.LOGOUT):
+        window.connections[event.connection].began = position
         disconnect(window, event.connection, event)
         peer = window.connections[event.connection].peer
         if kind == Kind.LOGOUT and peer != NONE:
             disconnect(window, peer, event)
+    if event.kind in (Kind.PURGE, Kind.FILL) and event.flags & Flag.ANY_BADGE:
+        name_badges(window, position)
+    if kind == Kind.FILL:
+        drop_repeated_fill(window, position)
     if event.kind in (Kind.HEARTBEAT, Kind.FEED_HEARTBEAT):
-        thin_heartbeats(window, window.cursor.end - 1)
+        thin_heartbeats(window, position)
 
 
 @inner
@@ -200,6 +220,8 @@ def _settle(window: Window, horizon: int) -> None:
             apply_answer(window, event, True)
         elif event.flags & Flag.ANSWERABLE and not event.flags & Flag.CONTINUES:
             release(window, cursor.settled, event)
+        elif event.kind == Kind.FILL:
+            release_fill(window, cursor.settled)
         if event.kind == Kind.HEARTBEAT:
             event.badge = event.series = event.underlying = NONE
         cursor.settled += 1

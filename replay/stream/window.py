@@ -17,6 +17,7 @@ CURSOR = layout(
     clock="i8",  # the latest time so far
     holes="i8",
     quoters="i8",
+    room_wanted="i8",
     duplicates="i8",
     rejection_ns="i8",
     retransmission_ns="i8",
@@ -24,7 +25,16 @@ CURSOR = layout(
 )
 NUMBERING = layout(expected="i8", started="i8", latest="i8", newest_hole="i8")
 HOLE = layout(first="i8", end="i8", since="i8", until="i8", gap="i8", older="i8")
-CONNECTION = layout(peer="i8", heartbeat="i8", heard="i8", last_badge="i8", first_quoter="i8")
+CONNECTION = layout(
+    peer="i8",
+    heard="i8",
+    heartbeat="i8",  # the position of its latest, plus one
+    last_copy="i8",
+    began="i8",  # the position of its latest logon, or of its first quote or cancel of the day
+    quoted_at="i8",
+    last_badge="i8",
+    first_quoter="i8",
+)
 QUOTER = layout(badge="i8", next="i8", live="?")
 SHOWN = layout(price=("i8", 2), size=("i4", 2))
 NO_GAP = -1
@@ -38,7 +48,7 @@ class Window(NamedTuple):
     holes: Rows  # runs of numbers not yet seen, chained from the newest
     quoters: Rows  # the badges that have quoted on a connection, chained
     quoter_index: Index
-    named: Index  # the latest quote or cancel message, by badge or connection and its key
+    named: Index  # the latest quote or cancel message, or fill, by whose it is and its key
     shown_series: Rows  # the latest market data, which increments change
     shown_stocks: Rows
 
@@ -69,8 +79,10 @@ def add_beside(window: Window, kind: int, cause: Record) -> Record:
 
 
 @inner
-def report(window: Window, flaw: int, cause: Record) -> None:
-    add_beside(window, Kind.DAMAGE, cause).condition = flaw
+def report(window: Window, flaw: int, cause: Record) -> Record:
+    damage = add_beside(window, Kind.DAMAGE, cause)
+    damage.condition = flaw
+    return damage
 
 
 @inner
