@@ -96,6 +96,7 @@ class Settings(_Table, frozen=True, kw_only=True):
     long_dated_months: Annotated[int, Meta(ge=1, le=120)]
     exclusions: tuple[ExclusionReason, ...]
     mitigation_percent: Decimal | None = None
+    what_if: Annotated[tuple[Decimal, ...], Meta(max_length=21)] = ()
     max_delay: Duration
     clock_skew: Duration
     max_findings: Annotated[int, Meta(ge=1, le=1_000_000)]
@@ -108,3 +109,7 @@ class Settings(_Table, frozen=True, kw_only=True):
         check_range("intraday_width", self.intraday_width, 1_000_000)
         if self.mitigation_percent is not None:
             check_range("mitigation_percent", self.mitigation_percent, MAX_MITIGATION_PERCENT)
+        elif self.what_if:
+            raise ValueError("what_if needs a mitigation_percent to compare with; set one")
+        for percent in self.what_if:
+            check_range("what_if", percent, MAX_MITIGATION_PERCENT)

@@ -1,5 +1,7 @@
 """firmquote's Python API. These names are the whole of it."""
 
+from collections.abc import Sequence
+from decimal import Decimal
 from os import PathLike, fspath
 from pathlib import Path
 
@@ -15,6 +17,7 @@ def replay(
     rulebook: str | PathLike[str] | None = None,
     emit: str | PathLike[str] | None = None,
     participant: str | None = None,
+    what_if: Sequence[int | str | Decimal] = (),
 ) -> list[Day]:
     """Replay session folders and files as `firmquote replay` does, and return each trade date.
 
@@ -24,12 +27,13 @@ def replay(
 
     if not paths:
         raise UsageError("replay() needs a session folder or a capture")
+    overrides = {"participant": participant, "what_if": list(what_if)}
     return run(
         Request(
             paths=[Path(path) for path in paths],
             out=None if out is None else Path(out),
             rulebook=None if rulebook is None else fspath(rulebook),
             emit=None if emit is None else Path(emit),
-            overrides={"participant": participant} if participant else {},
+            overrides={name: value for name, value in overrides.items() if value},
         )
     )

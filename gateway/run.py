@@ -123,7 +123,7 @@ class Replay:
         ]
 
     def with_notices(self, day: Day) -> Day:
-        return replace(day, notices=(*day.notices, *self._notices, *sorted(self.reader.notices)))
+        return replace(day, notices=(*day.notices, *self._notices, *self.reader.notices))
 
     def _stream(self, days: Days) -> Generator[Rows, None, None]:
         with closing(ahead(self.reader.events())) as batches:

@@ -12,6 +12,7 @@ from rich.text import Text
 
 from ..replay.verdicts import Day
 from .logs import printable
+from .phrases import feed_figures, what_if_cells
 
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "not_checked": "dim"}
 _UNWRAPPED = 10_000  # a width at which nothing is cut, for a pipe or a file
@@ -58,15 +59,24 @@ def show_day(day: Day) -> None:
         for row in day.verdicts
     ]
     screen.print(table(headings, rows) if rows else "No member has eligible time.")
-    feed = day.dissemination
-    counts = f" ({feed.expected:,} updates due, {feed.observed:,} sent)"
-    screen.print(Text.assemble("Dissemination: ", (feed.verdict, _STYLES[feed.verdict]), counts))
+    _show_dissemination(screen, day)
     findings = ", ".join(f"{count:,} {kind}" for kind, count in day.findings.items())
     screen.print(f"Findings: {findings or 'none'}")
     for label, remarks in (("Warning", day.assumptions), ("Notice", day.notices)):
         for remark in remarks:
             screen.print(Text.assemble((f"{label}: ", "yellow"), printable(remark)))
     screen.print()
+
+
+def _show_dissemination(screen: Console, day: Day) -> None:
+    feed = day.dissemination
+    verdict = (feed.verdict, _STYLES[feed.verdict])
+    screen.print(Text.assemble("Dissemination: ", verdict, f" ({'; '.join(feed_figures(feed))})"))
+    for cause in feed.likely_causes:
+        screen.print(Text.assemble(("Likely cause. ", "yellow"), printable(cause)))
+    if day.what_if:
+        headings = (">What if %", ">Messages", ">Peak second", "At", ">Size understated s")
+        screen.print(table(headings, map(what_if_cells, day.what_if)))
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ..codecs.compiled import Rows
-from ..codecs.events import Kind, blank_events
+from ..codecs.events import Kind
 from .book.keeper import BookKeeper
 from .book.report import report_breaches
 from .calendar import TradeDay
@@ -31,6 +31,7 @@ from .verdicts import Day, Opening
 class DayResult:
     day: Day
     ledger: pl.DataFrame
+    dissemination: pl.DataFrame  # by class
     findings: pl.DataFrame
     directed_before: Mapping[str, Told]
     directed: Mapping[str, Told]
@@ -79,7 +80,7 @@ class DayReplay:
             self._push_steps(steps)
         market, book, survey = self.market, self._keeper.book, self._survey
         coverage = self._coverage()
-        dissemination = self._feed.finish(blank_events(0), coverage)
+        self._feed.finish(coverage)
         revised = revised_facts(self._facts, market, book, survey)
         if revised is not None:
             return revised
@@ -90,19 +91,23 @@ class DayReplay:
         ledger = self._accounts.read(book.ledger)
         if market.settings.book == "partial":
             ledger = ledger.filter(pl.col("member").is_in(present))
+        absent = sorted({member for member, _ in market.roles} - present)
+        dissemination, classes = self._feed.summary(absent, survey.count(Kind.ORDER) > 0)
         day = Day(
             date=market.day.date,
             rulebook=market.settings.name,
             verdicts=tuple(quoting_verdicts(ledger, market.settings)),
             dissemination=dissemination,
             opening=Opening(verdict="not_checked"),
+            what_if=self._feed.what_if(),
             findings=dict(sorted(self._findings.counts.items())),
             assumptions=tuple(assumptions(market, self._facts, book, survey)),
-            notices=(*notices(market, survey, present), *self._findings.capped()),
+            notices=(*notices(market, survey, absent), *self._findings.capped()),
         )
         return DayResult(
             day=day,
             ledger=ledger,
+            dissemination=classes,
             findings=self._findings.table(),
             directed_before=self._carried,
             directed=self.directed(),
@@ -121,8 +126,7 @@ class DayReplay:
     def _push_steps(self, steps: Rows) -> None:
         book = self._keeper.book
         self._feed.add_series(book.series["option_class"][: book.cursor.series])
-        if self.market.settings.mitigation_percent is not None:
-            self._feed.push_steps(steps)
+        self._feed.push_steps(steps)
 
     def _coverage(self) -> Coverage:
         names = self._survey.names

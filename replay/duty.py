@@ -7,7 +7,7 @@ from fractions import Fraction
 import polars as pl
 
 from ..configs.settings import Duty, Settings
-from .text import seconds
+from .text import rounded, seconds
 from .verdicts import Verdict
 
 
@@ -32,8 +32,6 @@ def quoting_verdicts(ledger: pl.DataFrame, settings: Settings) -> Iterator[Verdi
 def shown_percent(share: Fraction, required: Decimal) -> Decimal:
     """Two decimals, or as many more as keep the figure on its true side of the requirement."""
     places = 2
-    while True:
-        rounded = Fraction(int(share * 10**places + Fraction(1, 2)), 10**places)
-        if (rounded >= Fraction(required)) == (share >= Fraction(required)):
-            return Decimal(f"{rounded * 10**places}e-{places}")
+    while (rounded(share, places) >= required) != (share >= Fraction(required)):
         places += 1
+    return rounded(share, places)

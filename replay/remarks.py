@@ -1,6 +1,6 @@
 """What a result must say of itself: what was assumed, and what deserves a look."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -42,11 +42,11 @@ def assumptions(market: Market, facts: Facts, book: Book, survey: Survey) -> Ite
         )
 
 
-def notices(market: Market, survey: Survey, present: set[str]) -> Iterator[str]:
+def notices(market: Market, survey: Survey, absent: Sequence[str]) -> Iterator[str]:
     settings = market.settings
     if not market.day.is_trading_day:
         yield f"{market.day.date} is not a trading day, but the captures hold events on it."
-    if absent := sorted({member for member, _ in market.roles} - present):
+    if absent:
         fate = "not judged, on a partial book" if settings.book == "partial" else "at 0%"
         names = some_of(absent, 50)
         yield f"The captures hold nothing of these assigned members, who are {fate}: {names}."
@@ -56,6 +56,8 @@ def notices(market: Market, survey: Survey, present: set[str]) -> Iterator[str]:
         yield from _series_notices(market, survey)
     if market.roles:
         yield from _stray_classes(market)
+    if settings.what_if and not survey.count(Kind.QUOTE, Kind.ORDER):
+        yield "--what-if replays the book, and the captures hold no quotes or orders."
     if survey.count(Kind.FEED_HEARTBEAT) and not survey.count(Kind.DISSEMINATED):
         yield f"The feed holds no quote of participant {settings.participant}; see --participant."
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from fractions import Fraction
 
 from ..codecs.events import DOLLAR, SECOND
 
@@ -11,6 +12,11 @@ def exact(value: int, unit: int) -> Decimal:
     whole, fraction = divmod(abs(int(value)), unit)
     text = f"{whole}.{fraction:0{len(str(unit)) - 1}}".rstrip("0").rstrip(".")
     return Decimal(f"-{text}" if value < 0 else text)
+
+
+def rounded(value: Fraction, places: int = 2) -> Decimal:
+    """Half up."""
+    return Decimal(f"{int(value * 10**places + Fraction(1, 2))}e-{places}")
 
 
 def seconds(ns: int) -> Decimal:

@@ -26,6 +26,22 @@ class Dissemination(Struct, frozen=True, kw_only=True, omit_defaults=True):
     verdict: Outcome
     expected: int
     observed: int
+    captured: str | None = None  # complete_book, partial_book or feed_alone
+    matched: int | None = None  # this and the rest need a complete book
+    top_changes: int | None = None
+    held_back_percent: Decimal | None = None
+    median_delay_ns: int | None = None
+    p99_delay_ns: int | None = None
+    max_delay_ns: int | None = None
+    likely_causes: tuple[str, ...] = ()
+
+
+class WhatIf(Struct, frozen=True, kw_only=True):
+    percent: Decimal
+    messages: int
+    peak_messages: int
+    peak_second: str | None  # New York time
+    understated_seconds: Decimal  # added up over the series
 
 
 class Opening(Struct, frozen=True, kw_only=True):
@@ -39,6 +55,7 @@ class Day(Struct, frozen=True, kw_only=True):
     verdicts: tuple[Verdict, ...]
     dissemination: Dissemination
     opening: Opening
+    what_if: tuple[WhatIf, ...] = ()
     findings: dict[str, int]
     assumptions: tuple[str, ...]
     notices: tuple[str, ...]

@@ -40,7 +40,19 @@ class CaptureReader:
         self._profile = compile_profile(settings.fix)
         self._lines = line_names(settings.lines)
         self._bytes_read = [0] * len(captures)
-        self.notices: set[str] = set()
+        self._notices: set[str] = set()
+        self._unpublished: set[str] = set()
+
+    @property
+    def notices(self) -> list[str]:
+        """Whole once the captures have been read."""
+        notices = sorted(self._notices)
+        if len(self._unpublished) > 1:
+            notices.append(
+                "The feed has unpublished addresses, and each is read as a line of its own: "
+                f"{some_of(sorted(self._unpublished))}. Pair any copies under [lines]."
+            )
+        return notices
 
     @cached_property
     def total_bytes(self) -> int:
@@ -90,12 +102,8 @@ class CaptureReader:
             end["condition"] = Flaw.BAD_RECORD if reader.broken else Flaw.CUT_SHORT
             yield end
         if not decoder.blocks:
-            self.notices.add(f"{name} holds no OPRA block.")
-        if len(decoder.unpublished) > 1:
-            self.notices.add(
-                f"{name} has lines at unpublished addresses, each read as a line of its own: "
-                f"{some_of(decoder.unpublished)}. If some are copies, pair them under [lines]."
-            )
+            self._notices.add(f"{name} holds no OPRA block.")
+        self._unpublished.update(decoder.unpublished)
 
     def _table(self, source: int) -> Iterator[Rows]:
         def in_file_order() -> Iterator[Rows]:

@@ -40,6 +40,10 @@ def replay(
         ),
     ] = None,
     participant: Participant = None,
+    what_if: Annotated[
+        str | None,
+        Option(metavar="0,5,10,20", help="Also mitigate the book at each of these percentages."),
+    ] = None,
     log_json: LogJson = False,
 ) -> int:
     """Replay captures, and write a verdict for each trade date.
@@ -49,6 +53,8 @@ def replay(
     from ..run import Request
 
     overrides = participant_setting(participant)
+    if what_if is not None:
+        overrides["what_if"] = [percent.strip(" %") for percent in what_if.split(",")]
     request = Request(paths=paths, out=out, rulebook=rulebook, emit=emit, overrides=overrides)
     return exit_status(_run_and_show(request))
 
@@ -112,6 +118,6 @@ def decode(
     with EventWriter(sys.stdout.buffer, format, catalog, sources) as writer:
         for events in reader.events():
             writer.write(events)
-    for notice in (*inputs.notices, *sorted(reader.notices)):
+    for notice in (*inputs.notices, *reader.notices):
         log.warning(notice)
     return PASSED

@@ -17,7 +17,7 @@ from ...replay.verdicts import FORMAT, Day, Verdict
 from .manifest import Manifest
 
 VERDICTS, MANIFEST, FINDINGS = "verdicts.json", "manifest.json", "findings.csv"
-LEDGER, INELIGIBLE = "ledger.parquet", "ineligible.parquet"
+LEDGER, INELIGIBLE, DISSEMINATION = "ledger.parquet", "ineligible.parquet", "dissemination.csv"
 
 Stored = TypeVar("Stored", Day, Manifest)
 
@@ -47,6 +47,7 @@ def table_files(result: DayResult) -> dict[str, bytes]:
         LEDGER: _parquet(result.ledger.filter(eligible)),
         INELIGIBLE: _parquet(result.ledger.filter(~eligible)),
         FINDINGS: _csv(findings),
+        DISSEMINATION: _csv(result.dissemination),
     }
 
 

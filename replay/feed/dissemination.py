@@ -1,22 +1,28 @@
 """One day of Rule 1082: the updates that were due, and the feed held against them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import polars as pl
+from msgspec.structs import replace
 
 from ...codecs.compiled import Rows
-from ...codecs.events import NEVER, Kind
+from ...codecs.events import NEVER, Kind, blank_events
+from ...codecs.index import Index
 from ...codecs.rows import joined, selected
 from ..facts import Facts
 from ..findings import Findings
 from ..market import Market
-from ..verdicts import Dissemination, Outcome
+from ..verdicts import Dissemination, Outcome, WhatIf
 from .coverage import Coverage
+from .diagnosis import Diagnosis
+from .figures import Figures, held_back
 from .judge import FeedJudge
 from .mitigation import Mitigator, updates_due
 from .report import report_faults
-from .rule import MILLION
-from .state import Captured, Fault
+from .rule import millionths
+from .state import SERIES, Captured, Fault
+from .what_if import Trials
 
 MOST_UNDECIDED = 250_000
 
@@ -25,15 +31,19 @@ class DisseminationCheck:
     def __init__(
         self, market: Market, facts: Facts, findings: Findings, emit: Callable[[Rows], None] | None
     ) -> None:
+        settings = market.settings
         self._market, self._findings, self._emit = market, findings, emit
         self._coverage = facts.coverage
-        self._series_count = 0
+        self._classes: Rows = np.zeros(0, np.int32)
         self._mitigator = Mitigator()
+        self._trials = Trials(settings.what_if)
         self._captured = Captured.FEED_ALONE
         if facts.has_book:
-            partial = market.settings.book == "partial"
+            partial = settings.book == "partial"
             self._captured = Captured.PARTIAL_BOOK if partial else Captured.COMPLETE_BOOK
-        self._judge = FeedJudge(self._captured, market.settings) if facts.has_feed else None
+        self._judge = FeedJudge(self._captured, settings) if facts.has_feed else None
+        matches = facts.has_feed and self._captured == Captured.COMPLETE_BOOK
+        self._diagnosis = Diagnosis(settings) if matches else None
         # Whether a gap explains a finding is known at the day's end, so findings wait for it.
         self._undecided: list[Rows] = []
         self._undecided_count = 0
@@ -44,39 +54,66 @@ class DisseminationCheck:
 
     def add_series(self, classes: Rows) -> None:
         """`classes` has the class of every series that the book knows."""
-        first, market = self._series_count, self._market
+        first, market = len(self._classes), self._market
         if first == len(classes):
             return
         distinct, places = np.unique(classes[first:], return_inverse=True)
         percents = [market.mitigation_percent(market.classes.names[number]) for number in distinct]
-        thresholds = np.array([int(percent * MILLION / 100) for percent in percents])[places]
+        thresholds = np.array([millionths(percent) for percent in percents])[places]
         self._mitigator.add_series(first, thresholds)
         if self._judge:
             self._judge.add_series(first, thresholds, classes[first:])
-        self._series_count = len(classes)
+        self._classes = classes
 
     def push_steps(self, steps: Rows) -> None:
+        settings = self._market.settings
+        if settings.mitigation_percent is None:
+            return
         changes = self._mitigator.push(steps)
+        if settings.what_if:
+            self._trials.push(changes, len(self._classes))
         if self._emit:
-            self._emit(
-                updates_due(changes, self._market.settings.participant, self._market.catalog)
-            )
+            self._emit(updates_due(changes, settings.participant, self._market.catalog))
         if self._judge:
             self._judge.add_changes(changes)
+        if self._diagnosis:
+            self._diagnosis.sample(changes, messages=False)
 
     def push_feed(self, events: Rows, horizon: int) -> None:
         if self._judge:
             messages = selected(events, events["kind"] == Kind.DISSEMINATED)
+            if self._diagnosis:
+                self._diagnosis.sample(messages, messages=True)
             for faults in self._judge.advance(messages, horizon):
                 self._hold_or_report(faults)
 
-    def finish(self, no_events: Rows, coverage: Coverage) -> Dissemination:
-        self.push_feed(no_events, NEVER)
+    def finish(self, coverage: Coverage) -> None:
+        self.push_feed(blank_events(0), NEVER)
         if self._undecided:
             self._report(joined(self._undecided), coverage)
-        observed = int(self._judge.series["observed"].sum()) if self._judge else 0
-        expected = int(self._mitigator.series["due"].sum())
-        return Dissemination(verdict=self._outcome(observed), expected=expected, observed=observed)
+
+    def what_if(self) -> tuple[WhatIf, ...]:
+        return tuple(self._trials.results())
+
+    def summary(
+        self, absent: Sequence[str], has_orders: bool
+    ) -> tuple[Dissemination, pl.DataFrame]:
+        """The day's verdict, and each class's figures."""
+        judged = self._judge.series if self._judge else np.zeros(len(self._classes), SERIES)
+        delays = self._judge.delays if self._judge else Index.empty()
+        figures = Figures(self._classes, self._mitigator.series, judged, delays)
+        day, classes = figures.of_day(), figures.of_classes(self._market.classes.names)
+        expected, observed = day.pop("expected"), day.pop("observed")
+        summary = Dissemination(
+            verdict=self._outcome(observed), expected=expected, observed=observed
+        )
+        if summary.verdict != "not_checked":
+            summary = replace(summary, captured=self._captured.name.lower())
+        if self._diagnosis:
+            causes = self._diagnosis.likely_causes(max(expected, observed), absent, has_orders)
+            share = held_back(day["top_changes"], expected)
+            summary = replace(summary, **day, held_back_percent=share, likely_causes=tuple(causes))
+        return summary, classes
 
     def _hold_or_report(self, faults: Rows) -> None:
         if self._coverage:
@@ -94,7 +131,10 @@ class DisseminationCheck:
         # Two quotes with a gap between them are simply not compared.
         dropped = in_doubt & (faults["fault"] == Fault.UNMITIGATED)
         faults["fault"][in_doubt] = Fault.UNVERIFIABLE
-        report_faults(selected(faults, ~dropped), self._market.catalog, self._findings)
+        faults = selected(faults, ~dropped)
+        report_faults(faults, self._market.catalog, self._findings)
+        if self._diagnosis:
+            self._diagnosis.note(faults, coverage.line_of_series)
 
     def _outcome(self, observed: int) -> Outcome:
         if not self._judge or (self._captured == Captured.FEED_ALONE and not observed):

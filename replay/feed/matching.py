@@ -95,9 +95,13 @@ def _is_permitted(series: Record, change: Record) -> bool:
 
 @inner
 def judge_message(judge: Judge, series: Record, message: Record) -> None:
-    place = _shown_change(judge, series, message)
+    place, furthest = _shown_change(judge, series, message)
     if place != _NOWHERE:
+        was_sure, oldest = series.head > series.furthest, change_at(judge, series.head).time
         _accept(judge, series, message, place)
+        if was_sure:
+            series.unsure_since = oldest
+        series.furthest = max(series.furthest, furthest)
         return
     if is_firm(message.condition):
         _judge_unmatched(judge, series, message)
@@ -105,8 +109,8 @@ def judge_message(judge: Judge, series: Record, message: Record) -> None:
 
 
 @inner
-def _shown_change(judge: Judge, series: Record, message: Record) -> int:
-    """The change that the message shows: the oldest that it is in time for, else the oldest."""
+def _shown_change(judge: Judge, series: Record, message: Record) -> tuple[int, int]:
+    """The oldest change that it shows in time, else the oldest at all; and the newest at all."""
     chosen = furthest = _NOWHERE
     chosen_in_time = any_due = overtakes = False
     place, waiting_in_time = series.head, False
@@ -122,11 +126,8 @@ def _shown_change(judge: Judge, series: Record, message: Record) -> int:
             waiting_in_time = True
         place = change.next
     if overtakes and not any_due:  # a top that was not due, in place of one that still is
-        return _NOWHERE
-    if furthest > chosen and series.head > series.furthest:
-        series.unsure_since = change_at(judge, series.head).time
-    series.furthest = max(series.furthest, furthest)
-    return int(chosen)
+        return _NOWHERE, _NOWHERE
+    return chosen, furthest
 
 
 @inner

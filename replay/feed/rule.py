@@ -1,5 +1,6 @@
 """Rule 1082(a)(ii)(C): when an update is due."""
 
+from decimal import Decimal
 from enum import IntEnum
 
 from ...codecs.compiled import Record, Rows, inner
@@ -7,7 +8,7 @@ from ...codecs.events import ASK, BID
 
 Top = tuple[int, int, int, int]  # bid, bid size, offer, offer size
 EMPTY: Top = (0, 0, 0, 0)
-MILLION = 1_000_000  # percentages are held in millionths
+_MILLION = 1_000_000
 
 
 class Reason(IntEnum):
@@ -15,6 +16,11 @@ class Reason(IntEnum):
     PRICE = 1
     DECREASE = 2
     INCREASE = 3
+
+
+def millionths(percent: Decimal) -> int:
+    """A threshold, as kernels hold it."""
+    return int(percent * _MILLION / 100)
 
 
 @inner
@@ -50,4 +56,4 @@ def reason_due(last: Top, top: Top, threshold: int) -> int:
 
 @inner
 def _grew(last: int, size: int, threshold: int) -> bool:
-    return size > last and (size - last) * MILLION >= last * threshold
+    return size > last and (size - last) * _MILLION >= last * threshold

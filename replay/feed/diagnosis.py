@@ -1,0 +1,133 @@
+"""Why a feed and a book disagree wholesale. The captures are likelier at fault than the feed."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from ...codecs.compiled import Rows, inner, kernel
+from ...codecs.index import mixed
+from ...codecs.rows import Backlog, layout, selected
+from ...configs.settings import Settings
+from ..text import milliseconds, some_of
+from .rule import Reason, Top, load, shown_by
+from .state import Fault
+
+_SAMPLE = layout(time="i8", quote="i8", series="i8", is_message="?")
+_MOST_SAMPLES = 100_000
+_SPARSEST = 2**30
+_LEAST_FAULTS = 10
+_WHOLESALE = 10  # per cent of the updates
+
+
+class Diagnosis:
+    """Samples the updates due and the messages by their content, so that the two samples pair."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._samples = Backlog(_SAMPLE)
+        self._one_in = 1
+        self._faults: Counter[int] = Counter()
+        self._richer = self._never_named = 0
+
+    def sample(self, rows: Rows, *, messages: bool) -> None:
+        samples, take = self._samples, _sample_messages if messages else _sample_changes
+        samples.keep(take(rows, self._one_in, samples.with_room(len(rows)), len(samples)))
+        while len(samples) > _MOST_SAMPLES:
+            self._one_in = min(2 * self._one_in, _SPARSEST)
+            kept = samples.take(len(samples))
+            if self._one_in < _SPARSEST:
+                samples.extend(selected(kept, kept["quote"] % self._one_in == 0))
+
+    def note(self, faults: Rows, line_of_series: Rows) -> None:
+        kinds = faults["fault"]
+        self._faults.update(dict(enumerate(np.bincount(kinds).tolist())))
+        self._never_named += int(
+            (line_of_series[faults["series"][kinds == Fault.MISSED]] == 0).sum()
+        )
+        untrue = selected(faults, (kinds == Fault.WRONG) | (kinds == Fault.PHANTOM))
+        self._richer += int(_shows_more(untrue["came"], untrue["due"]).sum())
+
+    def likely_causes(self, updates: int, absent: Sequence[str], has_orders: bool) -> Iterator[str]:
+        def wholesale(count: int) -> bool:
+            return count >= _LEAST_FAULTS and 100 * count >= _WHOLESALE * updates
+
+        faults = self._faults
+        untrue = faults[Fault.WRONG] + faults[Fault.PHANTOM]
+        if wholesale(faults.total()) and (offset := self._clock_offset()) is not None:
+            yield (
+                f"A clock offset: the feed's timestamps are {milliseconds(abs(offset))} "
+                f"{'later' if offset > 0 else 'earlier'} than the book's, at the median, delay "
+                "included. Correct a clock, or widen max_delay or clock_skew."
+            )
+        elif wholesale(untrue) and 3 * self._richer >= 2 * untrue:
+            yield from _missing_interest(absent, has_orders)
+        elif wholesale(self._never_named):
+            yield "Missing lines: most missed updates are in series that the feed never names."
+        elif wholesale(faults[Fault.UNMITIGATED]):
+            yield "Another percentage: the feed mitigates less than mitigation_percent says."
+        elif wholesale(faults.total() - faults[Fault.UNVERIFIABLE]):
+            yield "None found: no clock offset, and no interest on the feed that the book lacks."
+
+    def _clock_offset(self) -> int | None:
+        rows, key = self._samples.rows, ("series", "quote")
+        samples = pl.DataFrame({name: rows[name] for name in _SAMPLE.names or ()})
+        samples = samples.with_columns(nth=pl.int_range(pl.len()).over(*key, "is_message"))
+        due, came = samples.filter(~pl.col("is_message")), samples.filter("is_message")
+        pairs = due.join(came, [*key, "nth"])
+        offsets = (pairs["time_right"] - pairs["time"]).sort().to_numpy()
+        if len(offsets) == 0 or 3 * len(offsets) < min(len(due), len(came)):
+            return None
+        median, most = int(offsets[len(offsets) // 2]), self._settings.max_delay.ns
+        near = offsets[abs(offsets - median) <= most]
+        outside = (near < -self._settings.clock_skew.ns) | (near > most)
+        agree = 2 * len(near) >= len(offsets)
+        return median if agree and 100 * outside.sum() >= _WHOLESALE * len(near) else None
+
+
+def _missing_interest(absent: Sequence[str], has_orders: bool) -> Iterator[str]:
+    evidence = "the feed shows better prices or more size than the book"
+    cure = 'Add the captures, or set book = "partial".'
+    if absent:
+        yield f"A missing member: {evidence}, and nothing is captured of {some_of(absent)}. {cure}"
+    if not has_orders:
+        others = "" if absent else " (or of some member's quotes)"
+        yield f"No orders: {evidence}, and there is no capture of resting orders{others}. {cure}"
+    elif not absent:
+        yield f"A missing member: {evidence}, so someone's quotes are not captured. {cure}"
+
+
+def _shows_more(came: Rows, top: Rows) -> Rows:
+    """Whether each message is at least as good as the top on both sides."""
+    bid = (came[:, 0] > top[:, 0]) | ((came[:, 0] == top[:, 0]) & (came[:, 1] >= top[:, 1]))
+    lower = (came[:, 3] > 0) & (came[:, 2] < top[:, 2])
+    offer = (top[:, 3] == 0) | lower | ((came[:, 2] == top[:, 2]) & (came[:, 3] >= top[:, 3]))
+    both: Rows = bid & offer
+    return both
+
+
+@inner
+def _keep(samples: Rows, count: int, one_in: int, top: Top) -> bool:
+    samples[count].quote = mixed(mixed(top[0] + top[1], top[2]), top[3]) >> 16
+    return bool(samples[count].quote & (one_in - 1) == 0)
+
+
+@kernel
+def _sample_changes(changes: Rows, one_in: int, samples: Rows, count: int) -> int:
+    for at in range(len(changes)):
+        change, sample = changes[at], samples[count]
+        if change.reason != Reason.NOT_DUE and _keep(samples, count, one_in, load(change.top)):
+            sample.time, sample.series, sample.is_message = change.time, change.series, False
+            count += 1
+    return count
+
+
+@kernel
+def _sample_messages(messages: Rows, one_in: int, samples: Rows, count: int) -> int:
+    for at in range(len(messages)):
+        message, sample = messages[at], samples[count]
+        if _keep(samples, count, one_in, shown_by(message)):
+            sample.time, sample.series, sample.is_message = message.time, message.series, True
+            count += 1
+    return count
