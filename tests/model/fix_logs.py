@@ -52,6 +52,8 @@ class Log:
         self.has_prefix = rng.random() < 0.5
         self.ids = (f"Q{number}" for number in count())
         self.sent = Counter()
+        self.last_reset = None
+        self.comp_id_quotes = False
         self.lines = []
         self.messages = []  # since the last Logon
 
@@ -84,7 +86,10 @@ class Log:
                     self.answer(event, self.bodies.bust(event))
 
     def send(self, sender, event, body, delay=0):
-        self.messages.append(Message(event.time + delay, sender, event.badge, *body))
+        # Until the CompID itself has quoted here, naming it alone means the connection's badges.
+        self.comp_id_quotes |= event.kind == "quote" and event.badge == self.comp_id
+        badge = None if event.badge == self.comp_id and self.comp_id_quotes else event.badge
+        self.messages.append(Message(event.time + delay, sender, badge, *body))
 
     def answer(self, event, body):
         delay = self.rng.choice([0, 300, self.rng.randrange(LOOK_AHEAD)])
@@ -128,13 +133,16 @@ class Log:
     def reconnect(self, time):
         if self.rng.random() < 0.7:
             self.log_out(time)
-        self.log_on(time, resets=self.rng.random() < 0.5)
+        # A second reset in one nanosecond would be a byte-for-byte copy of the first.
+        self.log_on(time, resets=self.rng.random() < 0.5 and time != self.last_reset)
 
     def log_on(self, time, *, resets):
         self.flush(time)
+        self.comp_id_quotes = False
         fields = [(98, 0), (108, 0)]
         if resets:
             self.sent.clear()
+            self.last_reset = time
             fields.append((141, "Y"))
         if self.version == "5.0SP2":
             fields.append((1137, 9))
@@ -168,7 +176,7 @@ class Log:
         fix.append_pair(ours, self.comp_id)
         fix.append_pair(theirs, "PHLX")
         fix.append_pair(52, utc_timestamp(message.logged if has_60 else message.time))
-        if message.badge not in (None, self.comp_id):
+        if message.badge:
             fix.append_pair(badge_tag, message.badge)
         for tag, value in message.fields:
             fix.append_pair(tag, str(value))

@@ -1,8 +1,9 @@
 """When each series is open: opens, halts and closes, captured or assumed."""
 
+from copy import copy
 from dataclasses import dataclass
 
-from .session import Event, instant
+from .session import Event, Series, instant
 
 STATUS_KINDS = {"open", "halt", "close", "resume", "assumed_open", "scheduled_close"}
 
@@ -61,6 +62,7 @@ def ahead_of(events, assumed):
 
 def has_an_opening(day):
     """Is there an `open` that opens something, and ends no halt?"""
+    day = with_unseen_series(day)
     statuses = {series: Status() for series in day.series}
     for event in day.events:
         if event.kind not in STATUS_KINDS:
@@ -75,6 +77,14 @@ def has_an_opening(day):
         if event.kind == "open" and opens_one and not ends_a_halt:
             return True
     return False
+
+
+def with_unseen_series(day):
+    """The exchange has more series in each class, and more classes, than a session names."""
+    roots = {series.root for series in day.series} | {event.underlying for event in day.events}
+    wider = copy(day)
+    wider.series = day.series + [Series(root or "?", day.date, "?", 0) for root in roots | {None}]
+    return wider
 
 
 def left_open(day, events):
