@@ -1,10 +1,13 @@
 """The simulator, read back with simplefix and struct, and then as a check on the engine."""
 
+import runpy
 import struct
 import subprocess
 import sys
 from collections import Counter, defaultdict
 from datetime import date
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import simplefix
@@ -19,6 +22,9 @@ from firmquote.gateway.simulate.session import simulate
 
 SMALL = {"series": 50, "entries": 2_003}
 EVERY_FAULT = {kind: 5 + number for number, kind in enumerate(FAULTS)}
+BENCHMARK = SimpleNamespace(
+    **runpy.run_path(str(Path(__file__).parents[1] / "benchmarks/feed_faults.py"))
+)
 
 
 def contents(folder, pattern="*"):
@@ -37,7 +43,7 @@ def fix_messages(path):
         yield message
 
 
-def opra_blocks(path):
+def opra_blocks(path, opra_version=6):
     """(stream, line, sequence number, messages) of each packet, with its framing checked."""
     data, at, latest = path.read_bytes(), 24, (0, 0)
     while at < len(data):
@@ -47,12 +53,15 @@ def opra_blocks(path):
         ip, block = packet[14:34], packet[42:]
         assert sum(struct.unpack(">10H", ip)) % 0xFFFF == 0
         version, size, sequence, count, checksum = struct.unpack_from(">BH3xIB8xH", block)
-        assert (version, size, size % 2) == (6, len(block), 0)
+        assert (version, size, size % 2) == (opra_version, len(block), 0)
+        resent, line = divmod(ip[19], 127)
+        assert block[3:5] == (b"OV" if resent else b"O ")
+        assert int.from_bytes(packet[36:38], "big") == 45_000 + 1000 * resent + line
         assert size <= 1000
         assert checksum == sum(block[:19] + block[21:]) % 65536
         messages, rest = [], block[21:]
         for _ in range(count):
-            end = {b"q": 29, b"k": 43, b"H": 12}[rest[1:2]]
+            end = {b"q": 29, b"k": 43, b"H": 12 if version == 6 else 14}[rest[1:2]]
             messages.append(rest[:end])
             rest = rest[end:]
         assert rest in (b"", b"\0")
@@ -91,6 +100,10 @@ def test_the_feed_leaves_the_logs_unchanged(tmp_path):
         ({"lines": 97}, "from 1 to 96"),
         ({"series": 3}, "do not fit 4 classes"),
         ({"entries": 899}, "at least 900 entries"),
+        ({"opra_version": 4}, "from 5 to 6"),
+        ({"retransmit": True}, "a loss above 0"),
+        ({"burst": True}, "ask for some faults"),
+        ({"split_streams": True, "feed": False}, "no streams to split"),
         ({"loss": 1.0}, "loss is 1.0"),
         ({"loss": float("nan")}, "loss is nan"),
         ({"fix_version": "4.3"}, "4.2, 4.4, 5.0sp2"),
@@ -139,23 +152,27 @@ def test_the_logs_are_sound_fix(tmp_path, version):
 
 
 @pytest.mark.usefixtures("short_slices")
-def test_the_feed_is_sound_opra(tmp_path):
-    plan = Plan(members=6, entries=8_000, entries_per_message=50)
+@pytest.mark.parametrize("version", [5, 6])
+def test_the_feed_is_sound_opra(tmp_path, version):
+    plan = Plan(members=6, entries=8_000, entries_per_message=50, opra_version=version)
     made = simulate(tmp_path, plan)
     last, seen, fullest = defaultdict(int), Counter(), 0
-    for stream, line, sequence, messages in opra_blocks(tmp_path / "opra.pcap"):
+    for stream, line, sequence, messages in opra_blocks(tmp_path / "opra.pcap", version):
         assert stream == 204
-        if messages[0][:3] in (b"OHC", b"OHN"):
+        if messages[0][:3] == b"OHK":
+            assert last[line] > sequence == 1
+            last[line] = 1
+        elif messages[0][:3] in (b"OHC", b"OHN"):
             assert (sequence, len(messages)) == (last[line], 1)
         else:
             assert sequence == last[line] + 1
-            last[line] += len(messages)
+            last[line] += len(messages) if version == 6 else 1
         seen.update(message[:3] for message in messages)
         fullest = max(fullest, len(messages))
     assert set(last) == {1, 2, 3, 4}
     assert {b"Xq ", b"Xk ", b"Cq ", b"OHC", b"OHN", b"OHJ"} <= set(seen)
     assert seen[b"Xq "] + seen[b"Xk "] == made.updates_due
-    assert fullest == 22
+    assert (fullest, seen[b"OHK"]) == (22, 1)
 
 
 def test_each_stream_loses_packets_of_its_own(tmp_path):
@@ -169,6 +186,21 @@ def test_each_stream_loses_packets_of_its_own(tmp_path):
         assert received <= sent
         assert received.total() / sent.total() == pytest.approx(0.8, abs=0.02)
     assert made.lost_blocks / sent.total() == pytest.approx(0.04, abs=0.01)
+
+
+@pytest.mark.usefixtures("short_slices")
+def test_exactly_what_both_streams_lose_is_retransmitted(tmp_path):
+    simulate(tmp_path / "whole", Plan(**SMALL))
+    simulate(tmp_path / "lossy", Plan(loss=0.3, retransmit=True, split_streams=True, **SMALL))
+
+    def numbered(path, streams):
+        blocks = list(opra_blocks(tmp_path / path))
+        assert {block[0] for block in blocks} == streams
+        return {(*b[1:3], *b[3]) for b in blocks if b[3][0][:3] not in (b"OHC", b"OHN")}
+
+    came = numbered("lossy/opra-a.pcap", {204}) | numbered("lossy/opra-b.pcap", {206})
+    resent = {(line - 127, *rest) for line, *rest in came if line > 127}
+    assert resent == numbered("whole/opra.pcap", {204}) - came != set()
 
 
 def test_the_demo_needs_neither_numba_nor_the_calendar(tmp_path):
@@ -227,6 +259,21 @@ def test_lost_packets_neither_hide_a_fault_nor_look_like_one(tmp_path, faults, v
     assert set(day.findings) == {"gap", "unverifiable", *faults}
     assert {kind: day.findings[kind] for kind in faults} == faults
     assert day.dissemination.verdict == verdict
+
+
+@pytest.mark.parametrize("name", BENCHMARK.RUNS)
+@pytest.mark.usefixtures("short_slices")
+def test_one_fault_gives_one_finding_on_lossy_streams(name):
+    plan = BENCHMARK.plan_of(name, seed=1, series=200, entries=10_000, faults=20, loss=0.2)
+    rows = BENCHMARK.measure(name, plan)
+    assert [row.kind for row in rows] == (list(plan.faults) or ["none"])
+    assert [row for row in rows if not row.holds] == []
+
+
+def test_the_benchmark_sees_a_finding_that_no_fault_explains():
+    (row,) = BENCHMARK.measure("gaps", Plan(loss=0.2, **SMALL))
+    assert row.stray > 0
+    assert not row.holds
 
 
 def test_the_demo_has_one_failing_member_and_a_few_feed_faults(tmp_path):

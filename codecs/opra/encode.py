@@ -1,4 +1,4 @@
-"""OPRA version 6 blocks, and the pcap records that carry them, written an array at a time."""
+"""OPRA version 5 and 6 blocks, and the pcap records that carry them, an array at a time."""
 
 import struct
 from itertools import chain
@@ -70,18 +70,21 @@ _UDP = _packed(source=">u2", destination=">u2", length=">u2", checksum=">u2")
 _RECORD = _packed(time=("<u4", 2), lengths=("<u4", 2), ethernet=_ETHERNET, ip=_IP, udp=_UDP)
 
 
-def blocks(messages: Array, starts: Array, sequence: Array, time_ns: Array) -> list[bytes]:
+def blocks(
+    messages: Array, starts: Array, sequence: Array, time_ns: Array, version: int
+) -> list[bytes]:
     """One block from each of `starts`, with its sequence number and time."""
-    data, lengths = _encoded(messages)
+    data, lengths = _encoded(messages, version)
     filled = np.add.reduceat(lengths, starts)
     pads = (_BLOCK.itemsize + filled) % 2
     ends = np.cumsum(filled)
     headers = np.zeros(len(starts), _BLOCK)
-    headers["version"], headers["feed"] = 6, b"O "
+    headers["version"], headers["feed"] = version, b"O "
     headers["size"] = _BLOCK.itemsize + filled + pads
     headers["sequence"] = sequence
     headers["count"] = np.diff(starts, append=len(messages))
-    headers["time"] = np.column_stack(np.divmod(time_ns, _SECOND))
+    precision = 1000 if version == 5 else 1
+    headers["time"] = np.column_stack(np.divmod(time_ns // precision * precision, _SECOND))
     sums = np.add.reduceat(data, ends - filled, dtype=np.uint16)
     headers["checksum"] = sums + _octets(headers).sum(axis=1, dtype=np.uint16)
     text = data.tobytes()
@@ -89,21 +92,31 @@ def blocks(messages: Array, starts: Array, sequence: Array, time_ns: Array) -> l
     return [header + text[end - size : end] + bytes(pad) for header, size, end, pad in places]
 
 
-def packets(payloads: list[bytes], time_ns: Array, line: Array, stream_b: Array) -> bytes:
+def retransmitted(block: bytes) -> bytes:
+    """The same block, marked V."""
+    header = np.frombuffer(block, _BLOCK, 1).copy()
+    header["feed"] = b"OV"
+    header["checksum"] += ord("V") - ord(" ")
+    return header.tobytes() + block[_BLOCK.itemsize :]
+
+
+def packets(
+    payloads: list[bytes], time_ns: Array, line: Array, stream_b: Array, resent: Array
+) -> bytes:
     """A pcap record for each payload, addressed as OPRA addresses that line and stream."""
     lengths = np.fromiter(map(len, payloads), np.int64, len(payloads)) + _UDP.itemsize
     records = np.zeros(len(payloads), _RECORD)
     ethernet, ip, udp = records["ethernet"], records["ip"], records["udp"]
     records["time"] = np.column_stack(np.divmod(time_ns, _SECOND))
     records["lengths"] = (_ETHERNET.itemsize + _IP.itemsize + lengths)[:, None]
-    udp["source"] = udp["destination"] = 45_000 + line
+    udp["source"] = udp["destination"] = np.where(resent, 46_000, 45_000) + line
     udp["length"] = lengths
     ip["version"], ip["hops"], ip["protocol"] = 0x4500, 32, 17
     ip["length"] = _IP.itemsize + lengths
     ip["source"] = (192, 0, 2, 1)  # an address reserved for documentation
     ip["destination"][:, 0] = 224
     ip["destination"][:, 2] = np.where(stream_b, 206, 204)
-    ip["destination"][:, 3] = line
+    ip["destination"][:, 3] = np.where(resent, 127, 0) + line
     ip["checksum"] = -_octets(ip).view(">u2").sum(axis=1, dtype=np.int64) % 0xFFFF
     ethernet["destination"][:, :3] = (0x01, 0x00, 0x5E)
     ethernet["destination"][:, 3:] = ip["destination"][:, 1:]
@@ -111,7 +124,7 @@ def packets(payloads: list[bytes], time_ns: Array, line: Array, stream_b: Array)
     return b"".join(chain.from_iterable(zip(_each(records), payloads, strict=True)))
 
 
-def _encoded(messages: Array) -> tuple[Array, Array]:
+def _encoded(messages: Array, version: int) -> tuple[Array, Array]:
     """The messages back to back, each quote short where it fits, and their lengths."""
     sides = np.column_stack([messages[name] for name in _SIDES])
     tenths, finer = np.divmod(messages["strike"], 100)
@@ -131,8 +144,12 @@ def _encoded(messages: Array) -> tuple[Array, Array]:
 
     bodies = _octets(long)
     bodies[fits, : _SHORT.itemsize] = _octets(short)[fits]
+    bodies[control] = 0
+    no_text = 2 if version == 5 else 0  # there a control message gives the length of its text
     table = np.hstack([_octets(header), bodies])
-    lengths = _HEADER.itemsize + np.select([control, fits], [0, _SHORT.itemsize], _LONG.itemsize)
+    lengths = _HEADER.itemsize + np.select(
+        [control, fits], [no_text, _SHORT.itemsize], _LONG.itemsize
+    )
     return table[np.arange(table.shape[1]) < lengths[:, None]], lengths
 
 

@@ -29,10 +29,20 @@ def simulate(
         list[str] | None,
         Option(metavar="KIND[=COUNT]", help=f"Plant faults each day: {', '.join(FAULTS)}."),
     ] = None,
+    burst: Annotated[
+        bool, Option("--burst", help="Plant each fault inside a burst of updates.")
+    ] = Plan.burst,
     loss: Annotated[
         float, Option(help="The chance that the A or B stream loses a packet.")
     ] = Plan.loss,
+    retransmit: Annotated[
+        bool, Option("--retransmit", help="Resend the blocks that both streams lose.")
+    ] = Plan.retransmit,
+    split_streams: Annotated[
+        bool, Option("--split-streams", help="Write the A and B streams to a file each.")
+    ] = Plan.split_streams,
     lines: Annotated[int, Option(help="OPRA lines.")] = Plan.lines,
+    opra_version: Annotated[int, Option(help="The block version, 5 or 6.")] = Plan.opra_version,
     fix_version: Annotated[str, Option(help="4.2, 4.4 or 5.0sp2.")] = Plan.fix_version,
     log_json: LogJson = False,
 ) -> int:
@@ -48,8 +58,12 @@ def simulate(
         entries_per_message=entries_per_message,
         feed=feed,
         faults=_fault_counts(fault or []),
+        burst=burst,
         loss=loss,
+        retransmit=retransmit,
+        split_streams=split_streams,
         lines=lines,
+        opra_version=opra_version,
         fix_version=fix_version,
     )
     from ..simulate import session

@@ -55,7 +55,11 @@ def actions(act: Act, time: ArrayLike, connection: ArrayLike, **columns: ArrayLi
 
 
 def quotes(
-    market: Market, time: ArrayLike, member: ArrayLike, series: Array, depth: int = ORDINARY_DEPTH
+    market: Market,
+    time: ArrayLike,
+    member: ArrayLike,
+    series: Array,
+    depth: Array | int = ORDINARY_DEPTH,
 ) -> Array:
     """Quotes for 100 a side, `depth` ticks behind the narrowest market. No two can cross."""
     value, tick = market.value[series], market.tick[series]

@@ -1,12 +1,10 @@
-"""Where faults go. Each has a series to itself for one slot of time, so it gives one finding."""
-
-from collections.abc import Mapping
+"""Where faults go. Each has a series to itself for one slot of time."""
 
 import numpy as np
 
 from ...configs.errors import UsageError
-from .actions import MINUTE, SECOND, Array, quotes
-from .plan import FAULTS
+from .actions import MILLISECOND, MINUTE, SECOND, Array, quotes
+from .plan import BURST_STEPS, FAULTS, Plan
 from .script import Script
 
 SLOT = 10 * SECOND
@@ -15,11 +13,13 @@ FAULT = np.dtype([("time", "i8"), ("series", "i4"), ("kind", "U11")])
 # Within a slot the specialist takes the top alone, the fault happens, and after more than the
 # 5 s that a late update is given the specialist steps back.
 _LEAD_IN, _FAULT_AT, _STEP_BACK = 2 * SECOND, 3 * SECOND, 9 * SECOND
+_BURST_SPACING = (MILLISECOND, 5 * MILLISECOND)
+_BURST_SIZES = (100, 100, 105, 109, 110, 120)  # few, so that tops recur
 
 
-def plant(script: Script, counts: Mapping[str, int], random: np.random.Generator) -> Array:
+def plant(script: Script, plan: Plan, random: np.random.Generator) -> Array:
     """Choose the day's faults, and add the quotes that set them up to the script."""
-    kinds = np.repeat(FAULTS, [counts.get(kind, 0) for kind in FAULTS])
+    kinds = np.repeat(FAULTS, [plan.faults.get(kind, 0) for kind in FAULTS])
     market, shut = script.market, kinds == "not_open"
     halted = np.arange(script.halt.start // SLOT + 1, (script.halt.stop - MINUTE) // SLOT)
     faults = np.concatenate(
@@ -28,7 +28,10 @@ def plant(script: Script, counts: Mapping[str, int], random: np.random.Generator
             _scatter(kinds[shut], halted, market.series_of(script.halted), random),
         ]
     )
-    _set_up(script, faults[faults["kind"] != "not_open"])
+    while_open = faults[faults["kind"] != "not_open"]
+    _set_up(script, while_open)
+    if plan.burst:
+        _surround(script, while_open, random)
     return np.sort(faults, order=["time", "series"])
 
 
@@ -74,3 +77,23 @@ def _set_up(script: Script, faults: Array) -> None:
         larger[kind == "unmitigated"],
         quotes(market, slot + _STEP_BACK, specialist, series),
     ]
+
+
+def _surround(script: Script, faults: Array, random: np.random.Generator) -> None:
+    """The specialist flickers between two prices and a few sizes, before and after each fault."""
+    market, series = script.market, faults["series"]
+    specialist = market.specialist[market.underlying[series]]
+    for direction in (-1, 1):
+        time = faults["time"]
+        # Updates queued behind a late one would be late too, and so be faults of their own.
+        wanted = (faults["kind"] != "late") | (direction < 0)
+        for step in range(BURST_STEPS):
+            time = time + direction * random.integers(*_BURST_SPACING, len(faults))
+            depth = random.integers(2, size=len(faults))
+            size = random.choice(_BURST_SIZES, len(faults))
+            if direction < 0 and step < 2:
+                # A change of price back to the lead-in, against which the fault is a fault.
+                depth[:], size[:] = 1 - step, 100
+            flicker = quotes(market, time, specialist, series, depth)
+            flicker["bid_size"] = size
+            script.parts.append(flicker[wanted])

@@ -8,6 +8,7 @@ from ...configs.errors import UsageError, suggestion
 
 FAULTS = ("missed", "late", "wrong", "unmitigated", "phantom", "not_open")
 FIX_VERSIONS = ("4.2", "4.4", "5.0sp2")
+BURST_STEPS = 8  # on each side of a fault
 
 _MOST_SERIES_IN_A_CLASS = 100_000
 _RANGES = {
@@ -19,6 +20,7 @@ _RANGES = {
     "entries": (1, 2 * 10**9),  # more could wrap a line's sequence number
     "entries_per_message": (1, 1000),
     "lines": (1, 96),
+    "opra_version": (5, 6),
 }
 
 
@@ -34,8 +36,12 @@ class Plan:
     entries_per_message: int = 10
     feed: bool = True
     faults: Mapping[str, int] = field(default_factory=dict)  # how many of each kind a day
-    loss: float = 0.0  # the chance that a stream loses a packet; at 0 there is no B stream
+    burst: bool = False  # each fault comes among other updates of its series
+    loss: float = 0.0  # the chance that a stream loses a packet
+    retransmit: bool = False  # what both streams lose comes again
+    split_streams: bool = False  # A and B in a file each
     lines: int = 4
+    opra_version: int = 6
     fix_version: str = "4.4"
 
     def __post_init__(self) -> None:
@@ -61,6 +67,12 @@ class Plan:
                 raise UsageError(f"{count!r} {kind} faults are asked for; give 0 or more")
         if not self.feed and (self.loss or any(self.faults.values())):
             raise UsageError("faults and loss happen on the feed; drop them, or write the feed")
+        if self.split_streams and not self.feed:
+            raise UsageError("there are no streams to split; drop split_streams, or write the feed")
+        if self.retransmit and not self.loss:
+            raise UsageError("there is nothing to retransmit; give a loss above 0")
+        if self.burst and not any(self.faults.values()):
+            raise UsageError("a burst surrounds a fault, and there is none; ask for some faults")
 
     def _check_size(self) -> None:
         largest_class = -(-self.series // self.classes)
@@ -70,8 +82,9 @@ class Plan:
                 f"give each class from 1 to {_MOST_SERIES_IN_A_CLASS} series"
             )
         # Each member quotes everything before the open, one class after its cancel and one after
-        # the halt. A fault takes up to three quotes.
-        least = self.members * (self.series + 2 * largest_class) + 3 * sum(self.faults.values())
+        # the halt. A fault takes up to three quotes, and those of its burst.
+        for_faults = (3 + 2 * BURST_STEPS * self.burst) * sum(self.faults.values())
+        least = self.members * (self.series + 2 * largest_class) + for_faults
         if self.entries < least:
             raise UsageError(
                 f"{self.entries} entries are too few for {self.members} members to quote "

@@ -19,9 +19,8 @@ from .logs import Logs
 from .market import Market
 from .plan import Plan
 from .script import Hours, Script
+from .streams import Streams, capture_names
 from .traffic import slices
-
-_CAPTURE = "opra.pcap"
 
 
 class Fault(NamedTuple):
@@ -37,7 +36,7 @@ class Simulated:
     dates: tuple[date, ...]
     faults: tuple[Fault, ...]
     updates_due: int  # 0 without the feed
-    lost_blocks: int  # on both streams, so that each leaves a gap
+    lost_blocks: int  # on both streams, whether retransmitted or not
 
 
 def simulate(folder: Path, plan: Plan) -> Simulated:
@@ -62,7 +61,7 @@ def write_session(
             script = Script(market, hours, plan.entries_per_message, random)
             if add_incidents:
                 add_incidents(script)
-            faults = plant(script, plan.faults, random)
+            faults = plant(script, plan, random)
             if day == plan.date:  # only now is the plan known to fit
                 _begin(folder, plan, market)
             due, lost = _write_day(folder, plan, script, faults, random)
@@ -98,7 +97,8 @@ def _begin(folder: Path, plan: Plan, market: Market) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     market.write_reference(folder)
     if plan.feed:
-        _append(folder / _CAPTURE, PCAP_HEADER)
+        for name in capture_names(plan):
+            _append(folder / name, PCAP_HEADER)
 
 
 def _write_day(
@@ -109,7 +109,8 @@ def _write_day(
     # With chances of their own, the feed and its losses leave the logs and each other unchanged.
     delays, losses = random.spawn(2)
     logs, exchange = Logs(market, plan.fix_version), Exchange(market)
-    feed, lines = Feed(market, faults, delays), Lines(market, plan, script.hours, faults, losses)
+    feed, lines = Feed(market, faults, delays), Lines(market, plan, script.hours, faults)
+    streams = Streams(plan, losses)
     due = 0
     for batch, until in slices(script, faults, plan.entries, random):
         for name, text in logs.lines(batch):
@@ -117,8 +118,11 @@ def _write_day(
         if plan.feed:
             updates = exchange.apply(batch)
             due += int(np.count_nonzero(updates["type"] == FIRM))
-            _append(folder / _CAPTURE, lines.packets(feed.carry(updates, until), until))
-    return due, lines.lost_blocks
+            if len(blocks := lines.blocks(feed.carry(updates, until), until)):
+                streams.send(blocks)
+            for name, records in streams.captured(until).items():
+                _append(folder / name, records)
+    return due, streams.lost_blocks
 
 
 def _append(path: Path, data: bytes) -> None:
