@@ -37,7 +37,7 @@ class Kind(IntEnum):
     UNDERLYING = 9
     DIRECTED = 10
     UNDIRECTED = 11
-    DISSEMINATED = 12
+    DISSEMINATED = 12  # `reference`, if set, is the latest time at which it may have been sent
     LISTING = 13  # adds a series to the day's list
     DISCONNECT = 14  # the connection on which a badge quoted has ended
     REJECTED = 15  # a quote that was never firm
@@ -46,8 +46,9 @@ class Kind(IntEnum):
     HEARTBEAT = 18  # a connection was alive
     FEED_HEARTBEAT = 19  # a line of the feed was alive
     GAP = 20  # messages are missing, sent between `reference` and `time`
-    DAMAGE = 21  # `condition` holds the Flaw
-    REJECTION = 22  # names a quote to reject; the stream applies it, so no table holds one
+    DAMAGE = 21  # `condition` holds the Flaw; `reference`, if set, is its own, earlier time
+    RESET = 22  # the feed's numbers start again, which hides any loss since `reference`
+    REJECTION = 23  # names a quote to reject; the stream applies it, so no table holds one
 
 
 class Flaw(IntEnum):
@@ -97,7 +98,7 @@ EVENT = layout(
     time="i8",
     offset="i8",  # of the message in its file; the row number in Parquet
     price=("i8", 2),  # by side; a fill or an order uses its own side only
-    reference="i8",  # an order's key, a quote message's key, or the start of a gap
+    reference="i8",  # an order's or a quote message's key, or another time: see Kind
     entry="i8",  # the key of an entry within a quote message, or of an execution
     sequence="i8",
     size=("i4", 2),

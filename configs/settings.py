@@ -96,6 +96,7 @@ class Settings(_Table, frozen=True, kw_only=True):
     long_dated_months: Annotated[int, Meta(ge=1, le=120)]
     exclusions: tuple[ExclusionReason, ...]
     mitigation_percent: Decimal | None = None
+    decrement_by_trades: bool = False
     what_if: Annotated[tuple[Decimal, ...], Meta(max_length=21)] = ()
     max_delay: Duration
     clock_skew: Duration

@@ -64,6 +64,10 @@ class Damage:
         self.losses: dict[int, list[tuple[int, int]]] = defaultdict(list)  # by connection
 
     def push(self, events: Rows) -> None:
+        for reset in selected(events, events["kind"] == Kind.RESET):
+            self.losses[int(reset["connection"])].append(
+                (int(reset["reference"]), int(reset["time"]))
+            )
         events = selected(events, (events["kind"] == Kind.GAP) | (events["kind"] == Kind.DAMAGE))
         for event in selected(events, events["condition"] == Flaw.EARLIER_DATE)[:1]:
             source, offset = self._findings.place(event["source"], event["offset"])

@@ -59,11 +59,11 @@ class DayReplay:
         self._feed = DisseminationCheck(market, facts, self._findings, emit)
 
     def push(self, events: Rows) -> None:
-        flaws = self._survey.count(Kind.GAP, Kind.DAMAGE)
+        flaws = self._survey.count(Kind.GAP, Kind.DAMAGE, Kind.RESET)
         for steps in self._keeper.push(events):
             self._push_steps(steps)
         self._survey.push(events)
-        if self._survey.count(Kind.GAP, Kind.DAMAGE) > flaws:
+        if self._survey.count(Kind.GAP, Kind.DAMAGE, Kind.RESET) > flaws:
             self._damage.push(events)
         self._feed.push_feed(events, int(events["time"][-1]))
 

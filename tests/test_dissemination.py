@@ -73,6 +73,26 @@ SCENARIOS = {
         {},
     ),
     "on both bounds": ([(0, A), (1, B)], [(0.1, A), (0.995, B)], {}),
+    "an extra message that shows a later top": (
+        [(0, A), (1, B), (1.001, C), (1.002, A109)],
+        [(0, A), (1.01, A109), (1.011, B), (1.012, C), (1.013, A109)],
+        {"wrong": 1},
+    ),
+    "a change of condition before a top recurs": (
+        [(0, A), (1.001, B), (1.002, A)],
+        [(0, A), (1, A, "B"), (1.011, B, "B"), (1.012, A, "B")],
+        {},
+    ),
+    "a halt's quote just before the reopening": (
+        [(0, A), (1, "halt"), (1.001, A), (1.004, "open")],
+        [(0, A), (1.001, A, "T"), (1.002, A)],
+        {},
+    ),
+    "a halt's quote is no late update": (
+        [(0, A), (1, B), (3, "halt")],
+        [(0, A), (3, B, "T")],
+        {"missed": 1},
+    ),
     "just late": ([(0, A)], [(0.100000001, A)], {"late": 1}),
     "just early": ([(0, A), (1, B)], [(0, A), (0.994, B)], {"phantom": 1}),
     "missed": ([(0, A), (1, B), (2, C)], [(0, A), (2, C)], {"missed": 1}),
@@ -173,6 +193,23 @@ def test_a_gap_among_other_exchanges_quotes_covers_its_own_line_only(line, kind,
     last = block(2, 2 if line else 5, short_quote(*C))
     write_pcap(tmp_path / "feed", [block(0, 1, short_quote(*A)), *around, last])
     assert faults(tmp_path) == {kind: 1}
+
+
+def test_one_retransmitted_block_may_hold_several_lost_ones(tmp_path):
+    write_book(tmp_path, [(0, A), (1, B), (2, C), (3, A)])
+    resent = udp_frame(block(1, 2, short_quote(*B), short_quote(*C), resent=True), *RESENT)
+    write_pcap(
+        tmp_path / "feed", [block(0, 1, short_quote(*A)), block(3, 4, short_quote(*A)), resent]
+    )
+    (day,) = replay(tmp_path)
+    assert (day.findings, day.dissemination.matched) == ({}, 4)
+
+
+def test_a_reset_may_hide_a_loss(tmp_path):
+    write_book(tmp_path, [(0, A), (1, B), (3, C)])
+    blocks = [block(0, 7, short_quote(*A)), block(2, 0, control("K")), block(3, 1, short_quote(*C))]
+    write_pcap(tmp_path / "feed", blocks)
+    assert faults(tmp_path) == {"unverifiable": 1}
 
 
 def test_a_setting_pairs_unpublished_addresses(tmp_path):

@@ -131,6 +131,10 @@ def random_events(seed, count, catalog):
             event["participant"] = draw.choice([0, ord("X"), draw.randrange(256)])
         if word == "gap":
             event["reference"], event["size"][0] = draw.randint(EARLIEST, event["time"]), size()
+        if word == "reset" or (word == "damage" and draw.random() < 0.5):
+            event["reference"] = draw.randint(EARLIEST, event["time"])
+        if word == "disseminated" and draw.random() < 0.5:
+            event["reference"] = draw.randint(event["time"], LATEST)
         if word == "damage":
             event["condition"] = draw.choice(list(Flaw))
     return events
@@ -174,7 +178,7 @@ def test_the_text_that_is_written(saved):
         '"bid":1.50,"bid_size":10,"connection":"file","source":"=a.log","offset":49}\n'
     )
     assert written(events, "csv", catalog).decode().splitlines()[1] == (
-        f"2018-06-14T13:30:00.000000000Z,quote,{CALL},,'-B,1.50,10,,,,,,,,file,,,'=a.log,49"
+        f"2018-06-14T13:30:00.000000000Z,quote,{CALL},,'-B,1.50,10,,,,,,,,file,,,,'=a.log,49"
     )
     frame = pl.read_parquet(written(events, "parquet", catalog))
     assert frame.schema["time"] == pl.Datetime("ns", "UTC")

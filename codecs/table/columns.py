@@ -7,7 +7,8 @@ from ..events import ASK, BID, Flaw, Kind
 
 READ_COLUMNS = (
     *("time", "kind", "series", "underlying", "badge", "bid", "bid_size", "ask", "ask_size"),
-    *("side", "price", "size", "order_id", "condition", "connection", "since", "participant"),
+    *("side", "price", "size", "order_id", "condition", "connection", "since", "until"),
+    "participant",
 )
 COLUMNS = (*READ_COLUMNS, "source", "offset")
 KEY_COLUMNS = ("time", "kind")
@@ -41,7 +42,8 @@ USED_BY: dict[str, tuple[Kind, ...]] = {
     "size": (*TRADING, Kind.GAP),
     "order_id": TRADING,
     "condition": (Kind.DISSEMINATED, Kind.DAMAGE),
-    "since": (Kind.GAP,),
+    "since": (Kind.GAP, Kind.RESET, Kind.DAMAGE),
+    "until": (Kind.DISSEMINATED,),
     "participant": (Kind.DISSEMINATED,),
 }
 NEEDED_BY: dict[str, tuple[Kind, ...]] = {
@@ -50,7 +52,7 @@ NEEDED_BY: dict[str, tuple[Kind, ...]] = {
     "badge": _OF_A_BADGE,
     "size": TRADING,
     "order_id": (Kind.ORDER,),
-    "since": (Kind.GAP,),
+    "since": (Kind.GAP, Kind.RESET),
 }
 
 

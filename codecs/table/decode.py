@@ -57,6 +57,7 @@ def decode_events(cells: Cells, catalog: Catalog, connection: str, participant: 
     _read_sides(cells, events, kinds)
     if among(kinds, *TRADING, Kind.GAP).any():
         _read_trades_and_gaps(cells, events, kinds, catalog)
+    _read_other_times(cells, events)
     _read_conditions(cells, events, kinds)
     return events
 
@@ -155,9 +156,16 @@ def _read_trades_and_gaps(cells: Cells, events: Rows, kinds: Rows, catalog: Cata
     events["side"] = sides
     events["price"][rows, sides[rows]] = _filled(cells.prices("price"))[rows]
     events["size"][rows, sides[rows]] = sizes[rows]
-    since = _filled(times(cells, "since"))
-    cells.refuse(pl.Series(since > events["time"]), "since", "is after the time; swap the two")
-    events["reference"] = np.where(kinds == Kind.GAP, since, catalog.order_keys(orders))
+    events["reference"] = catalog.order_keys(orders)
+
+
+def _read_other_times(cells: Cells, events: Rows) -> None:
+    for column, sign, where in (("since", 1, "after"), ("until", -1, "before")):
+        if column in cells:
+            other = _filled(times(cells, column))
+            wrong = (other != 0) & (sign * (other - events["time"]) > 0)
+            cells.refuse(pl.Series(wrong), column, f"is {where} the time; swap the two")
+            events["reference"] += other
 
 
 def _read_conditions(cells: Cells, events: Rows, kinds: Rows) -> None:

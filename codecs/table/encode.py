@@ -25,7 +25,7 @@ from .columns import (
 
 CSV_HEADER = ",".join(COLUMNS).encode() + b"\n"
 _PRICES = ("bid", "ask", "price")
-_TIMES = ("time", "since")
+_TIMES = ("time", "since", "until")
 _COUNTS = ("bid_size", "ask_size", "size", "offset")
 
 
@@ -35,6 +35,7 @@ def event_frame(events: Rows, catalog: Catalog, sources: Sequence[str]) -> pl.Da
     assert not among(kinds, Kind.VOID, Kind.REJECTION).any()
     orders = np.where(among(kinds, *TRADING), events["reference"], NONE)
     assert catalog.tables.usage.spells_orders or not orders.any()
+    other_time = _only(pl.Series(events["reference"]), events["reference"] != 0)
     columns = {
         "time": pl.Series(events["time"]),
         "kind": _words(KINDS, kinds),
@@ -44,7 +45,8 @@ def event_frame(events: Rows, catalog: Catalog, sources: Sequence[str]) -> pl.Da
         "order_id": catalog.names(orders),
         "condition": _conditions(events),
         "connection": catalog.names(events["connection"]),
-        "since": pl.Series(events["reference"]),
+        "since": other_time,
+        "until": other_time,
         "participant": _words(PARTICIPANTS, events["participant"]),
         "source": _sources(sources, events["source"]),
         "offset": pl.Series(events["offset"]),

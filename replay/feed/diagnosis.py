@@ -117,7 +117,7 @@ def _keep(samples: Rows, count: int, one_in: int, top: Top) -> bool:
 def _sample_changes(changes: Rows, one_in: int, samples: Rows, count: int) -> int:
     for at in range(len(changes)):
         change, sample = changes[at], samples[count]
-        if change.reason != Reason.NOT_DUE and _keep(samples, count, one_in, load(change.top)):
+        if change.reason != Reason.NOT_DUE and _keep(samples, count, one_in, load(change.update)):
             sample.time, sample.series, sample.is_message = change.time, change.series, False
             count += 1
     return count

@@ -35,7 +35,7 @@ class DisseminationCheck:
         self._market, self._findings, self._emit = market, findings, emit
         self._coverage = facts.coverage
         self._classes: Rows = np.zeros(0, np.int32)
-        self._mitigator = Mitigator()
+        self._mitigator = Mitigator(decrements=settings.decrement_by_trades)
         self._trials = Trials(settings.what_if)
         self._captured = Captured.FEED_ALONE
         if facts.has_book:

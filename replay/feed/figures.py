@@ -57,11 +57,7 @@ class Figures:
 
 def held_back(top_changes: int, expected: int) -> Decimal | None:
     """The share of the changes of a top for which no update was due."""
-    return (
-        rounded(Fraction(100 * max(0, top_changes - expected), top_changes))
-        if top_changes
-        else None
-    )
+    return rounded(Fraction(100 * (top_changes - expected), top_changes)) if top_changes else None
 
 
 def _totals(series: pl.DataFrame, delays: pl.DataFrame) -> pl.DataFrame:

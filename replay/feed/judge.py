@@ -10,8 +10,10 @@ from ...codecs.index import Index, room
 from ...codecs.rows import Backlog, grown, record
 from ...configs.settings import Settings
 from ..book.state import Move
-from .matching import enqueue, expire, judge_message
+from ..stream.order import Reorder
+from .matching import judge_message
 from .mitigation import CHANGE
+from .queue import enqueue, expire
 from .rule import load, save, shown_by
 from .state import CURSOR, FINDING, SERIES, Captured, Judge, change_at, note_message
 from .unaided import follow_display, judge_against_last, report_overdue
@@ -29,6 +31,7 @@ class FeedJudge:
             clock_skew=settings.clock_skew.ns,
             late_update=max(settings.look_ahead.late_update.ns, settings.max_delay.ns),
         )
+        self._reorder = Reorder()
         self._findings: Rows = np.zeros(0, FINDING)
         self.series: Rows = np.zeros(0, SERIES)
         self.delays = Index.empty()
@@ -43,7 +46,12 @@ class FeedJudge:
 
     def advance(self, messages: Rows, horizon: int) -> Iterator[Rows]:
         """Yields findings. Every change and message before `horizon` must have been given."""
-        self._messages.extend(messages)
+        uncertain = messages["reference"] != 0
+        if uncertain.any():  # judged at the latest time it may have, with the earliest beside it
+            earliest = messages["time"][uncertain]
+            messages["time"][uncertain] = messages["reference"][uncertain]
+            messages["reference"][uncertain] = earliest
+        self._messages.extend(self._reorder.push(messages, horizon))
         cursor, done = self._cursor, False
         while not done:
             self._findings = grown(self._findings, int(cursor.longest_queue) + _SPARE)
@@ -53,6 +61,7 @@ class FeedJudge:
             yield self._findings[: cursor.findings].copy()
             self._changes.drop(int(cursor.expired - cursor.first))
             self._messages.drop(int(cursor.message))
+            cursor.first_message = self._messages.first
             cursor.first, cursor.message, cursor.findings = cursor.expired, 0, 0
 
 
@@ -61,12 +70,13 @@ def _advance(state: Judge, horizon: int) -> bool:
     """False if it stopped for want of room."""
     judge = by_reference(state)
     cursor, messages = judge.cursor, judge.messages
-    complete = cursor.captured == Captured.COMPLETE_BOOK
+    _link_changes(judge)
+    _link_messages(judge)
     while cursor.findings + cursor.longest_queue + 4 <= len(judge.findings) and room(judge.delays):
         now = messages[cursor.message].time if cursor.message < len(messages) else NEVER
         now = min(now, horizon)
         # The feed's clock may be behind, so a message may show a change that seems yet to come.
-        reach = now + cursor.clock_skew if complete else now
+        reach = now + cursor.clock_skew
         oldest = (
             change_at(judge, cursor.expired + 1).time if cursor.expired < cursor.queued else NEVER
         )
@@ -76,12 +86,34 @@ def _advance(state: Judge, horizon: int) -> bool:
         elif _next_change(judge) <= min(reach, NEVER - 1):
             cursor.queued += 1
             _take_change(judge, cursor.queued)
-        elif reach < horizon and cursor.message < len(messages):
+        elif reach + cursor.max_delay < horizon and cursor.message < len(messages):
             _take_message(judge, messages[cursor.message])
             cursor.message += 1
         else:
             return True
     return False
+
+
+@inner
+def _link_changes(judge: Judge) -> None:
+    cursor = judge.cursor
+    for at in range(cursor.linked_changes - cursor.first, len(judge.changes)):
+        series = judge.series[judge.changes[at].series]
+        cursor.linked_changes += 1
+        if series.newest_change > cursor.first:
+            change_at(judge, series.newest_change).next = cursor.linked_changes
+        series.newest_change = cursor.linked_changes
+
+
+@inner
+def _link_messages(judge: Judge) -> None:
+    cursor, messages = judge.cursor, judge.messages
+    for at in range(cursor.linked - cursor.first_message, len(messages)):
+        series = judge.series[messages[at].series]
+        cursor.linked += 1
+        if series.newest_message > cursor.first_message:
+            messages[series.newest_message - 1 - cursor.first_message].entry = cursor.linked
+        series.newest_message, messages[at].entry = cursor.linked, 0
 
 
 @inner
@@ -95,7 +127,8 @@ def _take_change(judge: Judge, place: int) -> None:
     change = change_at(judge, place)
     series, complete = judge.series[change.series], judge.cursor.captured == Captured.COMPLETE_BOOK
     if not complete:
-        report_overdue(judge, change.series, change.time)
+        lead = judge.cursor.clock_skew if change.move != Move.SHUT else 0
+        report_overdue(judge, change.series, change.time - lead)
     if change.move == Move.OPEN or change.move == Move.SHUT:
         series.is_open, series.status_at = change.move == Move.OPEN, change.time
     series.latest_at, series.latest_source = change.time, change.source

@@ -1,149 +1,133 @@
-"""Matching the feed with a complete book, so that one fault gives one finding.
-
-Each series has a queue of changes in flight. After a fault the feed may go on from what it really
-sent or from what it should have sent, so a change is *permitted* if it is due measured from
-either, and *required* only if it is due measured from both.
-"""
+"""Matching each message with a complete book, so that one fault gives one finding."""
 
 from ...codecs.compiled import Record, inner
+from ...codecs.events import REGULAR
 from ...codecs.index import find, store
 from ..book.state import Move
-from .rule import EMPTY, Reason, load, reason_due, save, shown_by
+from .queue import (
+    NOWHERE,
+    allow_for_loss,
+    answers,
+    dequeue,
+    first_required,
+    is_required,
+    next_in_flight,
+    pass_over,
+)
+from .rule import EMPTY, Reason, load, save, shown_by
 from .state import (
     Fault,
     Judge,
     change_at,
     cite_change,
-    cite_last_message,
     cite_message,
     cite_top,
     is_firm,
     report,
+    sent_from,
     shows,
 )
 
-_NOWHERE = 0
-
-
-@inner
-def enqueue(judge: Judge, place: int) -> None:
-    change = change_at(judge, place)
-    series = judge.series[change.series]
-    if series.head == _NOWHERE:
-        series.head = place
-    else:
-        change_at(judge, series.tail).next = place
-    series.tail = place
-    series.in_flight += 1
-    judge.cursor.longest_queue = max(judge.cursor.longest_queue, series.in_flight)
-
-
-@inner
-def expire(judge: Judge, place: int) -> None:
-    change = change_at(judge, place)
-    series = judge.series[change.series]
-    if series.head == place:
-        _pass_over(judge, series, change.time + judge.cursor.max_delay)
-
-
-@inner
-def _dequeue(judge: Judge, series: Record) -> None:
-    change = change_at(judge, series.head)
-    if change.move == Move.OPEN:
-        save(series.sent, EMPTY)
-        series.astray = False
-    save(series.should, load(change.top if change.reason else change.before))
-    save(series.top, load(change.top))
-    series.head = change.next
-    series.in_flight -= 1
-
-
-@inner
-def _pass_over(judge: Judge, series: Record, now: int) -> None:
-    """Give up waiting for the oldest change in flight."""
-    place, cursor = series.head, judge.cursor
-    change = change_at(judge, place)
-    missed = _is_required(series, change)
-    if missed:
-        finding = report(judge, Fault.MISSED, change.series, change.time)
-        cite_change(finding, change)
-        cite_last_message(finding, series)
-        # If an earlier message could have been this one, the loss may lie further back.
-        since = min(series.unsure_since, change.time) if place <= series.furthest else change.time
-        finding.doubt_from = since - cursor.clock_skew
-        finding.doubt_until = min(now, change.time + cursor.max_delay)
-    _dequeue(judge, series)
-    series.astray |= missed
-
-
-@inner
-def _due_from_sent(series: Record, change: Record) -> bool:
-    sent = EMPTY if change.move == Move.OPEN else load(series.sent)
-    return reason_due(sent, load(change.top), series.threshold) != Reason.NOT_DUE
-
-
-@inner
-def _is_required(series: Record, change: Record) -> bool:
-    return change.reason != Reason.NOT_DUE and _due_from_sent(series, change)
-
-
-@inner
-def _is_permitted(series: Record, change: Record) -> bool:
-    due = change.reason != Reason.NOT_DUE or change.move == Move.SHUT
-    return bool(due or _due_from_sent(series, change))
+_LOOK_AHEAD = 8  # messages
 
 
 @inner
 def judge_message(judge: Judge, series: Record, message: Record) -> None:
     place, furthest = _shown_change(judge, series, message)
-    if place != _NOWHERE:
-        was_sure, oldest = series.head > series.furthest, change_at(judge, series.head).time
+    was_sure = series.head > series.furthest
+    oldest = change_at(judge, series.head).time if series.head != NOWHERE else 0
+    if place != NOWHERE and not _is_out_of_turn(judge, series, message, place):
         _accept(judge, series, message, place)
-        if was_sure:
-            series.unsure_since = oldest
-        series.furthest = max(series.furthest, furthest)
-        return
-    if is_firm(message.condition):
-        _judge_unmatched(judge, series, message)
-    save(series.sent, shown_by(message))
+    elif is_firm(message.condition):
+        _judge_unmatched(judge, series, message, place != NOWHERE)
+        save(series.sent, shown_by(message))
+    if was_sure:
+        series.unsure_since = oldest
+    series.furthest = max(series.furthest, furthest)
+    series.changes_condition |= message.condition != (series.condition or REGULAR)
+
+
+@inner
+def _in_time(judge: Judge, change: Record, message: Record) -> bool:
+    return bool(sent_from(message) - change.time <= judge.cursor.max_delay)
 
 
 @inner
 def _shown_change(judge: Judge, series: Record, message: Record) -> tuple[int, int]:
     """The oldest change that it shows in time, else the oldest at all; and the newest at all."""
-    chosen = furthest = _NOWHERE
-    chosen_in_time = any_due = overtakes = False
-    place, waiting_in_time = series.head, False
-    while place != _NOWHERE:
+    chosen = furthest = NOWHERE
+    reopened = False
+    place, chosen_in_time, firm = series.head, False, is_firm(message.condition)
+    while place != NOWHERE:
         change = change_at(judge, place)
-        in_time = message.time - change.time <= judge.cursor.max_delay
-        if shows(message, load(change.top)) and _is_permitted(series, change):
-            if chosen == _NOWHERE or (in_time and not chosen_in_time):
-                chosen, chosen_in_time, overtakes = place, in_time, waiting_in_time
+        in_time = _in_time(judge, change, message)
+        reopened |= change.move == Move.OPEN
+        if (firm or in_time) and answers(series, change, message, reopened):
+            if chosen == NOWHERE or (in_time and not chosen_in_time):
+                chosen, chosen_in_time = place, in_time
             furthest = place
-            any_due |= change.reason != Reason.NOT_DUE
-        elif in_time and _is_required(series, change):
-            waiting_in_time = True
-        place = change.next
-    if overtakes and not any_due:  # a top that was not due, in place of one that still is
-        return _NOWHERE, _NOWHERE
+        if change.move == Move.SHUT and not firm:  # it tells of the halt, whatever its prices
+            break
+        place = next_in_flight(judge, change)
     return chosen, furthest
+
+
+@inner
+def _is_out_of_turn(judge: Judge, series: Record, message: Record, place: int) -> bool:
+    """A message that jumps the queue follows a missed update, or is itself the fault."""
+    waiting = series.head
+    while waiting != place:
+        change = change_at(judge, waiting)
+        if _in_time(judge, change, message) and is_required(series, change):
+            break
+        waiting = change.next
+    if waiting == place:
+        return False
+    shown = change_at(judge, place)
+    after_jump = _run_length(judge, message, shown.next)
+    as_extra = _run_length(judge, message, waiting)
+    as_wrong = _run_length(judge, message, change_at(judge, waiting).next)
+    if shown.reason == Reason.NOT_DUE and shown.move != Move.SHUT:
+        return max(as_extra, as_wrong) >= after_jump
+    return max(as_extra, as_wrong) > after_jump
+
+
+@inner
+def _run_length(judge: Judge, message: Record, place: int) -> int:
+    """How many of the series' next messages show the updates due from `place` on, in order."""
+    length, follower = 0, message
+    while place != NOWHERE and length < _LOOK_AHEAD and follower.entry:
+        change = change_at(judge, place)
+        following = judge.messages[follower.entry - 1 - judge.cursor.first_message]
+        if following.time - message.time > judge.cursor.max_delay:
+            break
+        if change.time > following.time + judge.cursor.clock_skew:
+            break
+        if change.reason != Reason.NOT_DUE:
+            if not (shows(following, load(change.update)) and _in_time(judge, change, following)):
+                break
+            length, follower = length + 1, following
+        place = change.next
+    return length
 
 
 @inner
 def _accept(judge: Judge, series: Record, message: Record, place: int) -> None:
     while series.head != place:
-        _pass_over(judge, series, message.time)
+        pass_over(judge, series, message.time)
     change = change_at(judge, place)
     if change.reason != Reason.NOT_DUE:
-        delay = message.time - change.time
-        if delay > judge.cursor.max_delay and _is_required(series, change):
+        if not _in_time(judge, change, message) and is_required(series, change):
             finding = report(judge, Fault.LATE, change.series, change.time)
             cite_change(finding, change)
             cite_message(finding, message)
-        _count_delay(judge, series, delay)
-    _dequeue(judge, series)
-    save(series.sent, load(change.top))
+        delay = sent_from(message) - change.time
+        _count_delay(judge, series, max(delay, 0) if message.reference else delay)
+    dequeue(judge, series)
+    if shows(message, load(change.update)):  # which gives a side that is not firm too
+        save(series.sent, load(change.update))
+    else:
+        save(series.sent, shown_by(message))
     series.astray = False
 
 
@@ -160,38 +144,60 @@ def _count_delay(judge: Judge, series: Record, delay: int) -> None:
 
 
 @inner
-def _judge_unmatched(judge: Judge, series: Record, message: Record) -> None:
-    """A firm message that shows none of the updates due."""
-    required, true_top = series.head, shows(message, load(series.top))
-    while required != _NOWHERE and not _is_required(series, change_at(judge, required)):
-        true_top |= shows(message, load(change_at(judge, required).top))
-        required = change_at(judge, required).next
-    repeats = shows(message, load(series.sent))
+def _judge_unmatched(judge: Judge, series: Record, message: Record, out_of_turn: bool) -> None:
+    """A firm message that shows none of the updates due, or not in its turn."""
+    required = first_required(judge, series)
+    repeats, true_top = (
+        shows(message, load(series.sent)),
+        _shows_true_top(judge, series, message, required),
+    )
     if not repeats and (shows(message, load(series.should)) or (series.astray and true_top)):
         series.astray = False  # it only puts a fault right
         return
+    if shows(message, EMPTY) and not (series.is_open and series.status_at <= message.time):
+        return
+    in_trading = series.is_open or message.time <= series.status_at + judge.cursor.max_delay
     new_condition = series.heard_at != 0 and message.condition != series.condition
-    was_open = series.is_open == (series.status_at <= message.time)
-    if shows(message, EMPTY) and not (was_open and series.is_open):
+    if new_condition and (
+        (in_trading and (repeats or true_top)) or (series.is_open and not required)
+    ):
         return
-    if new_condition and was_open and (repeats or true_top or required == _NOWHERE):
-        return
-    if required != _NOWHERE and (was_open or not series.is_open) and (repeats or not true_top):
-        _report_wrong(judge, series, message, required)
+    if required != NOWHERE and (repeats or not true_top):
+        _report_wrong(judge, series, message, required, out_of_turn)
         return
     fault = Fault.UNMITIGATED if repeats or true_top else Fault.PHANTOM
+    was_open = series.is_open == (series.status_at <= message.time)
     finding = report(judge, fault if was_open else Fault.NOT_OPEN, message.series, message.time)
     cite_message(finding, message)
     cite_top(finding, series)
+    if finding.fault == Fault.UNMITIGATED and (series.changes_condition or out_of_turn):
+        # A lost message may have had another condition.
+        finding.doubt_from, finding.doubt_until = series.heard_at, message.time
     series.astray |= not (repeats or true_top)
 
 
 @inner
-def _report_wrong(judge: Judge, series: Record, message: Record, place: int) -> None:
+def _shows_true_top(judge: Judge, series: Record, message: Record, required: int) -> bool:
+    """Whether it shows a top that the series had before the first update still due."""
+    place, found = series.head, shows(message, load(series.top))
+    while place != required and not found:
+        found = shows(message, load(change_at(judge, place).top))
+        place = next_in_flight(judge, change_at(judge, place))
+    return found
+
+
+@inner
+def _report_wrong(
+    judge: Judge, series: Record, message: Record, place: int, out_of_turn: bool
+) -> None:
     change = change_at(judge, place)
     finding = report(judge, Fault.WRONG, message.series, message.time)
     cite_change(finding, change)
     cite_message(finding, message)
-    while series.head != _NOWHERE and series.head <= place:
-        _dequeue(judge, series)
+    if out_of_turn:
+        allow_for_loss(judge, series, place, finding, message.time)
+    as_extra = _run_length(judge, message, place)
+    replaces_update = _run_length(judge, message, change.next) >= as_extra
+    while replaces_update and series.head != NOWHERE and series.head <= place:
+        dequeue(judge, series)
     series.astray = True

@@ -8,13 +8,15 @@ from ...codecs.events import ASK, BID, MAX_SIZE, REGULAR, Kind, blank_events
 from ...codecs.rows import grown, layout, selected
 from ...configs.errors import InputError
 from ..book.state import Move
-from .rule import EMPTY, Reason, load, reason_due, save
+from .rule import EMPTY, Reason, load, save, update_due
 
 CHANGE = layout(
     time="i8",
     offset="i8",
     top=("i8", 4),
     before=("i8", 4),  # the quote last disseminated, had the feed always been right
+    update=("i8", 4),  # the quote to disseminate; `before` again if none is due
+    traded=("i8", 2),
     next="i8",  # for the feed's judge
     series="i4",
     source="i4",
@@ -25,7 +27,8 @@ _SERIES = layout(top=("i8", 4), last=("i8", 4), threshold="i8", changes="i8", du
 
 
 class Mitigator:
-    def __init__(self) -> None:
+    def __init__(self, *, decrements: bool) -> None:
+        self._decrements = decrements
         self.series: Rows = np.zeros(0, _SERIES)
 
     def add_series(self, first: int, thresholds: Rows) -> None:
@@ -34,13 +37,13 @@ class Mitigator:
 
     def push(self, steps: Rows) -> Rows:
         changes = np.empty(len(steps), CHANGE)
-        return changes[: _mitigate(steps, self.series, changes)]
+        return changes[: _mitigate(steps, self.series, changes, self._decrements)]
 
 
 def updates_due(changes: Rows, participant: str, catalog: Catalog) -> Rows:
     """The updates that the rule calls for, as the events of a feed."""
     due = selected(changes, changes["reason"] != Reason.NOT_DUE)
-    if len(due) and due["top"][:, 1::2].max() > MAX_SIZE:
+    if len(due) and due["update"][:, 1::2].max() > MAX_SIZE:
         raise InputError(f"--emit: a top's total size is over {MAX_SIZE:,}, which no table holds")
     opens = due["move"] == Move.OPEN
     if opens.any():  # the book opens series in the order that decoding happened to number them
@@ -53,34 +56,36 @@ def updates_due(changes: Rows, participant: str, catalog: Catalog) -> Rows:
     for field in ("time", "series", "source", "offset"):
         events[field] = due[field]
     for side in (BID, ASK):
-        events["price"][:, side] = due["top"][:, 2 * side]
-        events["size"][:, side] = due["top"][:, 2 * side + 1]
+        events["price"][:, side] = due["update"][:, 2 * side]
+        events["size"][:, side] = due["update"][:, 2 * side + 1]
     return events
 
 
 @kernel
-def _mitigate(steps: Rows, all_series: Rows, changes: Rows) -> int:
+def _mitigate(steps: Rows, all_series: Rows, changes: Rows, decrements: bool) -> int:
     count = 0
     for at in range(len(steps)):
-        step = steps[at]
-        series, top = all_series[step.series], load(step.top)
-        if step.move == Move.OPEN or step.move == Move.SHUT:
+        step, change = steps[at], changes[count]
+        series = all_series[step.series]
+        restarts = step.move == Move.OPEN or step.move == Move.SHUT
+        if restarts:
             save(series.last, EMPTY)
             save(series.top, EMPTY)
-        elif top == load(series.top):
+        for side in range(2):
+            change.traded[side] = step.traded[side] if decrements and step.move == Move.FILL else 0
+        last, top = load(series.last), EMPTY if step.move == Move.SHUT else load(step.top)
+        reason, update = update_due(last, top, change.traded, series.threshold)
+        moved = top != load(series.top) or reason != Reason.NOT_DUE
+        if not (moved or restarts):
             continue
-        if step.move == Move.SHUT:
-            top = EMPTY
-        change = changes[count]
         count += 1
         change.time, change.source, change.offset = step.time, step.source, step.offset
-        change.series, change.move, change.next = step.series, step.move, 0
-        change.reason = reason_due(load(series.last), top, series.threshold)
-        series.changes += top != load(series.top)
+        change.series, change.move, change.reason, change.next = step.series, step.move, reason, 0
         save(change.top, top)
-        save(change.before, load(series.last))
+        save(change.before, last)
+        save(change.update, update)
         save(series.top, top)
-        if change.reason != Reason.NOT_DUE:
-            series.due += 1
-            save(series.last, top)
+        save(series.last, update)
+        series.changes += moved
+        series.due += reason != Reason.NOT_DUE
     return count

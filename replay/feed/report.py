@@ -12,6 +12,11 @@ from ..text import exact, milliseconds, quote_text
 from .rule import Reason
 from .state import Fault
 
+_REASONS = {
+    Reason.PRICE: "a change of price",
+    Reason.DECREASE: "a decrease in size",
+    Reason.TRADE: "a trade",
+}
 # For these the book's message is the finding's own, and the feed's is the other.
 _OF_THE_BOOK = (Fault.MISSED, Fault.UNDISPLAYED, Fault.UNVERIFIABLE)
 
@@ -62,7 +67,7 @@ def _due(row: Record) -> str:
     if row["reason"] == Reason.INCREASE:
         why = _increase(row["before"], row["due"])
     else:
-        why = "a change of price" if row["reason"] == Reason.PRICE else "a decrease in size"
+        why = _REASONS[row["reason"]]
     when = clock_text(int(row["due_time"]))
     return f"{quote_text(row['due'])} was due at {when}, for {why} from {quote_text(row['before'])}"
 

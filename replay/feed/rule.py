@@ -16,6 +16,7 @@ class Reason(IntEnum):
     PRICE = 1
     DECREASE = 2
     INCREASE = 3
+    TRADE = 4
 
 
 def millionths(percent: Decimal) -> int:
@@ -52,6 +53,20 @@ def reason_due(last: Top, top: Top, threshold: int) -> int:
     if _grew(last[1], top[1], threshold) or _grew(last[3], top[3], threshold):
         return Reason.INCREASE.value
     return Reason.NOT_DUE.value
+
+
+@inner
+def update_due(last: Top, top: Top, traded: Rows, threshold: int) -> tuple[int, Top]:
+    """Why an update is due, and what it shows. `traded` is 0 unless the older rule applies."""
+    bought, sold = traded[BID], traded[ASK]
+    if bought == 0 and sold == 0:
+        reason = reason_due(last, top, threshold)
+        return reason, last if reason == Reason.NOT_DUE else top
+    if top[0] != last[0] or top[2] != last[2]:
+        return Reason.PRICE.value, top
+    if (bought and bought >= last[1]) or (sold and sold >= last[3]):
+        return Reason.TRADE.value, top
+    return Reason.TRADE.value, (last[0], last[1] - bought, last[2], last[3] - sold)
 
 
 @inner

@@ -42,8 +42,8 @@ SERIES = layout(
     latest_offset="i8",
     latest_source="i8",
     threshold="i8",
-    head="i8",  # the oldest and newest changes in flight, as positions plus one
-    tail="i8",
+    head="i8",  # the oldest change in flight; this and others like it are positions plus one
+    newest_change="i8",
     in_flight="i8",
     furthest="i8",  # the newest change that some message so far could have shown
     unsure_since="i8",  # when a message first had two changes that it could have shown
@@ -54,6 +54,8 @@ SERIES = layout(
     condition="u1",
     is_open="?",
     astray="?",  # the feed shows something that is already reported
+    changes_condition="?",
+    newest_message="i8",
     option_class="i4",
     observed="i8",
     matched="i8",
@@ -85,8 +87,11 @@ CURSOR = layout(
     late_update="i8",
     first="i8",  # the position of changes[0]
     queued="i8",  # changes before this position have joined their series' queues
+    linked_changes="i8",
     expired="i8",
-    message="i8",
+    first_message="i8",  # the position of messages[0]
+    message="i8",  # the next to judge
+    linked="i8",  # in messages before this position, `entry` leads to the series' next one
     findings="i8",
     longest_queue="i8",
 )
@@ -104,6 +109,12 @@ class Judge(NamedTuple):
 @inner
 def change_at(judge: Judge, place: int) -> Record:
     return judge.changes[place - 1 - judge.cursor.first]
+
+
+@inner
+def sent_from(message: Record) -> int:
+    """The earliest time at which the message may have been sent."""
+    return int(message.reference or message.time)
 
 
 @inner
@@ -147,7 +158,7 @@ def report(judge: Judge, fault: int, number: int, time: int) -> Record:
 def cite_change(finding: Record, change: Record) -> None:
     finding.due_time, finding.reason = change.time, change.reason
     finding.due_source, finding.due_offset = change.source, change.offset
-    save(finding.due, load(change.top))
+    save(finding.due, load(change.update))
     save(finding.before, load(change.before))
 
 
@@ -162,7 +173,7 @@ def cite_top(finding: Record, series: Record) -> None:
 
 @inner
 def cite_message(finding: Record, message: Record) -> None:
-    finding.came_time, finding.condition = message.time, message.condition
+    finding.came_time, finding.condition = sent_from(message), message.condition
     finding.came_source, finding.came_offset = message.source, message.offset
     save(finding.came, shown_by(message))
 

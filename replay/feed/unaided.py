@@ -22,7 +22,7 @@ def judge_against_last(judge: Judge, series: Record, message: Record) -> None:
     follows = series.heard_at != 0 and condition == series.condition and is_firm(condition)
     last, shown = firm_part(load(series.sent), condition), firm_part(shown_by(message), condition)
     # An open or a halt starts the comparison afresh.
-    interrupted = series.status_at > series.heard_at
+    interrupted = series.status_at >= series.heard_at - judge.cursor.max_delay
     if follows and not interrupted and reason_due(last, shown, series.threshold) == Reason.NOT_DUE:
         finding = report(judge, Fault.UNMITIGATED, message.series, message.time)
         cite_message(finding, message)
@@ -69,6 +69,6 @@ def follow_display(series: Record, now: int) -> None:
             if not (quoted and _shows_worse(series, side, spell.price)):
                 spell.since = 0
         if spell.since == 0 and quoted and _shows_worse(series, side, price):
-            spell.since, spell.price, spell.reported = now, price, False
+            spell.since, spell.price, spell.reported = max(now, series.latest_at), price, False
             spell.source, spell.offset = series.latest_source, series.latest_offset
             spell.doubt_from = series.heard_at or series.status_at

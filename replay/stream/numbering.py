@@ -22,7 +22,7 @@ def admit_new(window: Window, message: Rows) -> bool:
     is_new = end > expected or first >= expected
     if first < expected:
         for at in range(1, len(message) if head.flags & Flag.FEED else 0):
-            _judge_old_quote(window, numbering, message[at])
+            _judge_old_quote(window, numbering, head, message[at])
         is_new |= _fill_holes(window, numbering, head, min(end, expected))
     numbering.expected = max(expected, end)
     if not is_new and head.span > 0 and contradicts_first_copy(window, head):
@@ -40,27 +40,39 @@ def _numbering_of(window: Window, head: Record) -> Record:
     both = window.numberings[head.connection]
     present, previous = both[_PRESENT], both[_PREVIOUS]
     if head.time <= present.started:
-        # A slower copy of the stream may still be on the numbers from before a restart.
-        closer = abs(head.sequence - previous.expected) < abs(head.sequence - present.expected)
-        is_old = closer or present.expected < head.sequence < previous.expected
-        restarts = head.flags & Flag.RESTARTS
-        return previous if is_old and previous.started and not restarts else present
+        if head.flags & Flag.RESTARTS and present.unannounced > window.cursor.settled:
+            event_at(window, present.unannounced - 1).kind = Kind.VOID  # announced after all
+        return previous if _is_from_before(present, previous, head) else present
     if head.flags & Flag.RESTARTS:
-        _restart(both, head, head.sequence)
+        _restart(window, both, head, head.sequence)
     elif present.started == 0 or _went_back(window, present, head):
-        if same_day(present.latest, head.time):
-            report(window, Flaw.SEQUENCE_RESTART, head)
         # What was numbered before the capture began is no gap, but is new if it comes.
-        _restart(both, head, 0)
+        _restart(window, both, head, 0)
+        if same_day(previous.latest, head.time):
+            report(window, Flaw.SEQUENCE_RESTART, head)
+            present.unannounced = window.cursor.end
     return present
 
 
 @inner
-def _restart(both: Rows, head: Record, expected: int) -> None:
+def _is_from_before(present: Record, previous: Record, head: Record) -> bool:
+    """A slower copy of the stream may still be on the numbers from before a restart."""
+    if previous.started == 0 or head.flags & Flag.RESTARTS:
+        return False
+    if head.flags & Flag.FEED and head.time < present.started and not present.unannounced:
+        return True
+    closer = abs(head.sequence - previous.expected) < abs(head.sequence - present.expected)
+    return bool(closer or present.expected < head.sequence < previous.expected)
+
+
+@inner
+def _restart(window: Window, both: Rows, head: Record, expected: int) -> None:
     both[_PREVIOUS] = both[_PRESENT]
     present = both[_PRESENT]
+    if head.flags & Flag.FEED and same_day(present.latest, head.time):
+        add_beside(window, Kind.RESET, head).reference = min(present.latest, head.time)
     present.expected, present.started = expected, head.time
-    present.latest = present.newest_hole = 0
+    present.latest = present.newest_hole = present.unannounced = 0
 
 
 @inner
@@ -95,24 +107,28 @@ def _hole_holding(window: Window, numbering: Record, number: int) -> int:
 
 
 @inner
-def _is_too_late(window: Window, hole: Record) -> bool:
+def _is_too_late(window: Window, hole: Record, event: Record) -> bool:
     cursor = window.cursor
-    return bool(hole.gap != NO_GAP and cursor.clock - hole.until > cursor.retransmission_ns)
+    since = min(event.time, hole.until) if event.flags & Flag.FEED else hole.until
+    return bool(
+        hole.gap != NO_GAP and cursor.clock - max(since, hole.since) > cursor.retransmission_ns
+    )
 
 
 @inner
-def _judge_old_quote(window: Window, numbering: Record, event: Record) -> None:
+def _judge_old_quote(window: Window, numbering: Record, head: Record, event: Record) -> None:
     """A retransmitted block may hold some messages that were lost and some that were not."""
     if event.sequence >= numbering.expected:
         return
     hole = window.holes[_hole_holding(window, numbering, event.sequence)]
     if hole.end == 0:
         event.kind = Kind.VOID
-    elif _is_too_late(window, hole):  # it must not overwrite a newer quote
+    elif _is_too_late(window, hole, event):  # it must not overwrite a newer quote
         event.kind, event.condition = Kind.DAMAGE, Flaw.LATE_RETRANSMISSION
         event.time, event.series = window.cursor.clock, 0
-    elif event.flags & Flag.RESENT:  # such a block has the time of its first message only
-        event.time = min(max(event.time, hole.since), hole.until)
+    elif event.flags & Flag.RESENT and event.sequence > head.sequence and hole.gap != NO_GAP:
+        # Such a block has the time of its first message only.
+        event.time, event.reference = min(max(event.time, hole.since), hole.until), hole.until
 
 
 @inner
@@ -124,8 +140,8 @@ def _fill_holes(window: Window, numbering: Record, head: Record, end: int) -> bo
         filled = min(hole.end, end) - max(hole.first, first)
         if filled > 0:
             filled_any = True
-            _shrink_gap(window, hole, filled)
-            _cut(window, at, first, end)
+            _shrink_gap(window, hole, head, filled)
+            _cut(window, at, head, end)
         if hole.first < hole.end:
             newer = at
         elif newer:
@@ -137,20 +153,22 @@ def _fill_holes(window: Window, numbering: Record, head: Record, end: int) -> bo
 
 
 @inner
-def _cut(window: Window, at: int, first: int, end: int) -> None:
-    """The hole keeps its numbers from `end` on. Those below `first` become the next older one."""
+def _cut(window: Window, at: int, head: Record, end: int) -> None:
+    """The hole keeps its numbers from `end` on; those below the message become an older hole."""
     cursor, hole = window.cursor, window.holes[at]
-    if hole.first < first:
+    timed = head.flags & Flag.FEED and not head.flags & Flag.RESENT and hole.gap != NO_GAP
+    if hole.first < head.sequence:
         window.holes[cursor.holes] = hole
-        window.holes[cursor.holes].end = first
+        older = window.holes[cursor.holes]
+        older.end, older.until = head.sequence, head.time if timed else hole.until
         hole.older = cursor.holes
         cursor.holes += 1
-    hole.first = min(end, hole.end)
+    hole.first, hole.since = min(end, hole.end), head.time if timed else hole.since
 
 
 @inner
-def _shrink_gap(window: Window, hole: Record, filled: int) -> None:
-    if hole.gap >= window.cursor.settled and not _is_too_late(window, hole):
+def _shrink_gap(window: Window, hole: Record, head: Record, filled: int) -> None:
+    if hole.gap >= window.cursor.settled and not _is_too_late(window, hole, head):
         gap = event_at(window, hole.gap)
         gap.size[0] -= min(filled, gap.size[0])
         if gap.size[0] == 0:

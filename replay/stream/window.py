@@ -23,7 +23,8 @@ CURSOR = layout(
     retransmission_ns="i8",
     out_of_order_ns="i8",
 )
-NUMBERING = layout(expected="i8", started="i8", latest="i8", newest_hole="i8")
+# `unannounced`: if it began with no logon or reset, the position of that finding, plus one.
+NUMBERING = layout(expected="i8", started="i8", latest="i8", newest_hole="i8", unannounced="i8")
 HOLE = layout(first="i8", end="i8", since="i8", until="i8", gap="i8", older="i8")
 CONNECTION = layout(
     peer="i8",

@@ -1,0 +1,116 @@
+"""Each series' queue of changes in flight.
+
+After a fault the feed may go on from what it really sent or from what it should have sent. So a
+change is *permitted* if it is due measured from either, and *required* only if it is due from both.
+"""
+
+from ...codecs.compiled import Record, inner
+from ..book.state import Move
+from .rule import EMPTY, Reason, Top, load, reason_due, save, update_due
+from .state import (
+    Fault,
+    Judge,
+    change_at,
+    cite_change,
+    cite_last_message,
+    firm_part,
+    report,
+    shows,
+)
+
+NOWHERE = 0
+
+
+@inner
+def enqueue(judge: Judge, place: int) -> None:
+    change = change_at(judge, place)
+    series = judge.series[change.series]
+    if series.head == NOWHERE:
+        series.head = place
+    series.in_flight += 1
+    judge.cursor.longest_queue = max(judge.cursor.longest_queue, series.in_flight)
+
+
+@inner
+def next_in_flight(judge: Judge, change: Record) -> int:
+    """`next` also leads to changes that are yet to come."""
+    return int(change.next) if change.next <= judge.cursor.queued else NOWHERE
+
+
+@inner
+def dequeue(judge: Judge, series: Record) -> None:
+    change = change_at(judge, series.head)
+    if change.move == Move.OPEN:
+        save(series.sent, EMPTY)
+        series.astray = False
+    save(series.should, load(change.update))
+    save(series.top, load(change.top))
+    series.head = next_in_flight(judge, change)
+    series.in_flight -= 1
+
+
+@inner
+def expire(judge: Judge, place: int) -> None:
+    change = change_at(judge, place)
+    series = judge.series[change.series]
+    if series.head == place:
+        pass_over(judge, series, change.time + judge.cursor.late_update)
+
+
+@inner
+def pass_over(judge: Judge, series: Record, now: int) -> None:
+    """Give up waiting for the oldest change in flight."""
+    change = change_at(judge, series.head)
+    missed = is_required(series, change)
+    if missed:
+        finding = report(judge, Fault.MISSED, change.series, change.time)
+        cite_change(finding, change)
+        cite_last_message(finding, series)
+        allow_for_loss(judge, series, series.head, finding, now)
+    dequeue(judge, series)
+    series.astray |= missed
+
+
+@inner
+def allow_for_loss(judge: Judge, series: Record, place: int, finding: Record, now: int) -> None:
+    """Note when the message for this change would have been sent, in case a gap covers it."""
+    time = change_at(judge, place).time
+    # If an earlier message could have been this one, the loss may lie further back.
+    since = min(series.unsure_since, time) if place <= series.furthest else time
+    finding.doubt_from = since - judge.cursor.clock_skew - 1
+    finding.doubt_until = min(now, time + judge.cursor.max_delay + 1)
+
+
+@inner
+def _from_sent(series: Record, change: Record, reopened: bool) -> tuple[int, Top]:
+    sent = EMPTY if reopened else load(series.sent)
+    return update_due(sent, load(change.top), change.traded, series.threshold)
+
+
+@inner
+def is_required(series: Record, change: Record) -> bool:
+    reason, update = _from_sent(series, change, change.move == Move.OPEN)
+    if change.reason == Reason.NOT_DUE or reason == Reason.NOT_DUE:
+        return False
+    sent, condition = load(series.sent), series.condition
+    firm_reason = reason_due(
+        firm_part(sent, condition), firm_part(update, condition), series.threshold
+    )
+    return bool(change.move == Move.OPEN or firm_reason != Reason.NOT_DUE)
+
+
+@inner
+def answers(series: Record, change: Record, message: Record, reopened: bool) -> bool:
+    """Whether the change is permitted, and the message shows it. A halt permits an empty quote."""
+    if (change.reason or change.move == Move.SHUT) and shows(message, load(change.update)):
+        return True
+    reason, update = _from_sent(series, change, reopened)
+    return reason != Reason.NOT_DUE and shows(message, update)
+
+
+@inner
+def first_required(judge: Judge, series: Record) -> int:
+    place = series.head
+    while place != NOWHERE and not is_required(series, change_at(judge, place)):
+        place = next_in_flight(judge, change_at(judge, place))
+    return int(place)
