@@ -1,6 +1,7 @@
 """Every setting, typed and frozen. The values are in the rulebooks and the FIX profile."""
 
 import re
+from datetime import date
 from decimal import Decimal
 from typing import Annotated, Literal, Self
 
@@ -66,6 +67,45 @@ class Roles(_Table, frozen=True, kw_only=True):
     directed: Duty | None = None
 
 
+class Counting(_Table, frozen=True, kw_only=True):
+    """The older duty, which counts covered series and not seconds."""
+
+    covered_percent: Decimal
+    class_percent: Decimal
+    class_allowance: Annotated[int, Meta(ge=0)]
+
+    def __post_init__(self) -> None:
+        check_range("covered_percent", self.covered_percent, 100)
+        check_range("class_percent", self.class_percent, 100)
+
+
+class OpeningRules(_Table, frozen=True, kw_only=True):
+    underlying_open: Duration
+    timeout: Duration
+    bids_below: Annotated[tuple[Decimal, ...], Meta(max_length=20)]
+    widths: tuple[Decimal, ...]
+
+    def __post_init__(self) -> None:
+        if not 10**8 <= self.underlying_open.ns <= 5 * 10**9:
+            raise ValueError(f"underlying_open is {self.underlying_open}; it must be 100ms to 5s")
+        for price in (*self.bids_below, *self.widths):
+            check_range("a bid or width", price, 10_000)
+        if len(self.widths) != len(self.bids_below) + 1:
+            raise ValueError("widths needs one for each of bids_below, and one for higher bids")
+        if list(self.bids_below) != sorted(set(self.bids_below)):
+            raise ValueError("bids_below must rise")
+
+
+class MinorViolations(_Table, frozen=True, kw_only=True):
+    months: Annotated[int, Meta(ge=1, le=240)]
+    consecutive_days: Annotated[int, Meta(ge=1)]
+    fines: tuple[Decimal, ...] = ()  # for the first violation, the second, ...; the last repeats
+
+    def __post_init__(self) -> None:
+        for fine in self.fines:
+            check_range("a fine", fine, 10**9)
+
+
 class LookAhead(_Table, frozen=True, kw_only=True):
     rejection: Duration
     retransmission: Duration
@@ -86,6 +126,8 @@ class FixProfile(_Table, frozen=True, kw_only=True):
 
 class Settings(_Table, frozen=True, kw_only=True):
     name: str
+    in_force_from: date | None = None
+    in_force_until: date | None = None
     participant: Annotated[str, Meta(pattern="^[A-Z]$")]
     book: Literal["complete", "partial"]
     intraday_width: Decimal
@@ -102,6 +144,9 @@ class Settings(_Table, frozen=True, kw_only=True):
     clock_skew: Duration
     max_findings: Annotated[int, Meta(ge=1, le=1_000_000)]
     roles: Roles
+    counting: Counting | None = None
+    opening: OpeningRules | None = None
+    minor_violations: MinorViolations | None = None
     look_ahead: LookAhead
     fix: FixProfile
     lines: dict[str, tuple[Destination, ...]] = {}  # by line: where its copies are sent

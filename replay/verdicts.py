@@ -20,6 +20,10 @@ class Verdict(Struct, frozen=True, kw_only=True, omit_defaults=True):
     percent: Decimal
     required_percent: Decimal
     verdict: Outcome
+    covered: int | None = None  # this and the rest are of the older duty: series, or classes
+    needed: int | None = None
+    counted: int | None = None
+    classes_short: int | None = None  # quoted in by a directed member, and lacking what they need
 
 
 class Dissemination(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -44,8 +48,9 @@ class WhatIf(Struct, frozen=True, kw_only=True):
     understated_seconds: Decimal  # added up over the series
 
 
-class Opening(Struct, frozen=True, kw_only=True):
+class Opening(Struct, frozen=True, kw_only=True, omit_defaults=True):
     verdict: Outcome
+    judged: int = 0  # series
 
 
 class Day(Struct, frozen=True, kw_only=True):
