@@ -9,14 +9,21 @@ from typing import Annotated
 import typer
 
 from ..configs.errors import FirmquoteError, file_error
-from .commands import replaying, simulating
+from .commands import explaining, month, replaying, simulating
 from .commands.common import COULD_NOT_RUN, PASSED, LogJson
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000  # imports and the compiler make many, and free few
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (replaying.replay, replaying.demo, replaying.decode, simulating.simulate):
+for command in (
+    replaying.replay,
+    replaying.demo,
+    replaying.decode,
+    explaining.explain,
+    month.month,
+    simulating.simulate,
+):
     app.command()(command)
 
 
