@@ -2,8 +2,33 @@
 
 from collections.abc import Iterator
 
-from ..replay.text import milliseconds
-from ..replay.verdicts import Dissemination, WhatIf
+from ..replay.duty import margin_seconds
+from ..replay.text import counted, milliseconds
+from ..replay.verdicts import Dissemination, Verdict, WhatIf
+
+CAUSE_NAMES = {
+    "never_quoted_ns": "never quoted",
+    "purged_ns": "purged",
+    "exhausted_ns": "exhausted by a fill",
+    "too_wide_ns": "too wide",
+    "undersized_ns": "undersized",
+    "one_sided_ns": "one-sided",
+    "crossed_ns": "crossed",
+    "halt_purged_ns": "purged by a halt",
+    "disconnected_ns": "disconnected",
+}
+
+
+def margin_text(verdict: Verdict) -> str:
+    if verdict.covered is None or verdict.needed is None:
+        margin = margin_seconds(verdict)
+        return f"{abs(margin):,f} s {'short' if margin < 0 else 'to spare'}"
+    spare = verdict.covered - verdict.needed
+    unit = ("class", "classes") if verdict.role == "directed" else ("series", "series")
+    text = f"{counted(abs(spare), *unit)} {'short' if spare < 0 else 'to spare'}"
+    if verdict.classes_short:
+        text += f", but {counted(verdict.classes_short, *unit)} quoted and not covered"
+    return text
 
 
 def feed_figures(feed: Dissemination) -> Iterator[str]:

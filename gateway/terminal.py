@@ -10,7 +10,7 @@ from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColu
 from rich.table import Column, Table
 from rich.text import Text
 
-from ..replay.verdicts import Day
+from ..replay.verdicts import Day, Verdict
 from .logs import printable
 from .phrases import feed_figures, what_if_cells
 
@@ -42,23 +42,35 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     return result
 
 
-def show_day(day: Day) -> None:
-    screen = console()
-    screen.print(Text(f"{day.date}  {printable(day.rulebook)}", style="bold"))
-    headings = ("Member", "Role", ">Quoted s", ">Eligible s", ">%", ">Needs", "Verdict")
+def heading(text: str) -> Text:
+    return Text(f"\n{printable(text)}", style="bold")
+
+
+def verdict_table(verdicts: Sequence[Verdict]) -> Table:
+    counts = verdicts[0].covered is not None
+    amounts = (">Covered", ">Needed") if counts else (">Quoted s", ">Eligible s")
     rows = [
         (
             row.member,
             row.role,
-            f"{row.quoted_seconds:,f}",
-            f"{row.eligible_seconds:,f}",
+            f"{row.covered:,} of {row.counted:,}" if counts else f"{row.quoted_seconds:,f}",
+            f"{row.needed:,}" if counts else f"{row.eligible_seconds:,f}",
             f"{row.percent:f}",
             f"{row.required_percent:f}",
             row.verdict,
         )
-        for row in day.verdicts
+        for row in verdicts
     ]
-    screen.print(table(headings, rows) if rows else "No member has eligible time.")
+    return table(("Member", "Role", *amounts, ">%", ">Needs", "Verdict"), rows)
+
+
+def show_day(day: Day) -> None:
+    screen = console()
+    screen.print(Text(f"{day.date}  {printable(day.rulebook)}", style="bold"))
+    screen.print(verdict_table(day.verdicts) if day.verdicts else "No member has eligible time.")
+    if day.opening.judged:
+        verdict = (day.opening.verdict, _STYLES[day.opening.verdict])
+        screen.print(Text.assemble("Opening: ", verdict, f" ({day.opening.judged:,} series)"))
     _show_dissemination(screen, day)
     findings = ", ".join(f"{count:,} {kind}" for kind, count in day.findings.items())
     screen.print(f"Findings: {findings or 'none'}")

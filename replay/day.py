@@ -1,7 +1,8 @@
 """One pass through one trade date."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,7 @@ from .book.keeper import BookKeeper
 from .book.report import report_breaches
 from .calendar import TradeDay
 from .damage import Damage
-from .duty import quoting_verdicts
+from .duty import quoting_verdict
 from .facts import Facts
 from .feed.coverage import Coverage
 from .feed.dissemination import DisseminationCheck
@@ -20,19 +21,22 @@ from .findings import Findings
 from .hindsight import revised_facts
 from .ledger import Accounts
 from .market import Market
+from .opening import judge_opening
 from .remarks import assumptions, notices
 from .session import Session
 from .survey import Survey
 from .timetable import Told, timetable
-from .verdicts import Day, Opening
+from .verdicts import Day
 
 
 @dataclass(frozen=True, kw_only=True)
 class DayResult:
     day: Day
-    ledger: pl.DataFrame
+    ledger: Callable[[], Iterator[pl.DataFrame]]  # in parts, of which the first has no rows
+    intraday: pl.DataFrame
     dissemination: pl.DataFrame  # by class
     findings: pl.DataFrame
+    trace: Rows
     directed_before: Mapping[str, Told]
     directed: Mapping[str, Told]
 
@@ -88,17 +92,19 @@ class DayReplay:
             return replace(self._facts, coverage=coverage)
         report_breaches(book, market, self._findings)
         present = {market.member_of(name) for name in survey.parties()}
-        ledger = self._accounts.read(book.ledger)
-        if market.settings.book == "partial":
-            ledger = ledger.filter(pl.col("member").is_in(present))
         absent = sorted({member for member, _ in market.roles} - present)
+        judged = sorted({member for member, _ in market.roles})
+        if market.settings.book == "partial":
+            judged = [member for member in judged if member in present]
+        verdicts = (quoting_verdict(part, market.settings) for part in self._accounts.parts(judged))
+        opening = judge_opening(book, market, absent, self._findings)
         dissemination, classes = self._feed.summary(absent, survey.count(Kind.ORDER) > 0)
         day = Day(
             date=market.day.date,
             rulebook=market.settings.name,
-            verdicts=tuple(quoting_verdicts(ledger, market.settings)),
+            verdicts=tuple(filter(None, verdicts)),
             dissemination=dissemination,
-            opening=Opening(verdict="not_checked"),
+            opening=opening,
             what_if=self._feed.what_if(),
             findings=dict(sorted(self._findings.counts.items())),
             assumptions=tuple(assumptions(market, self._facts, book, survey)),
@@ -106,12 +112,17 @@ class DayReplay:
         )
         return DayResult(
             day=day,
-            ledger=ledger,
+            ledger=lambda: chain([self._accounts.no_rows()], self._accounts.parts(judged)),
+            intraday=self._accounts.intraday(judged),
             dissemination=classes,
             findings=self._findings.table(),
+            trace=book.log.trace[1 : book.cursor.trace_rows],
             directed_before=self._carried,
             directed=self.directed(),
         )
+
+    def start_trace(self, member: str, series: str) -> None:
+        self._keeper.book.cursor.traced_account = self._accounts.number(member, series)
 
     def directed(self) -> dict[str, Told]:
         members, names = self._keeper.book.ledger.members, self.market.members.names

@@ -1,7 +1,8 @@
 """A stream of any number of trade dates, replayed until every date's result stands."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
 from operator import itemgetter
@@ -19,19 +20,21 @@ _MOST_PASSES = (
 )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Scope:
+    # The state after the latest day stored between two dates.
+    stored_directed: Callable[[date, date], Directed | None] = lambda _after, _before: None
+    dates: Collection[date] | None = None  # None for all
+    traced: tuple[str, str] | None = None  # the member and series whose history is wanted
+
+
 class Days:
     """Call `run` on the same stream, again and again, until `settled`."""
 
     def __init__(
-        self,
-        session: Session,
-        guess: Facts,
-        calendar: Callable[[date], TradeDay],
-        stored_directed: Callable[[date, date], Directed | None],
+        self, session: Session, guess: Facts, calendar: Callable[[date], TradeDay], scope: Scope
     ) -> None:
-        """`stored_directed` gives the state after the latest day stored between two dates."""
-        self._session, self._guess = session, guess
-        self._calendar, self._stored_directed = calendar, stored_directed
+        self._session, self._guess, self._calendar, self._scope = session, guess, calendar, scope
         self._facts: dict[date, Facts] = {}
         self._directed_after: dict[date, Directed] = {}
         self.passes = 0
@@ -45,10 +48,14 @@ class Days:
         assert self.passes < _MOST_PASSES, "the facts of a day do not settle"
         self.passes += 1
         self.settled = True
-        previous = date.min
+        scope, previous = self._scope, date.min
         directed: Directed = {}
         for day, batches in groupby(_by_date(stream), itemgetter(0)):
-            stored = self._stored_directed(previous, day)
+            if scope.dates is not None and day not in scope.dates:
+                if day > max(scope.dates):
+                    return
+                continue
+            stored = scope.stored_directed(previous, day)
             directed = directed if stored is None else stored
             known = day in self._directed_after
             if known and emit is None:
@@ -56,6 +63,8 @@ class Days:
                 continue
             facts = self._facts.get(day, self._guess)
             replay = DayReplay(self._session, self._calendar(day), facts, directed, emit)
+            if scope.traced:
+                replay.start_trace(*scope.traced)
             for _, events in batches:
                 replay.push(events)
             if not replay.is_trading:

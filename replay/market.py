@@ -9,6 +9,7 @@ import polars as pl
 from ..codecs.compiled import Rows
 from ..codecs.events import DOLLAR
 from ..codecs.symbols import expiry_of, is_call, root_of, strike_of
+from .book.state import MULTIPLIER_UNIT
 from .calendar import TradeDay, months_after
 from .facts import Facts
 from .reference import ClassTerms, Relief
@@ -91,6 +92,13 @@ class Market:
         granted = [(row, row.intraday_width) for row in self.reference.relief]
         return self._relieved(series, granted, usual)
 
+    def opening_multipliers(self, series: pl.DataFrame) -> pl.Series:
+        granted = [
+            (row, int(row.opening_multiplier * MULTIPLIER_UNIT) if row.opening_multiplier else None)
+            for row in self.reference.relief
+        ]
+        return self._relieved(series, granted, MULTIPLIER_UNIT)
+
     def _relieved(
         self, series: pl.DataFrame, granted: list[tuple[Relief, int | None]], usual: int
     ) -> pl.Series:
@@ -111,11 +119,13 @@ class Market:
         return series.with_columns(pl.col("underlying").fill_null(by_root))
 
     def _listed(self, given: pl.DataFrame, facts: Facts) -> pl.DataFrame:
-        """The series that exist today, in order of symbol, with a column for each exemption."""
+        """The series that exist today, by class and symbol, with a column for each exemption."""
         numbers = np.array(sorted(facts.more_series), np.int64)
         more = pl.DataFrame({"series": self.catalog.symbols(numbers), "number": numbers})
         today, symbol, added = self.day.date, pl.col("series"), pl.col("added")
-        listed = self._with_classes(pl.concat([given, more], how="diagonal")).sort("series")
+        listed = self._with_classes(pl.concat([given, more], how="diagonal")).sort(
+            "underlying", "series"
+        )
         return listed.filter(expiry_of(symbol) >= today, added.is_null() | (added <= today)).select(
             "number",
             "series",

@@ -44,6 +44,11 @@ def assumptions(market: Market, facts: Facts, book: Book, survey: Survey) -> Ite
 
 def notices(market: Market, survey: Survey, absent: Sequence[str]) -> Iterator[str]:
     settings = market.settings
+    since, until = settings.in_force_from, settings.in_force_until
+    if since and market.day.date < since:
+        yield f"Rulebook {settings.name} was not in force until {since}."
+    if until and market.day.date > until:
+        yield f"Rulebook {settings.name} was not in force after {until}."
     if not market.day.is_trading_day:
         yield f"{market.day.date} is not a trading day, but the captures hold events on it."
     if absent:

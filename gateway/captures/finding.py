@@ -19,6 +19,7 @@ from .table import table_format
 
 _TABLE_HEAD_BYTES = 64 << 10
 _LOG_HEAD_BYTES = 4 << 20  # an application's log may say much before its first message
+_MONTH_REPORT = re.compile(r"report-\d{4}-\d\d\.html")
 _FIX_MESSAGE = re.compile(rb"8=FIXT?\.\d\.\d.{1,6}?9=\d")
 
 
@@ -136,4 +137,4 @@ def _files_under(folder: Path, skipped: set[Path]) -> Iterator[Path]:
 
 def _holds_results(folder: Path) -> bool:
     written = (folder / "verdicts.json").is_file() and (folder / "manifest.json").is_file()
-    return written or folder.name == ".firmquote"
+    return written or folder.name == ".firmquote" or bool(_MONTH_REPORT.fullmatch(folder.name))

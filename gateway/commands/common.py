@@ -13,6 +13,10 @@ PASSED, FAILED, COULD_NOT_RUN, INCONCLUSIVE = range(4)
 
 Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Session folders or files.")]
 Out = Annotated[Path, Option(metavar="DIR", help="Where each trade date's folder goes.")]
+Results = Annotated[Path, Argument(metavar="DIR", help="A folder that replay wrote to.")]
+MovedSession = Annotated[
+    Path | None, Option(metavar="FOLDER", help="Where the inputs are now, if they have moved.")
+]
 Rulebook = Annotated[
     str | None,
     Option(metavar="NAME_OR_FILE", help="A shipped rulebook or your own. [default: phlx-1081]"),

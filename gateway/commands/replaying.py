@@ -68,7 +68,7 @@ def demo(out: Out = Path("firmquote-demo"), log_json: LogJson = False) -> int:
     session = placed(write_demo, out / "session")
     (day,) = _run_and_show(Request(paths=[session], out=out))
     print(f"The session is synthetic. Its captures are in {session}")
-    print(f"The results are in {out / str(day.date)}")
+    print(f"The report is {out / str(day.date) / 'report.html'}")
     return PASSED
 
 

@@ -1,13 +1,16 @@
 """The files of one day's folder."""
 
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from io import BytesIO
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
 import polars as pl
+from polars.io.plugins import register_io_source
 
 from ...codecs.table.cells import spreadsheet_text
 from ...codecs.table.encode import iso_time
@@ -18,6 +21,8 @@ from .manifest import Manifest
 
 VERDICTS, MANIFEST, FINDINGS = "verdicts.json", "manifest.json", "findings.csv"
 LEDGER, INELIGIBLE, DISSEMINATION = "ledger.parquet", "ineligible.parquet", "dissemination.csv"
+INTRADAY, REPORT = "intraday.parquet", "report.html"
+_ROW_GROUP = 1 << 17
 
 Stored = TypeVar("Stored", Day, Manifest)
 
@@ -44,8 +49,9 @@ def table_files(result: DayResult) -> dict[str, bytes]:
     eligible = pl.col("eligible_ns") > 0
     findings = result.findings.with_columns(iso_time(pl.col("time")).alias("time"))
     return {
-        LEDGER: _parquet(result.ledger.filter(eligible)),
-        INELIGIBLE: _parquet(result.ledger.filter(~eligible)),
+        LEDGER: _parquet(part.filter(eligible) for part in result.ledger()),
+        INELIGIBLE: _parquet(part.filter(~eligible) for part in result.ledger()),
+        INTRADAY: _parquet([result.intraday]),
         FINDINGS: _csv(findings),
         DISSEMINATION: _csv(result.dissemination),
     }
@@ -72,9 +78,17 @@ def _csv(frame: pl.DataFrame) -> bytes:
     return safe.write_csv().encode()
 
 
-def _parquet(frame: pl.DataFrame) -> bytes:
-    buffer = BytesIO()
-    frame.rechunk().write_parquet(buffer, metadata={"firmquote_format": str(FORMAT)})
+def _parquet(parts: Iterable[pl.DataFrame]) -> bytes:
+    """Written as the parts come, in row groups of one size whatever theirs."""
+    rest, buffer = iter(parts), BytesIO()
+    first = next(rest)
+
+    def source(*_pushdowns: object) -> Iterator[pl.DataFrame]:
+        return (part.rechunk() for part in chain([first], rest))
+
+    register_io_source(source, schema=first.schema).sink_parquet(
+        buffer, row_group_size=_ROW_GROUP, metadata={"firmquote_format": str(FORMAT)}
+    )
     return buffer.getvalue()
 
 

@@ -28,7 +28,7 @@ class Locations(msgspec.Struct):
     """Where each input was last seen. It is kept apart, so that no day's bytes depend on a path."""
 
     format: int = 1
-    paths: dict[str, str] = {}  # by SHA-256
+    paths: dict[str, str] = {}  # by SHA-256 and name
 
 
 class Store:
@@ -41,11 +41,12 @@ class Store:
         earlier = [day for day in stored_dates(self.out) if after < day < before]
         return read_manifest(self.out, earlier[-1]).directed_after if earlier else None
 
-    def stage(self, day: date, files: Mapping[str, bytes]) -> None:
+    def stage(self, day: date, files: Mapping[str, bytes]) -> Path:
         folder = self._staging / str(day)
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
             _write_durably(folder / name, content)
+        return folder
 
     def stale_after(self, first: date) -> list[date]:
         """The stored days that did not start from what the day before them now ends with."""
@@ -73,7 +74,9 @@ class Store:
 
     def note_locations(self, inputs: Mapping[Input, Path]) -> None:
         locations = read_locations(self.out)
-        locations.paths |= {file.sha256: path.resolve().as_uri() for file, path in inputs.items()}
+        locations.paths |= {
+            f"{file.sha256} {file.name}": path.resolve().as_uri() for file, path in inputs.items()
+        }
         self._staging.mkdir(exist_ok=True)
         _write_durably(self._staging / _LOCATIONS, msgspec.json.encode(locations, order="sorted"))
         (self._staging / _LOCATIONS).replace(self.out / WORKSHOP / _LOCATIONS)

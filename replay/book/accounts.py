@@ -2,7 +2,7 @@
 
 from ...codecs.compiled import Record, inner
 from ...codecs.events import NONE
-from .state import DIRECTED_ROLE, OWN_ROLE, Book, Standing
+from .state import BIN, COUNTING, DIRECTED_ROLE, ELIGIBLE, OWN_ROLE, SPECIALIST_ROLE, Book, Standing
 
 
 @inner
@@ -12,6 +12,10 @@ def restate(book: Book, number: int, time: int) -> None:
     account = ledger.accounts[number]
     if account.running:
         ledger.spent[account.role, account.standing, number] += time - account.since
+        if account.standing <= Standing.QUOTED:
+            _add_by_the_clock(book, account, ELIGIBLE, time)
+        if account.standing == Standing.QUOTED:
+            _add_by_the_clock(book, account, COUNTING, time)
     directed = account.can_be_directed and ledger.members[account.member].directed
     account.since, account.role = time, DIRECTED_ROLE if directed else OWN_ROLE
     account.running = book.series[account.series].status.is_open
@@ -23,6 +27,37 @@ def restate(book: Book, number: int, time: int) -> None:
         account.standing = Standing.QUOTED
     else:
         account.standing = account.cause
+
+
+@inner
+def _add_by_the_clock(book: Book, account: Record, measure: int, time: int) -> None:
+    role = SPECIALIST_ROLE if account.is_specialist else account.role
+    bins = book.ledger.intraday[account.member, role, measure]
+    start, end = account.since - book.rules.day_start, time - book.rules.day_start
+    bins[start // BIN].running += 1
+    bins[start // BIN].adjustment -= start % BIN
+    bins[end // BIN].running -= 1
+    bins[end // BIN].adjustment += end % BIN
+
+
+@inner
+def account_of(series: Record, seat: int) -> int:
+    return int(series.first_account + seat // 2 - 1) if seat and series.accounts else NONE
+
+
+@inner
+def note_first_quote(book: Book, option_class: int, seat: int, time: int) -> None:
+    """The older duty measures a directed member from its first quote in a class."""
+    ledger = book.ledger
+    at = book.classes[option_class].first_series if len(ledger.before_first_quote) else NONE
+    while at != NONE:
+        number = account_of(book.series[at], seat)
+        if number != NONE:
+            restate(book, number, time)
+            ledger.before_first_quote[number] = ledger.spent[
+                DIRECTED_ROLE, Standing.NEVER_QUOTED, number
+            ]
+        at = book.series[at].next_in_class
 
 
 @inner

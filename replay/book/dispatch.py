@@ -8,6 +8,7 @@ from .ladder import FIRST_CAPACITY
 from .quotes import enter_quote, purge
 from .state import Action, Book, Standing
 from .status import Signal, first_in_scope, next_in_scope, signal_all
+from .trace import CAPTURED, trace
 from .trades import fill, set_order
 
 
@@ -24,9 +25,13 @@ def apply_events(state: Book, events: Rows, at: int, scheduled: Rows) -> int:
         event = events[at]
         if cursor.entry < len(book.timetable) and book.timetable[cursor.entry].time <= event.time:
             _apply_entry(book, book.timetable[cursor.entry], scheduled[0], event.time == NEVER)
+            if cursor.traced_account:
+                trace(book, scheduled[0], book.timetable[cursor.entry].action)
             cursor.entry += 1
         else:
             _apply_event(book, event)
+            if cursor.traced_account:
+                trace(book, event, CAPTURED)
             at += 1
     return at
 
@@ -51,11 +56,13 @@ def _has_room(book: Book) -> bool:
     )
     keys = min(
         min(room(book.quote_index), room(book.holding_index)),
-        min(room(book.order_index), room(book.log.unassigned)),
+        min(room(book.order_index), room(book.log.classes_quoted)),
     )
     levels = len(book.levels) - cursor.levels - 4 * max(cursor.longest_ladder, FIRST_CAPACITY)
     steps = len(book.steps) - cursor.steps - cursor.series
-    return bool(min(rows, keys) > 0 and min(levels, steps) >= 0)
+    return bool(
+        min(rows, keys, len(book.log.trace) - cursor.trace_rows) > 0 and min(levels, steps) >= 0
+    )
 
 
 @inner
@@ -72,11 +79,18 @@ def _apply_event(book: Book, event: Record) -> None:
     elif Kind.OPEN <= kind <= Kind.RESUME:
         signal_all(book, Signal.OPEN + kind - Kind.OPEN, event)
     elif kind == Kind.UNDERLYING:
-        terms = book.classes[book.names[event.underlying].option_class]
-        for side in range(2):
-            terms.underlying[side] = event.price[side] if event.size[side] > 0 else 0
+        _hear_underlying(book, book.classes[book.names[event.underlying].option_class], event)
     elif kind in (Kind.DIRECTED, Kind.UNDIRECTED):
         _hear_directed(book, event)
+
+
+@inner
+def _hear_underlying(book: Book, terms: Record, event: Record) -> None:
+    for side in range(2):
+        terms.underlying[side] = event.price[side] if event.size[side] > 0 else 0
+    terms.has_underlying = True
+    if terms.underlying_opened == 0 and event.time >= book.rules.opens:
+        terms.underlying_opened = event.time
 
 
 @inner

@@ -10,6 +10,7 @@ from ...codecs.compiled import Rows
 from ...codecs.events import DOLLAR, NEVER, NO_SOURCE, blank_events
 from ...codecs.index import Index
 from ...codecs.rows import Backlog, grown, record
+from ...configs.settings import OpeningRules
 from ..facts import Facts
 from ..ledger import Accounts
 from ..market import Market
@@ -34,13 +35,23 @@ class BookKeeper:
         self.book = Book(
             rules=record(
                 state.RULES,
+                day_start=market.day.start,
+                opens=market.day.opens,
                 zero_bid_is_a_side=settings.zero_bid_is_a_side,
                 omitted_side_stays=settings.omitted_side == "unchanged",
                 halt_purges=settings.halt_purges,
                 disconnect_purges=settings.disconnect_purges,
                 closes_known=facts.runs_late is not None,
             ),
-            cursor=record(state.CURSOR, series=1, linked_series=1, quotes=1, holdings=1, orders=1),
+            cursor=record(
+                state.CURSOR,
+                series=1,
+                linked_series=1,
+                quotes=1,
+                holdings=1,
+                orders=1,
+                trace_rows=1,
+            ),
             series=np.zeros(1, state.SERIES),
             classes=np.zeros(1, state.CLASS),
             names=np.zeros(1, state.NAME),
@@ -53,17 +64,20 @@ class BookKeeper:
             levels=np.zeros(0, state.LEVEL),
             steps=self._steps.rows,
             timetable=timetable,
-            ledger=accounts.open(),
+            valid_widths=_valid_widths(settings.opening),
+            ledger=accounts.ledger,
             log=Log(
                 findings=np.zeros((len(Breach), settings.max_findings + 1), BREACH),
                 counts=np.zeros(len(Breach), np.int64),
-                unassigned=Index.empty(),
+                classes_quoted=Index.empty(),
+                openings=np.zeros(1, state.OPENING),
+                trace=np.zeros(2, state.TRACE),
             ),
         )
         self._catch_up()
-        numbers, first, count = accounts.by_series()
-        self.book.series["first_account"][numbers] = first
-        self.book.series["accounts"][numbers] = count
+        numbers = market.listed["number"].to_numpy()
+        self.book.series["first_account"][numbers] = accounts.firsts
+        self.book.series["accounts"][numbers] = accounts.counts
         self.book.series["runs_late"][sorted(facts.runs_late or ())] = True
 
     def push(self, events: Rows) -> Iterator[Rows]:
@@ -98,7 +112,10 @@ class BookKeeper:
             order_index=book.order_index.with_room(_SPARE),
             levels=grown(book.levels, int(cursor.levels + 4 * cursor.longest_ladder) + 8 * _SPARE),
             steps=self._steps.with_room(int(cursor.series) + events),
-            log=book.log._replace(unassigned=book.log.unassigned.with_room(_SPARE)),
+            log=book.log._replace(
+                classes_quoted=book.log.classes_quoted.with_room(_SPARE),
+                trace=grown(book.log.trace, int(cursor.trace_rows) + _SPARE),
+            ),
         )
 
     def _catch_up(self) -> None:
@@ -120,7 +137,8 @@ class BookKeeper:
         market, cursor = self._market, self.book.cursor
         if count == cursor.series:
             return
-        self.book = self.book._replace(series=grown(self.book.series, count))
+        log = self.book.log._replace(openings=grown(self.book.log.openings, count))
+        self.book = self.book._replace(series=grown(self.book.series, count), log=log)
         new = market.describe(np.arange(cursor.series, count))
         classes = {name: market.classes.number(name) for name in new["underlying"].unique().sort()}
         rows = self.book.series[cursor.series : count]
@@ -130,6 +148,7 @@ class BookKeeper:
             new["is_call"],
             market.widths(new),
         )
+        log.openings["multiplier"][cursor.series : count] = market.opening_multipliers(new)
         cursor.series = count
 
     def _add_names(self, count: int) -> None:
@@ -148,3 +167,9 @@ class BookKeeper:
         row["tick_below_3"], row["tick_from_3"] = (cents * _CENT for cents in _TICKS[terms.tick])
         row["closes"] = self._market.day.closes(terms.closes)
         row["status"] = self.book.classes[0]["status"]
+
+
+def _valid_widths(rules: OpeningRules | None) -> Rows:
+    limits = [*(int(bid * DOLLAR) for bid in rules.bids_below), NEVER] if rules else []
+    widths = [int(width * DOLLAR) for width in rules.widths] if rules else []
+    return np.array(list(zip(limits, widths, strict=True)), state.VALID_WIDTH)

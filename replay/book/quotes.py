@@ -3,7 +3,7 @@
 from ...codecs.compiled import Record, inner
 from ...codecs.events import ASK, BID, NONE, OMITTED
 from ...codecs.index import MISSING, find, store
-from .accounts import set_standing
+from .accounts import account_of, note_first_quote, set_standing
 from .ladder import add_size
 from .legality import in_the_money_width, judge
 from .log import Breach, note, show
@@ -31,7 +31,7 @@ def enter_quote(book: Book, event: Record) -> None:
         _note_illegal(book, series, quote, event)
     if not quote.ever_firm:
         quote.ever_firm = True
-        _check_assigned(book, series, event)
+        _note_class_quoted(book, quote.member, series.option_class, event)
 
 
 @inner
@@ -65,9 +65,8 @@ def _first_quote(book: Book, event: Record) -> int:
     quote.series = event.series
     quote.next_in_series, series.first_quote = series.first_quote, at
     quote.next_in_holding, holding.first_quote = holding.first_quote, at
-    seat = find(book.ledger.seats, badge.member, series.option_class)
-    if seat != MISSING and series.accounts:
-        quote.account = series.first_account + seat - 1
+    quote.member = badge.member
+    quote.account = account_of(series, find(book.ledger.seats, badge.member, series.option_class))
     return int(at)
 
 
@@ -81,12 +80,15 @@ def _note_illegal(book: Book, series: Record, quote: Record, event: Record) -> N
 
 
 @inner
-def _check_assigned(book: Book, series: Record, event: Record) -> None:
-    member, reported = book.names[event.badge].member, book.log.unassigned
-    assigned = find(book.ledger.seats, member, series.option_class) != MISSING
-    if not assigned and find(reported, member, series.option_class) == MISSING:
-        store(reported, member, series.option_class, 1)
+def _note_class_quoted(book: Book, member: int, option_class: int, event: Record) -> None:
+    if find(book.log.classes_quoted, member, option_class) != MISSING:
+        return
+    store(book.log.classes_quoted, member, option_class, 1)
+    seat = find(book.ledger.seats, member, option_class)
+    if seat == MISSING:
         note(book, Breach.UNASSIGNED, event, event.series, 0)
+    else:
+        note_first_quote(book, option_class, seat, event.time)
 
 
 @inner

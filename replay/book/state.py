@@ -4,6 +4,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from ...codecs.compiled import Record, Rows
+from ...codecs.events import EVENT, SECOND
 from ...codecs.index import Index
 from ...codecs.rows import layout
 
@@ -26,7 +27,11 @@ class Standing(IntEnum):
 
 
 CAUSES = tuple(standing for standing in Standing if standing < Standing.QUOTED)
-OWN_ROLE, DIRECTED_ROLE = 0, 1
+OWN_ROLE, DIRECTED_ROLE, SPECIALIST_ROLE = 0, 1, 2  # only `intraday` has the third
+AS_SPECIALIST = 1  # the low bit of a seat
+ELIGIBLE, COUNTING = 0, 1
+BIN = 300 * SECOND
+MULTIPLIER_UNIT = 10_000
 
 
 class Halt(IntEnum):
@@ -66,6 +71,7 @@ class Action(IntEnum):
 
 STATUS = layout(
     is_open="?",
+    has_opened="?",
     halt="u1",
     resumes="?",  # a halt of everything is all that keeps it shut
     last_word="u1",
@@ -94,6 +100,8 @@ CLASS = layout(  # row 0 is a class that no event has yet named
     tick_from_3="i8",
     closes="i8",
     underlying=("i8", 2),  # its latest bid and offer, or 0
+    underlying_opened="i8",  # the time of its first quote from 09:30 on
+    has_underlying="?",
     first_series="i4",
     status=STATUS,  # that of a series that no event has yet named
     is_equity="?",
@@ -104,6 +112,7 @@ QUOTE = layout(
     size=("i4", 2),
     series="i4",
     account="i4",
+    member="i4",
     next_in_series="i4",
     next_in_holding="i4",
     standing="u1",
@@ -126,8 +135,32 @@ ACCOUNT = layout(  # a member's time in one series
     counting="i4",  # badges whose quotes count
     exclusions="i4",
     exempt=("u1", 2),  # by role
+    is_specialist="?",
     can_be_directed="?",
     cause="u1",  # its standing when no quote counts
+    running="?",
+    role="u1",
+    standing="u1",
+)
+# A bin's time is the accounts running through it, times its length, plus its adjustment.
+INTRADAY = layout(running="i8", adjustment="i8")  # `running` as a change from the bin before
+VALID_WIDTH = layout(bid_below="i8", width="i8")
+OPENING = layout(
+    time="i8",  # 0 unless a captured open was its first
+    offset="i8",
+    underlying_opened="i8",
+    source="i4",
+    multiplier="i4",
+    specialists="i2",  # badges with a Valid Width Quote
+    others="i2",
+    by_name="?",
+)
+TRACE = layout(
+    event=EVENT,
+    price=("i8", 2),  # the quote of the event's badge, and the account, after the event
+    size=("i4", 2),
+    action="i1",
+    quote_standing="u1",
     running="?",
     role="u1",
     standing="u1",
@@ -144,6 +177,8 @@ STEP = layout(
 )
 ENTRY = layout(time="i8", action="i8", member="i8", option_class="i8", series="i8")
 RULES = layout(
+    day_start="i8",
+    opens="i8",
     zero_bid_is_a_side="?",
     omitted_side_stays="?",
     halt_purges="?",
@@ -163,6 +198,8 @@ CURSOR = layout(
     first_step="i8",  # the position of steps[0]
     steps="i8",
     entry="i8",  # the next one in the timetable
+    traced_account="i8",
+    trace_rows="i8",
     saw_opening="?",  # an open that ended no halt
 )
 
@@ -170,15 +207,19 @@ CURSOR = layout(
 class Ledger(NamedTuple):
     accounts: Rows
     spent: Rows  # nanoseconds by role, standing and account
+    before_first_quote: Rows  # directed time until its member first quoted in its class, or -1
+    intraday: Rows  # by member, role, ELIGIBLE or COUNTING, and bin
     members: Rows
     member_accounts: Rows
-    seats: Index  # by member and class: its place among each series' accounts, plus one
+    seats: Index  # by member and class: twice its place in a series' accounts, from 1
 
 
 class Log(NamedTuple):
     findings: Rows  # the first few of each kind
     counts: Rows
-    unassigned: Index  # the members and classes already reported
+    classes_quoted: Index  # by member and class
+    openings: Rows  # by series
+    trace: Rows
 
 
 class Book(NamedTuple):
@@ -196,5 +237,6 @@ class Book(NamedTuple):
     levels: Rows
     steps: Rows
     timetable: Rows
+    valid_widths: Rows
     ledger: Ledger
     log: Log

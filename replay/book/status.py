@@ -5,6 +5,7 @@ from enum import IntEnum
 from ...codecs.compiled import Record, inner
 from ...codecs.events import NONE
 from .accounts import restate_series
+from .opening import note_opening
 from .quotes import remove
 from .state import Book, Halt, LastWord, Move, Standing
 from .steps import take_step
@@ -57,6 +58,7 @@ def signal_all(book: Book, signal: int, event: Record) -> None:
 @inner
 def _transition(status: Record, signal: int, by_name: bool, after_hours: bool) -> int:
     """The state machine of one series' status."""
+    status.has_opened |= status.is_open  # before this signal
     if status.retired:
         return 0
     if signal == Signal.OPEN and (by_name or status.halt != Halt.BY_NAME):
@@ -93,6 +95,8 @@ def _signal_series(book: Book, number: int, signal: int, by_name: bool, event: R
     )
     if status.is_open == was_open:
         return effect
+    if signal == Signal.OPEN and not status.has_opened and len(book.valid_widths):
+        note_opening(book, number, event)
     restate_series(book, series, event.time)
     take_step(book, number, Move.OPEN if status.is_open else Move.SHUT, event)
     at = series.first_quote if signal == Signal.HALT and book.rules.halt_purges else NONE

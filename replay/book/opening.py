@@ -1,0 +1,32 @@
+"""Rule 1017: what stood in the book when each series first opened."""
+
+from ...codecs.compiled import Record, inner
+from ...codecs.events import BID, NONE
+from ...codecs.index import MISSING, find
+from .legality import judge
+from .state import AS_SPECIALIST, MULTIPLIER_UNIT, Book, Standing
+
+
+@inner
+def note_opening(book: Book, number: int, event: Record) -> None:
+    series, opening = book.series[number], book.log.openings[number]
+    opening.time, opening.source, opening.offset = event.time, event.source, event.offset
+    opening.underlying_opened = book.classes[series.option_class].underlying_opened
+    opening.by_name = event.series != NONE
+    at = series.first_quote
+    while at != NONE:
+        quote = book.quotes[at]
+        seat = find(book.ledger.seats, quote.member, series.option_class)
+        if seat != MISSING and _is_valid_width(book, series, quote, opening.multiplier):
+            opening.specialists += seat & AS_SPECIALIST
+            opening.others += 1 - (seat & AS_SPECIALIST)
+        at = quote.next_in_series
+
+
+@inner
+def _is_valid_width(book: Book, series: Record, quote: Record, multiplier: int) -> bool:
+    row = 0
+    while quote.price[BID] >= book.valid_widths[row].bid_below:
+        row += 1
+    width = book.valid_widths[row].width // MULTIPLIER_UNIT * multiplier
+    return judge(book, series, quote, width) == Standing.QUOTED

@@ -1,0 +1,39 @@
+"""The history of one account, for `explain`."""
+
+from ...codecs.compiled import Record, inner
+from ...codecs.events import NONE, Kind
+from ...codecs.index import find
+from .state import Book
+
+CAPTURED = -1  # in place of a timetable's action
+_TOLD = (Kind.QUOTE, Kind.REJECTED, Kind.PURGE, Kind.DISCONNECT, Kind.FILL)
+_STATUS = (Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.RESUME)
+
+
+@inner
+def trace(book: Book, event: Record, action: int) -> None:
+    """Call after applying an event or an entry of the timetable."""
+    cursor, rows = book.cursor, book.log.trace
+    account, last = book.ledger.accounts[cursor.traced_account], rows[cursor.trace_rows - 1]
+    changed = account.running != last.running or account.role != last.role
+    changed |= account.standing != last.standing
+    if changed or (action == CAPTURED and _concerns(book, account, event)):
+        row = rows[cursor.trace_rows]
+        cursor.trace_rows += 1
+        row.event, row.action = event, action
+        row.running, row.role, row.standing = account.running, account.role, account.standing
+        quote = book.quotes[find(book.quote_index, event.badge, account.series)]
+        row.quote_standing = quote.standing
+        for side in range(2):
+            row.price[side], row.size[side] = quote.price[side], quote.size[side]
+
+
+@inner
+def _concerns(book: Book, account: Record, event: Record) -> bool:
+    is_own = event.kind in _TOLD and book.names[event.badge].member == account.member
+    if not (is_own or event.kind in _STATUS):
+        return False
+    if event.series != NONE:
+        return bool(event.series == account.series)
+    named = book.names[event.underlying].option_class
+    return bool(named == NONE or named == book.series[account.series].option_class)
