@@ -45,7 +45,8 @@ def figures(total: Total) -> tuple[str, str]:
 
 
 def days_text(days: Sequence[date]) -> str:
-    return ", ".join(str(day.day) for day in days) or "none"
+    """Days of one month, which is named so that a lone date cannot be taken for a count."""
+    return f"{days[0]:%b} " + ", ".join(str(day.day) for day in days) if days else "none"
 
 
 def fines_in_all(violations: Sequence[Violation]) -> Decimal | None:

@@ -1,9 +1,11 @@
 """Filling a template. Every value is escaped, so users' text stays text."""
 
+import re
 from decimal import Decimal
 from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from ...replay.text import counted, milliseconds, seconds
 from ..logs import printable
@@ -28,11 +30,18 @@ def _environment() -> Environment:
     )
     environment.filters |= {
         "counted": counted,
+        "figure": _figure,
         "milliseconds": milliseconds,
-        "seconds": lambda ns: _shown(seconds(ns)),
+        "seconds": lambda ns: _figure(seconds(ns)),
         "words": lambda name: name.replace("_", " "),
     }
     return environment
+
+
+def _figure(value: object) -> Markup:
+    """Every decimal stays, but small, and a long figure may fold at its point."""
+    escaped = str(escape(_shown(value)))
+    return Markup(re.sub(r"\.\d+", r'<wbr><span class="fraction">\g<0></span>', escaped))
 
 
 def _shown(value: object) -> object:
