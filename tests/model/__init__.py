@@ -1,5 +1,5 @@
 """A plain, slow model of the rules, and random sessions on which to compare it with the engine.
 
-Nothing here imports firmquote. The rules are in `day`, `hours`, `book`, `updates` and `duty`;
-the rest makes synthetic sessions and writes them out.
+Nothing here imports firmquote. The rules are in `day`, `hours`, `book`, `updates`, `opening`,
+`duty` and `verdicts`; the rest makes synthetic sessions and writes them out.
 """

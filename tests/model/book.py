@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from .hours import STATUS_KINDS, Status
+from .opening import opening_findings
+from .session import instant
 from .updates import EMPTY, Side, Step
 
 INCREMENTS = {  # below $3.00, and from $3.00
@@ -41,6 +43,10 @@ class Book:
         self.orders = {series: {} for series in day.series}  # by order_id
         self.steps = {series: [] for series in day.series}
         self.underlyings = {}  # each one's latest quote
+        self.underlying_opens = {}  # the time of each one's first quote from 09:30 on
+        self.openings = {}  # for each series that has opened, its findings; None if not judged
+        self.causes = {}  # by (member, series): the latest reason to be without a quote
+        self.quoted_classes = set()  # (member, class)
         self.findings = Counter()
         self.unassigned = set()
         self.last_event = None
@@ -59,19 +65,21 @@ class Book:
                 self.step(event.series, event.time)
             case "purge":
                 for series in self.day.scope(event):
-                    if self.remove_quote(series, event.badge):
+                    if self.remove_quote(series, event.badge, "purged"):
                         self.step(series, event.time)
             case "disconnect" if self.day.setting("disconnect_purges"):
                 self.disconnect(event)
             case "underlying":
                 self.underlyings[event.underlying] = event
+                if event.time >= instant(self.day.date, "09:30"):
+                    self.underlying_opens.setdefault(event.underlying, event.time)
             case kind if kind in STATUS_KINDS:
                 for series in self.day.scope(event):
                     self.change_status(series, event)
         self.last_event = event
 
     def quote(self, event):
-        series = event.series
+        series, member = event.series, self.day.member_of(event.badge)
         kept = Quote()
         if self.day.setting("omitted_side") == "unchanged":
             kept = self.quotes[series].get(event.badge, kept)
@@ -80,14 +88,19 @@ class Book:
             kept.ask if event.ask_size is None else Side(event.ask, event.ask_size),
         )
         if quote.has_size():
-            if fault := self.fault(series, quote.bid, quote.ask):
+            width = self.day.relief(series, "intraday_width", self.day.setting("intraday_width"))
+            if fault := self.fault(series, quote.bid, quote.ask, width):
                 self.findings[fault] += 1
+                self.causes[member, series] = fault
             quote.is_legal = fault is None
-            self.check_assignment(self.day.member_of(event.badge), series)
+            self.check_assignment(member, series)
+            self.quoted_classes.add((member, self.day.class_of(series.root)))
+        else:
+            self.remove_quote(series, event.badge, "purged")
         self.quotes[series][event.badge] = quote
         self.step(series, event.time)
 
-    def fault(self, series, bid, ask):
+    def fault(self, series, bid, ask, width):
         if bid.size == 0 or ask.size == 0:
             return "one_sided"
         if bid.price == 0 and not self.day.setting("zero_bid_is_a_side"):
@@ -96,7 +109,7 @@ class Book:
             return "crossed"
         if min(bid.size, ask.size) < self.day.class_term(series, "min_size", 1):
             return "undersized"
-        width = max(self.day.intraday_width(series), self.in_the_money_width(series, bid.price))
+        width = max(width, self.in_the_money_width(series, bid.price))
         return "too_wide" if ask.price - bid.price > width else None
 
     def in_the_money_width(self, series, bid):
@@ -123,25 +136,33 @@ class Book:
             return
         order = self.orders[event.series].get(event.order_id)
         quote = self.quotes[event.series].get(event.badge, Quote())
+        counted = quote.counts()
         if order and order.rest.size:
-            order.rest = self.shrink(order.rest, event.size)
+            side, (order.rest, taken) = order.side, self.shrink(order.rest, event.size)
         elif event.side == "buy" and quote.bid.size and event.price <= quote.bid.price:
-            quote.bid = self.shrink(quote.bid, event.size)
+            side, (quote.bid, taken) = "buy", self.shrink(quote.bid, event.size)
         elif event.side == "sell" and quote.ask.size and event.price >= quote.ask.price:
-            quote.ask = self.shrink(quote.ask, event.size)
+            side, (quote.ask, taken) = "sell", self.shrink(quote.ask, event.size)
         else:
             return
-        steps = self.steps[event.series]
-        self.step(event.series, event.time, joins=steps[-1].time == event.time)
+        if counted and not quote.counts():
+            self.causes[self.day.member_of(event.badge), event.series] = "exhausted"
+        joins = self.steps[event.series][-1].time == event.time
+        self.step(event.series, event.time, joins=joins, traded=Counter({side: taken}))
 
     def shrink(self, side, traded):
+        """What is left, and how much was taken."""
         if traded > side.size:
             self.findings["overfill"] += 1
-        return Side(side.price, max(side.size - traded, 0))
+        taken = min(traded, side.size)
+        return Side(side.price, side.size - taken), taken
 
-    def remove_quote(self, series, badge):
+    def remove_quote(self, series, badge, cause):
         """Says whether that took anything away."""
-        return self.quotes[series].pop(badge, Quote()).has_size()
+        had_size = self.quotes[series].pop(badge, Quote()).has_size()
+        if had_size:
+            self.causes[self.day.member_of(badge), series] = cause
+        return had_size
 
     def disconnect(self, event):
         last = self.last_event
@@ -152,7 +173,7 @@ class Book:
         ):
             self.disconnecting = set()
         for series in self.day.series:
-            if self.remove_quote(series, event.badge):
+            if self.remove_quote(series, event.badge, "disconnected"):
                 self.step(series, event.time, joins=series in self.disconnecting)
                 self.disconnecting.add(series)
 
@@ -163,14 +184,22 @@ class Book:
         if status.is_open == was_open:
             return
         if event.kind == "halt" and self.day.setting("halt_purges"):
-            self.quotes[series].clear()
+            for badge in list(self.quotes[series]):
+                self.remove_quote(series, badge, "halt_purged")
+        if status.is_open and series not in self.openings:
+            self.openings[series] = None
+            if self.day.judges_opening(series, event):
+                self.openings[series] = opening_findings(self, series, event.time)
+                self.findings.update(self.openings[series])
         self.step(series, event.time, opens=status.is_open)
 
-    def step(self, series, time, *, opens=False, joins=False):
+    def step(self, series, time, *, opens=False, joins=False, traded=None):
         """Notes the top after a step; one that joins the step before it takes its place."""
         if joins:
-            opens = self.steps[series].pop().opens
-        step = Step(time, *self.top(series), self.status[series].is_open, opens)
+            before = self.steps[series].pop()
+            opens = before.opens
+            traded = before.traded + traded if before.traded and traded else None
+        step = Step(time, *self.top(series), self.status[series].is_open, opens, traded)
         self.steps[series].append(step)
 
     def top(self, series):

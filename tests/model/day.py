@@ -81,17 +81,33 @@ class Day:
         usual = instant(self.date, self.class_term(series, "closes", "16:00"))
         return usual - 3 * 3600 * SECOND if self.date in EARLY_CLOSES else usual
 
-    def intraday_width(self, series):
-        relief = [
+    def relief(self, series, column, default):
+        rows = [
             row
             for row in self.session.relief
             if row["underlying"] == self.class_of(series.root)
-            and row["intraday_width"] is not None
+            and row[column] is not None
             and self._in_force(row)
         ]
-        for_series = [row["intraday_width"] for row in relief if row["series"] == series]
-        for_class = [row["intraday_width"] for row in relief if row["series"] is None]
-        return max(for_series or for_class or [self.setting("intraday_width")])
+        for_series = [row[column] for row in rows if row["series"] == series]
+        for_class = [row[column] for row in rows if row["series"] is None]
+        return max(for_series or for_class or [default])
+
+    def has_role(self, role):
+        return self.setting(f"roles.{role}.required_percent") is not None
+
+    def holders(self, underlying, role):
+        return {who for who, *assigned in self.assignments if assigned == [underlying, role]}
+
+    def judges_opening(self, series, event):
+        """Given the event that first opens the series."""
+        quoted = {other.underlying for other in self.events if other.kind == "underlying"}
+        return (
+            self.setting("opening.timeout") is not None
+            and event.kind == "open"
+            and (series in self.listed or series == event.series)
+            and self.class_of(series.root) in quoted
+        )
 
     def assigned_roles(self, member, series):
         underlying = self.class_of(series.root)

@@ -1,8 +1,7 @@
-"""Rule 1081, by looking at every member and series between each instant and the next."""
+"""The duty, by looking at every member and series between each instant and the next."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from fractions import Fraction
 from itertools import pairwise
 
 from .book import Book
@@ -10,6 +9,7 @@ from .day import Day
 from .hours import with_assumptions
 from .session import trade_date
 from .updates import updates_due
+from .verdicts import verdicts
 
 FOREVER = 2**63
 
@@ -18,8 +18,9 @@ FOREVER = 2**63
 class Outcome:
     """Of one trade date."""
 
-    ledger: dict  # (member, role, underlying, series): (quoted ns, eligible ns)
-    verdicts: dict  # (member, role): (quoted ns, eligible ns, required percent, verdict)
+    ledger: dict  # (member, role, underlying, series): a Counter of ns, by column
+    verdicts: dict  # (member, role): Verdict
+    opening: str  # its verdict
     findings: dict  # kind: count
     updates: dict  # series: its updates, in order
 
@@ -40,52 +41,65 @@ def judge_day(day, directed):
     edges |= {time for time, _, _ in directed.notices}
     instants = sorted(time for time in edges.union(events_at) if trade_date(time) == day.date)
 
-    quoted, eligible = Counter(), Counter()
+    ledger, since_first_quote = defaultdict(Counter), defaultdict(Counter)
     for now, then in pairwise([*instants, FOREVER]):
         directed.catch_up(now)
         for event in events_at[now]:
             book.apply(event)
             directed.apply(day, event)
-        for member, role, series in duties(day, book, directed, now):
-            row = (member, role, day.class_of(series.root), str(series))
-            eligible[row] += then - now
-            if book.is_quoting(member, series):
-                quoted[row] += then - now
+        for member, role, series in duties(day, book, directed):
+            underlying = day.class_of(series.root)
+            row = (member, role, underlying, str(series))
+            spent = dict.fromkeys(columns(book, member, role, series, now), then - now)
+            ledger[row].update(spent)
+            if (member, underlying) in book.quoted_classes:
+                since_first_quote[row].update(spent)
 
-    ledger = {row: (quoted[row], eligible[row]) for row in eligible}
-    return Outcome(ledger, verdicts(day, ledger), dict(book.findings), updates(day, book))
+    rows = verdicts(day, ledger, since_first_quote)
+    return Outcome(dict(ledger), rows, opening(book), dict(book.findings), updates(day, book))
 
 
-def duties(day, book, directed, now):
-    """Who must be quoting what at this instant, and in which role."""
+def duties(day, book, directed):
+    """Who is assigned to what open series at this instant, and in which role."""
     for member in day.judged_members():
         for series in day.listed:
             assigned = day.assigned_roles(member, series)
             if not assigned or not book.status[series].is_open:
                 continue
-            if "specialist" in assigned:
-                role = "specialist"
+            if "specialist" in assigned and day.has_role("specialist"):
+                yield member, "specialist", series
+            elif member in directed.members and day.has_role("directed"):
+                yield member, "directed", series
             else:
-                role = "directed" if member in directed.members else "market_maker"
-            if not day.is_exempt(series, role) and not day.is_excluded(member, series, now):
-                yield member, role, series
+                yield member, "market_maker", series
 
 
-def verdicts(day, ledger):
-    rows = {}
-    for member, role in {row[:2] for row in ledger}:
-        times = [times for row, times in ledger.items() if row[:2] == (member, role)]
-        quoted, eligible = map(sum, zip(*times, strict=True))
-        required = day.setting(f"roles.{role}.required_percent")
-        passes = Fraction(quoted, eligible) >= Fraction(required) / 100
-        rows[member, role] = (quoted, eligible, required, "pass" if passes else "fail")
-    return rows
+def columns(book, member, role, series, now):
+    """The ledger's columns in which this instant counts."""
+    if book.day.is_exempt(series, role):
+        return ["exempt"]
+    if book.day.is_excluded(member, series, now):
+        return ["excluded"]
+    if book.is_quoting(member, series):
+        return ["eligible", "quoted"]
+    return ["eligible", book.causes.get((member, series), "never_quoted")]
+
+
+def opening(book):
+    judged = [findings for findings in book.openings.values() if findings is not None]
+    if not judged:
+        return "not_checked"
+    return "fail" if any(judged) else "pass"
 
 
 def updates(day, book):
-    usual = day.setting("mitigation_percent")
+    usual, decrements = day.setting("mitigation_percent"), day.setting("decrement_by_trades")
+    if usual is None:
+        return {}
     due = {
-        str(series): updates_due(steps, day.class_term(series, "mitigation_percent", usual))
+        str(series): updates_due(
+            steps, day.class_term(series, "mitigation_percent", usual), decrements
+        )
         for series, steps in book.steps.items()
     }
     return {series: updates for series, updates in due.items() if updates}

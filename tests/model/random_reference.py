@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 from .day import months_after
-from .session import EVERY_EXEMPTION, Series
+from .session import EVERY_EXEMPTION, RULEBOOKS, Series
 
 ROOTS = {"XYZ": ["XYZ", "XYZ", "XYZ1"], "AB": ["AB", "AB", "AB2"], "SPX": ["SPX", "SPXW"]}
 BADGES = {"A1": "MMA", "A2": "MMA", "A3": "MMA", "B1": "MMB", "B2": "MMB"}
@@ -128,13 +128,13 @@ def relief_rows(rng, universe, dates):
             **date_span(rng, dates),
             "series": series,
             "intraday_width": rng.choice([None, *decimals("4 6 6.05 10")]),
-            "opening_multiplier": Decimal(2),
+            "opening_multiplier": rng.choice([None, *decimals("0.5 2 2 20")]),
         }
         for name, series in dict.fromkeys(rng.choices(scopes, k=rng.choice([0, 2, 6])))
     ]
 
 
-def random_overrides(rng):
+def random_overrides(rng, rulebook):
     choices = {
         "book": "partial",
         "intraday_width": rng.choice(decimals("0.2 4.95 6")),
@@ -145,9 +145,23 @@ def random_overrides(rng):
         "long_dated_months": 3,
         "exclusions": rng.sample(REASONS, rng.randint(0, 4)),
         "mitigation_percent": rng.choice(decimals("0 2.5 20")),
+        "decrement_by_trades": not RULEBOOKS[rulebook]["decrement_by_trades"],
+        "counting.covered_percent": rng.choice(decimals("12.5 50 100")),
+        "counting.class_percent": rng.choice(decimals("10 33.3")),
+        "counting.class_allowance": rng.choice([0, 1]),
+        "opening.underlying_open": "5s",
+        "opening.timeout": rng.choice(["80s", "600s"]),
+        "opening.bids_below": [1, 3, 4, 5],
+        "opening.widths": decimals("0.05 0.1 0.2 4 5"),
     }
     for role in ("specialist", "directed", "market_maker"):
         choices[f"roles.{role}.required_percent"] = rng.choice(decimals("0 12.5 33.3333 100"))
         choices[f"roles.{role}.exempt"] = rng.sample(EVERY_EXEMPTION, rng.randint(0, 3))
+    lacked = {name for name, value in RULEBOOKS[rulebook].items() if value is None}
+    lacked.discard("mitigation_percent")  # which can be set alone
     chance = rng.choice([0, 0.3, 0.5])
-    return {name: value for name, value in choices.items() if rng.random() < chance}
+    return {
+        name: value
+        for name, value in choices.items()
+        if rng.random() < chance and name not in lacked
+    }

@@ -8,7 +8,7 @@ from random import Random
 
 from . import random_reference as reference
 from .random_reference import BADGES, UNLISTED_BADGES, class_of, decimals, maybe
-from .session import EARLY_CLOSES, SECOND, Event, Session, instant, trade_date
+from .session import EARLY_CLOSES, RULEBOOKS, SECOND, Event, Session, instant, trade_date
 
 RUNS = [  # across a weekend, both clock changes, a month's end and the early closes
     ["2018-06-14", "2018-06-15", "2018-06-18"],
@@ -26,11 +26,16 @@ DESK = "NOTES"  # holds what FIX cannot say, so it is always an event table
 
 BIDS = decimals("0 1 1 1 1 1.05 2.95 3")
 WIDTHS = decimals("0.1 " * 12 + "0.05 0.2 0.2 0 -0.05 4 5 5.01 6 6.05 6.07 6.1 7 10.05")
+OPENING_BIDS = decimals("1 1.95 2 4.95 5 9.95 10 19.95 20")
+OPENING_WIDTHS = decimals("0.1 0.25 0.25 0.26 0.4 0.41 0.5 0.51 0.8 0.81 1 1.01 6 6.05")
+DELAYS = [0, 0, 0, 1, -SECOND, 80 * SECOND]
+OPENING_DELAYS = [wait - early for wait in (SECOND // 10, 120 * SECOND) for early in (0, 0, 1)]
 SIZES = [100] * 6 + [10, 10, 10, 1, 4, 5, 9, 20, 105, 109, 110, 120]
 
 
 def random_session(seed):
     rng = Random(seed)
+    rulebook = list(RULEBOOKS)[seed % len(RULEBOOKS)]
     dates = sorted(map(date.fromisoformat, rng.sample(rng.choice(RUNS), rng.randint(1, 3))))
     universe = reference.random_series(rng, dates)
     days = [RandomDay(rng, today, universe) for today in dates]
@@ -49,7 +54,8 @@ def random_session(seed):
         exclusions=reference.exclusion_rows(rng, universe, instants),
         directed=reference.directed_rows(rng, instants),
         relief=reference.relief_rows(rng, universe, dates),
-        overrides=reference.random_overrides(rng),
+        overrides=reference.random_overrides(rng, rulebook),
+        rulebook=rulebook,
     )
 
 
@@ -114,9 +120,10 @@ class RandomDay:
             for make in rng.choices(list(weights), weights.values(), k=rng.choice([0, 1, 2, 4, 8])):
                 events += make()
         if self.has_opens:
-            events += self.bell("open", ["09:30"])
+            events += self.before_the_open()
+            events += self.bell("open", ["09:30"], rng.choice([DELAYS, *[OPENING_DELAYS] * 2]))
         if self.has_closes:
-            events += self.bell("close", self.closes)
+            events += self.bell("close", self.closes, DELAYS)
         return events
 
     def event(self, kind, capture, **cells):
@@ -240,13 +247,27 @@ class RandomDay:
             events.append(replace(ending, time=rng.choice(later)))
         return events
 
-    def bell(self, kind, clocks):
+    def before_the_open(self):
+        """Quotes on the edges of the opening's table, and the underlyings' first quotes."""
+        rng, events = self.rng, []
+        self.now = instant(self.today, "09:29")
+        for badge in rng.sample(self.badges, rng.choice([0, 1, 2, len(self.badges)])):
+            for quote in self.quotes_in(badge, self.universe):
+                bid = rng.choice(OPENING_BIDS)
+                ask = bid + rng.choice(OPENING_WIDTHS)
+                events.append(replace(quote, bid=bid, ask=ask, bid_size=10, ask_size=10))
+        for name in sorted(set(map(class_of, self.universe))):
+            self.now = instant(self.today, "09:30") - rng.choice([0] * 7 + [1])
+            events += [replace(quote, underlying=name) for quote in self.stock_quote()]
+        return events
+
+    def bell(self, kind, clocks, delays):
         rng = self.rng
         by_class = [{"underlying": name} for name in sorted(set(map(class_of, self.universe)))]
         by_series = [{"series": series} for series in self.universe if rng.random() < 0.9]
         events = []
         for scope in rng.choice([[{}], by_class, by_series]):
-            delay = rng.choice([0, 0, 0, 1, -SECOND, 80 * SECOND])
+            delay = rng.choice(delays)
             self.now = instant(self.today, rng.choice(clocks)) + delay
             events.append(self.status_event(kind, scope))
         return events

@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -10,17 +10,26 @@ import polars as pl
 
 from .duty import Outcome
 from .session import SECOND, trade_date
+from .verdicts import Verdict
+
+CAUSES = [
+    *("never_quoted", "purged", "exhausted", "too_wide", "undersized", "one_sided", "crossed"),
+    *("halt_purged", "disconnected"),
+]
+TIMES = ["quoted", "eligible", "exempt", "excluded", *CAUSES]
+FILES = ["ledger.parquet", "ineligible.parquet"]
 
 
 def read_outcomes(out, emitted):
-    updates = read_updates(emitted)
+    updates = read_updates(emitted) if emitted.exists() else {}
     outcomes = {}
     for folder in sorted(out.glob("????-??-??")):
         today = date.fromisoformat(folder.name)
         stored = json.loads((folder / "verdicts.json").read_text(), parse_float=Decimal)
         outcomes[today] = Outcome(
-            read_ledger(folder / "ledger.parquet"),
+            read_ledger(folder),
             unique(verdict(row) for row in stored["verdicts"]),
+            stored["opening"]["verdict"],
             stored["findings"],
             dict(updates.pop(today, {})),
         )
@@ -34,17 +43,42 @@ def unique(pairs):
     return dict(pairs)
 
 
-def read_ledger(path):
-    columns = ["member", "role", "underlying", "series", "quoted_ns", "eligible_ns"]
-    return unique((row[:4], row[4:]) for row in pl.read_parquet(path).select(columns).rows())
+def read_ledger(folder):
+    """Both files as one, less the rows of series that were never open."""
+    eligible, ineligible = (read_times(folder / name) for name in FILES)
+    assert all(times["eligible"] for _, times in eligible)
+    assert not any(times["eligible"] for _, times in ineligible)
+    return {row: times for row, times in unique(eligible + ineligible).items() if times}
+
+
+def read_times(path):
+    return [
+        (
+            (row["member"], row["role"], row["underlying"], row["series"]),
+            Counter({name: row[f"{name}_ns"] for name in TIMES if row[f"{name}_ns"] != 0}),
+        )
+        for row in pl.read_parquet(path).rows(named=True)
+    ]
 
 
 def verdict(row):
     quoted, eligible = row["quoted_seconds"] * SECOND, row["eligible_seconds"] * SECOND
-    assert abs(row["percent"] - Decimal(100) * quoted / eligible) <= Decimal("0.005")
-    assert (row["percent"] >= row["required_percent"]) or row["verdict"] == "fail"
-    assert (row["percent"] < row["required_percent"]) or row["verdict"] == "pass"
-    return (row["member"], row["role"]), (quoted, eligible, row["required_percent"], row["verdict"])
+    covered, needed, counted = (row.get(name) for name in ("covered", "needed", "counted"))
+    required, short = row["required_percent"], row.get("classes_short") or 0
+    if counted is None:
+        assert_rounds(row["percent"], quoted, eligible)
+        assert row["verdict"] == ("pass" if row["percent"] >= required else "fail")
+    else:
+        assert_rounds(row["percent"], covered, counted)
+        if row["role"] == "specialist":
+            assert_rounds(required, needed, counted)
+            required = None
+    figures = Verdict(quoted, eligible, required, row["verdict"], covered, needed, counted, short)
+    return (row["member"], row["role"]), figures
+
+
+def assert_rounds(percent, part, whole):
+    assert abs(percent - Decimal(100) * part / whole) <= Decimal("0.005"), (percent, part, whole)
 
 
 def read_updates(path):

@@ -27,7 +27,36 @@ RULEBOOK = {
     "roles.directed.exempt": EVERY_EXEMPTION,
     "roles.market_maker.required_percent": Decimal(60),
     "roles.market_maker.exempt": EVERY_EXEMPTION,
+    "decrement_by_trades": False,
+    "counting.covered_percent": None,
+    "counting.class_percent": None,
+    "counting.class_allowance": None,
+    "opening.underlying_open": "100ms",
+    "opening.timeout": "120s",
+    "opening.bids_below": [2, 5, 10, 20],
+    "opening.widths": [Decimal(width) for width in ("0.25", "0.40", "0.50", "0.80", "1.00")],
 }
+OLDER_DUTY = RULEBOOK | {
+    "counting.covered_percent": Decimal(90),
+    "counting.class_percent": Decimal(99),
+    "counting.class_allowance": 2,
+    "roles.specialist.required_percent": Decimal(100),
+    "roles.directed.required_percent": Decimal(60),
+}
+NOT_IN_NOM = ("roles.specialist", "roles.directed", "opening", "mitigation_percent")
+RULEBOOKS = {  # None is a setting that the rulebook lacks
+    "phlx-1081": RULEBOOK,
+    "phlx-1014": OLDER_DUTY,
+    "phlx-xl": OLDER_DUTY | {"decrement_by_trades": True},
+    "nom": RULEBOOK
+    | {name: None for name in RULEBOOK if name.startswith(NOT_IN_NOM)}
+    | {"exclusions": ["outage", "exception", "limit_state", "straddle_state"]},
+}
+
+
+def duration(text):
+    """Of "100ms" or "120s"."""
+    return int(text[:-2]) * SECOND // 1000 if text.endswith("ms") else int(text[:-1]) * SECOND
 
 
 def instant(day, clock):
@@ -83,9 +112,10 @@ class Session:
     directed: list[dict]
     relief: list[dict]
     overrides: dict
+    rulebook: str = "phlx-1081"
 
     def setting(self, name):
-        return self.overrides.get(name, RULEBOOK[name])
+        return self.overrides.get(name, RULEBOOKS[self.rulebook][name])
 
     def member_of(self, badge):
         return next((row["member"] for row in self.badges if row["badge"] == badge), badge)

@@ -38,7 +38,8 @@ def write_reference(session, folder, rng, more_settings=None):
         if rows := getattr(session, name):
             cells = [{key: reference_cell(key, row[key], rng) for key in row} for row in rows]
             write_csv(cells, folder / f"{name}.csv")
-    if settings := session.overrides | (more_settings or {}):
+    rulebook = {} if session.rulebook == "phlx-1081" else {"rulebook": session.rulebook}
+    if settings := rulebook | session.overrides | (more_settings or {}):
         lines = [f"{name} = {literal(value)}\n" for name, value in settings.items()]
         (folder / "session.toml").write_text("".join(lines))
 
@@ -67,6 +68,8 @@ def iso_time(when, style):
 
 def literal(value):
     """As JSON and TOML both write it, with no float in between."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(literal, value))}]"
     return str(value) if isinstance(value, Decimal) else json.dumps(value)
 
 
