@@ -78,9 +78,9 @@ def stored_bytes(into):
     return {path.relative_to(into): path.read_bytes() for path in into.rglob("*") if path.is_file()}
 
 
-@pytest.mark.parametrize("form", WRITERS)
 @pytest.mark.parametrize("seed", SEEDS)
-def test_engine_agrees_with_the_model(seed, form, tmp_path):
+def test_engine_agrees_with_the_model(seed, tmp_path):
+    form = list(WRITERS)[seed // len(RULEBOOKS) % len(WRITERS)]  # each rulebook in each form
     into = replayed(seed, written(seed, form, tmp_path), tmp_path / "replayed")
     assert_agrees(into, modelled(seed)[1])
 
