@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,8 @@ from ...codecs.table.decode import decode_events, event_times
 from ...codecs.table.jsonl import json_cells
 from ...configs.errors import InputError
 from ..sheets.lines import head_lines, read_lines
-from ..sheets.sheet import Header, Sheet, find_header, header_of, missing_columns
+from ..sheets.sheet import Header, Sheet, find_header, missing_columns
+from ..sheets.source import is_workbook, text_source, workbook_has, workbook_source
 from .opening import open_capture
 
 BATCH_ROWS = 100_000
@@ -30,10 +31,13 @@ Batches = Iterator[tuple[Cells, int]]
 
 
 def table_format(path: Path, head: bytes) -> str | None:
-    """One of csv, jsonl and parquet, or None if the file has no time and kind columns."""
+    """One of csv, jsonl, parquet and xlsx, or None if the file has no time and kind columns."""
     if head.startswith(b"PAR1"):
         with open_capture(path) as stream, _parquet_errors(path):
             return "parquet" if _has_keys(pl.scan_parquet(stream).collect_schema()) else None
+    if is_workbook(head):
+        with open_capture(path) as stream:
+            return "xlsx" if workbook_has(stream, str(path), KEY_COLUMNS) else None
     lines = head_lines(head)
     if any(map(_has_keys, _leading_keys(lines))):
         return "jsonl"
@@ -78,21 +82,36 @@ def table_disorder(path: Path, format: str) -> int:
 
 
 def _batches(path: Path, format: str, columns: Collection[str]) -> Batches:
-    read = {"csv": _csv_batches, "jsonl": _json_batches, "parquet": _parquet_batches}[format]
+    read = {
+        "csv": _csv_batches,
+        "jsonl": _json_batches,
+        "parquet": _parquet_batches,
+        "xlsx": _workbook_batches,
+    }[format]
     return ((cells, consumed) for cells, consumed in read(path, columns) if len(cells))
 
 
 def _csv_batches(path: Path, columns: Collection[str]) -> Batches:
     with open_capture(path) as stream:
-        batches = read_lines(stream, str(path))
-        first = next(batches, None)
-        header = header_of(first, str(path), KEY_COLUMNS)
+        _, header, batches, _ = text_source(stream, str(path), KEY_COLUMNS)
         _refuse_events_above(header, path)
         sheet = Sheet(str(path), header, columns)
-        for lines in chain([first] if first else [], batches):
+        for lines in batches:
             _refuse_cut_row(header, path, *lines.frame.select(LINE, "text").row(-1))
             yield sheet.cells(lines.frame), lines.consumed
         sheet.finish()
+
+
+def _workbook_batches(path: Path, columns: Collection[str]) -> Batches:
+    with open_capture(path) as stream:
+        source = workbook_source(stream, str(path), KEY_COLUMNS, columns)
+    if source.other_sheets:  # it may hold the rows that did not fit in the first
+        cause = f"sheet {shown(source.other_sheets[0])} is not part of the event table"
+        raise InputError(f"{path}: {cause}; keep one sheet in each workbook of events")
+    _refuse_events_above(source.header, path)
+    sheet = Sheet(source.origin, source.header, columns)
+    for lines in source.lines:
+        yield sheet.cells(lines.frame), lines.consumed
 
 
 def _refuse_events_above(header: Header, path: Path) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...codecs.table.cells import Cells
+from ...configs.errors import InputError
 from ...replay.reference import DirectedSpell, Exclusion, Reference
 from . import tables
 from .file import read_cells
@@ -39,11 +40,16 @@ _FILES = {
         "relief", tables.relief, "underlying from to", "series intraday_width opening_multiplier"
     ),
 }
-REFERENCE_NAMES = frozenset({*_FILES, "session.toml"})
+_WORKBOOKS = {name.replace(".csv", ".xlsx"): name for name in _FILES}
+REFERENCE_NAMES = frozenset({*_FILES, *_WORKBOOKS, "session.toml"})
 
 
 def read_reference(files: Mapping[str, Path]) -> Reference:
     """`files` is keyed by the names in REFERENCE_NAMES. Settings are loaded elsewhere."""
+    for workbook, name in _WORKBOOKS.items():
+        if workbook in files and name in files:
+            raise InputError(f"{files[workbook]}: there is also {files[name]}; keep one of the two")
+    files = {_WORKBOOKS.get(name, name): path for name, path in files.items()}
     notices: list[str] = []
     found = {}
     for name, file in _FILES.items():

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
@@ -13,8 +12,9 @@ from ...codecs.symbols import expiry_of, padded_osi
 from ...codecs.table.cells import LINE, Cells, nearest_column, shown
 from ...codecs.table.decode import NOT_OSI
 from ..captures.opening import open_capture
-from ..sheets.lines import read_lines
-from ..sheets.sheet import Header, Sheet, header_of
+from ..sheets.lines import HEAD_BYTES
+from ..sheets.sheet import Header, Sheet
+from ..sheets.source import is_workbook, text_source, workbook_source
 
 Key = TypeVar("Key", bound=Hashable)
 Value = TypeVar("Value")
@@ -35,13 +35,18 @@ _PADDED = r"^[A-Z0-9]+ *[0-9]{6}[CP][0-9]{8}$"
 def read_cells(
     path: Path, required: Sequence[str], optional: Sequence[str], notices: list[str]
 ) -> Cells:
+    columns = [*required, *optional]
     with open_capture(path) as stream:
-        batches = read_lines(stream, str(path))
-        first = next(batches, None)
-        header = header_of(first, str(path), required)
-        sheet = Sheet(str(path), header, [*required, *optional])
+        head = stream.read(HEAD_BYTES)
+    with open_capture(path) as stream:
+        source = (
+            workbook_source(stream, str(path), required, columns)
+            if is_workbook(head)
+            else text_source(stream, str(path), required)
+        )
+        sheet = Sheet(source.origin, source.header, columns)
         parts, legacy = [], False
-        for lines in chain([first] if first else [], batches):
+        for lines in source.lines:
             parts.append(sheet.cells(lines.frame))
             legacy |= lines.legacy
         sheet.finish()
@@ -49,7 +54,10 @@ def read_cells(
     cells.require(*required)
     if legacy:
         notices.append(f"{path}: it is not UTF-8, so it was read as Windows-1252")
-    notices += _skipped_title(path, header)
+    if source.other_sheets:
+        others = ", ".join(map(shown, source.other_sheets))
+        notices.append(f"{source.origin} was read; these lack its columns and were not: {others}")
+    notices += _skipped_title(path, source.header)
     notices += _misspelt_columns(cells, [column for column in optional if column not in cells])
     return cells
 

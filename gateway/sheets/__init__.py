@@ -1,1 +1,1 @@
-"""Reading text tables as people and spreadsheets save them."""
+"""Reading tables as people and spreadsheets save them."""

@@ -12,10 +12,10 @@ import polars as pl
 
 from ...codecs.table.cells import LINE, OFFSET, SPACES, Cells, column_named, nearest_column, shown
 from ...configs.errors import InputError
-from .lines import HEAD_BYTES, Lines
+from .lines import HEAD_BYTES
 
 _DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 100  # lines
+HEADER_WITHIN = 100  # lines
 _MAX_ROW_LINES = 1000
 _BLANKS = SPACES + "\t\r\n\x1a"
 _OPENED = r' *"(?:[^"]|"")*'
@@ -47,14 +47,16 @@ def _split_line(text: str, delimiter: str) -> list[str]:
     return [cell.strip(_BLANKS).strip('"').strip(_BLANKS) for cell in cells]
 
 
-def find_header(lines: Iterable[str], required: Collection[str]) -> Header | None:
+def find_header(
+    lines: Iterable[str], required: Collection[str], delimiters: str = _DELIMITERS
+) -> Header | None:
     """The first line that names the required columns, or else the most of them."""
-    top = [text[:HEAD_BYTES] for text in islice(lines, _HEADER_WITHIN)]
+    top = [text[:HEAD_BYTES] for text in islice(lines, HEADER_WITHIN)]
     best, most = None, 0
     for at, text in enumerate(top):
         if not any(column in text.lower() for column in required):
             continue
-        for delimiter in sorted(_DELIMITERS, key=text.count, reverse=True):
+        for delimiter in sorted(delimiters, key=text.count, reverse=True):
             headings = _split_line(text, delimiter)
             named = {column_named(heading, required) for heading in headings} - {None}
             if len(named) > most:
@@ -67,12 +69,14 @@ def missing_columns(header: Header, required: Collection[str]) -> list[str]:
     return [column for column in required if column not in named]
 
 
-def header_of(first: Lines | None, origin: str, required: Collection[str]) -> Header:
-    top = first.frame["text"].head(_HEADER_WITHIN).to_list() if first else []
-    header = find_header(top, required)
+def header_of(
+    top: list[str], origin: str, required: Collection[str], delimiters: str = _DELIMITERS
+) -> Header:
+    header = find_header(top, required, delimiters)
     if header is None:
         if top and top[0].startswith(("PK\x03\x04", "\u00d0\u00cf\x11")):
-            raise InputError(f"{origin}: it is a workbook, not text; save it as CSV")
+            cause = "it is a workbook, but locked, damaged or not .xlsx"
+            raise InputError(f"{origin}: {cause}; save it as .xlsx or CSV, with no password")
         cause = "no header was found" if top else "it is empty"
         raise InputError(f"{origin}: line 1: {cause}; begin with the line {','.join(required)}")
     for column in missing_columns(header, required):
