@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..configs.errors import FirmquoteError, file_error
-from .commands import explaining, month, replaying, simulating
+from .commands import explaining, inspecting, month, replaying, simulating, verifying
 from .commands.common import COULD_NOT_RUN, PASSED, LogJson
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
@@ -20,8 +20,10 @@ for command in (
     replaying.replay,
     replaying.demo,
     replaying.decode,
+    inspecting.inspect,
     explaining.explain,
     month.month,
+    verifying.verify,
     simulating.simulate,
 ):
     app.command()(command)

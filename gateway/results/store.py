@@ -1,6 +1,7 @@
 """A results folder, in which each day appears whole or not at all."""
 
 import ctypes
+import errno
 import os
 import shutil
 import sys
@@ -17,11 +18,12 @@ from ...configs.errors import InputError, UsageError
 from ...replay.days import Directed
 from ..logs import log
 from .files import read_manifest, stored_dates
-from .manifest import Input
+from .manifest import Input, Manifest
 
 WORKSHOP = ".firmquote"
 _LOCATIONS = "locations.json"
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Locations(msgspec.Struct):
@@ -43,19 +45,15 @@ class Store:
 
     def stage(self, day: date, files: Mapping[str, bytes]) -> Path:
         folder = self._staging / str(day)
-        folder.mkdir(parents=True, exist_ok=True)
+        with _writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
             _write_durably(folder / name, content)
         return folder
 
     def stale_after(self, first: date) -> list[date]:
-        """The stored days that did not start from what the day before them now ends with."""
         days = [read_manifest(self.out, day) for day in stored_dates(self.out) if day >= first]
-        return [
-            later.date
-            for earlier, later in pairwise(days)
-            if _directed(earlier.directed_after) != _directed(later.directed_before)
-        ]
+        return [later.date for earlier, later in pairwise(days) if is_stale(later, earlier)]
 
     def check_replaceable(self, day: date) -> None:
         """Replacing a day deletes its folder, so the folder must hold nothing of the user's."""
@@ -66,28 +64,41 @@ class Store:
 
     def commit(self, day: date) -> None:
         staged, final = self._staging / str(day), self.out / str(day)
-        if not (final.exists() and _exchange(staged, final)):
-            if final.exists():
-                self._replaced.mkdir(exist_ok=True)
-                final.rename(self._replaced / final.name)
-            staged.rename(final)
+        with _writing(final):
+            _sync_folder(staged)
+            if not (final.exists() and _exchange(staged, final)):
+                if final.exists():
+                    self._replaced.mkdir(exist_ok=True)
+                    final.rename(self._replaced / final.name)
+                staged.rename(final)
+            _sync_folder(self.out)
 
     def note_locations(self, inputs: Mapping[Input, Path]) -> None:
         locations = read_locations(self.out)
         locations.paths |= {
             f"{file.sha256} {file.name}": path.resolve().as_uri() for file, path in inputs.items()
         }
-        self._staging.mkdir(exist_ok=True)
-        _write_durably(self._staging / _LOCATIONS, msgspec.json.encode(locations, order="sorted"))
-        (self._staging / _LOCATIONS).replace(self.out / WORKSHOP / _LOCATIONS)
+        staged, final = self._staging / _LOCATIONS, self.out / WORKSHOP / _LOCATIONS
+        with _writing(final):
+            self._staging.mkdir(exist_ok=True)
+            _write_durably(staged, msgspec.json.encode(locations, order="sorted"))
+            staged.replace(final)
+            _sync_folder(final.parent)
 
     def tidy(self) -> None:
         """Put back a day that was moved aside and never replaced, and drop unfinished work."""
         for old in self._replaced.glob("*"):
             if not (self.out / old.name).exists():
-                old.rename(self.out / old.name)
-        for folder in (self._staging, self._replaced):
+                with _writing(self.out / old.name):
+                    old.rename(self.out / old.name)
+                    _sync_folder(self.out)
+        for folder in (self._replaced, self._staging):
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def is_stale(day: Manifest, before: Manifest) -> bool:
+    """Whether a day did not start from what the stored day before it now ends with."""
+    return _directed(before.directed_after) != _directed(day.directed_before)
 
 
 def _directed(state: Directed) -> set[str]:
@@ -109,8 +120,10 @@ def open_store(out: Path) -> Iterator[Store]:
         store.tidy()
         yield store
     finally:
-        store.tidy()
-        lock.release()
+        try:
+            store.tidy()
+        finally:
+            lock.release()
 
 
 def read_locations(out: Path) -> Locations:
@@ -119,14 +132,34 @@ def read_locations(out: Path) -> Locations:
     return Locations()
 
 
-def _write_durably(path: Path, content: bytes) -> None:
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
     try:
-        with path.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+        yield
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; make room, or choose another --out") from None
+        cure = "make room" if error.errno in _FULL else "check its permissions"
+        raise InputError(f"{path}: {error.strerror}; {cure}, or choose another --out") from None
+
+
+def _write_durably(path: Path, content: bytes) -> None:
+    with _writing(path), path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _sync_folder(folder: Path) -> None:
+    """A file's name, unlike its content, is safe from a power cut only once its folder is."""
+    if sys.platform == "win32":
+        return
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems cannot
+            raise
+    finally:
+        os.close(descriptor)
 
 
 def _exchange(first: Path, second: Path) -> bool:
