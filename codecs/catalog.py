@@ -5,6 +5,7 @@ from typing import NamedTuple, SupportsIndex
 import numpy as np
 import polars as pl
 
+from ..configs.errors import InputError
 from .compiled import Bytes, Record, Rows, by_reference, inner, kernel
 from .events import NONE
 from .index import MISSING, Index, find, mixed, room, store
@@ -12,6 +13,8 @@ from .rows import grown, layout, record
 from .symbols import INVALID, ROOT_LENGTH, TERMS_LENGTH, parse_osi, write_osi
 
 MAX_NAME_BYTES = 256
+MAX_SERIES = 20_000_000
+MAX_NAMES = 200_000
 _SYMBOL_BYTES = ROOT_LENGTH + TERMS_LENGTH
 _NAME = layout(start="i8", end="i8", peer="i8")  # peer: a connection's other direction
 _USAGE = layout(series="i8", names="i8", text="i8", spells_orders="?")
@@ -35,6 +38,7 @@ class Catalog:
     """
 
     def __init__(self, *, spells_orders: bool = False) -> None:
+        self._most_names = 2**30 if spells_orders else MAX_NAMES
         self.tables = Tables(
             series_index=Index.empty(),
             symbols=np.zeros((1, _SYMBOL_BYTES), np.uint8),
@@ -54,6 +58,11 @@ class Catalog:
 
     def make_room(self, entries: int, text_bytes: int) -> None:
         tables = self.tables
+        if self.series_count > MAX_SERIES or self.name_count > self._most_names:
+            raise InputError(
+                f"the inputs name over {MAX_SERIES:,} series, or {MAX_NAMES:,} badges, classes and "
+                "connections; check the FIX profile, or replay fewer days at once"
+            )
         self.tables = tables._replace(
             series_index=tables.series_index.with_room(entries),
             symbols=grown(tables.symbols, self.series_count + entries),
@@ -113,7 +122,12 @@ def has_room(tables: Tables, entries: int, text_bytes: int) -> bool:
     usage = tables.usage
     series = min(room(tables.series_index), len(tables.symbols) - usage.series)
     names = min(room(tables.name_index), len(tables.names) - usage.names)
-    return bool(min(series, names) >= entries and usage.text + text_bytes <= len(tables.text))
+    within_limits = usage.series <= MAX_SERIES and (usage.spells_orders or usage.names <= MAX_NAMES)
+    return bool(
+        min(series, names) >= entries
+        and within_limits
+        and usage.text + text_bytes <= len(tables.text)
+    )
 
 
 @inner

@@ -39,7 +39,7 @@ class Kind(IntEnum):
     UNDIRECTED = 11
     DISSEMINATED = 12  # `reference`, if set, is the latest time at which it may have been sent
     LISTING = 13  # adds a series to the day's list
-    DISCONNECT = 14  # the connection on which a badge quoted has ended
+    DISCONNECT = 14  # the connection on which a badge quoted has ended, perhaps at `reference`
     REJECTED = 15  # a quote that was never firm
     LOGON = 16
     LOGOUT = 17
@@ -47,7 +47,7 @@ class Kind(IntEnum):
     FEED_HEARTBEAT = 19  # a line of the feed was alive
     GAP = 20  # messages are missing, sent between `reference` and `time`
     DAMAGE = 21  # `condition` holds the Flaw; `reference`, if set, is its own, earlier time
-    RESET = 22  # the feed's numbers start again, which hides any loss since `reference`
+    RESET = 22  # numbers start afresh, which hides any loss since `reference`
     REJECTION = 23  # names a quote to reject; the stream applies it, so no table holds one
 
 

@@ -16,6 +16,7 @@ from .settings import Duration, Settings
 
 DEFAULT_RULEBOOK = "phlx-1081"
 _HERE = Path(__file__).parent
+_OF_THE_CAPTURES = ("participant", "book", "what_if", "max_findings", "look_ahead", "fix", "lines")
 
 Table = dict[str, Any]
 Shape = TypeVar("Shape", bound=msgspec.Struct)
@@ -53,6 +54,14 @@ def load_settings(
     return settings
 
 
+def departures(settings: Settings) -> list[str]:
+    """The rules in which `settings` differ from the shipped rulebook whose name they bear."""
+    if settings.name not in shipped_rulebooks():
+        return []
+    shipped, own = as_plain(load_settings(settings.name)), as_plain(settings)
+    return [key for key in own if own[key] != shipped[key] and key not in _OF_THE_CAPTURES]
+
+
 def as_plain(settings: Settings) -> Table:
     """The settings as a TOML file would give them."""
     plain: Table = msgspec.to_builtins(settings, enc_hook=str, builtin_types=[Decimal])
@@ -67,7 +76,8 @@ def typed(table: Table, shape: type[Shape], origin: object, also: tuple[str, ...
     except msgspec.ValidationError as error:
         cause, _, place = str(error).partition(" - at `$.")
         place = f" {place.rstrip('`')}:" if place else ""
-        raise UsageError(f"{origin}:{place} {cause[0].lower()}{cause[1:]}") from None
+        cure = "; a shipped file shows every key" if "missing required" in cause else ""
+        raise UsageError(f"{origin}:{place} {cause[0].lower()}{cause[1:]}{cure}") from None
 
 
 def read_toml(path: Path) -> Table:

@@ -121,11 +121,12 @@ class FixProfile(_Table, frozen=True, kw_only=True):
     badge_party_role: Annotated[int, Meta(ge=1, le=MAX_TAG)] | None = None
     directed_tag: Tag | None = None
     directed_value: str | None = None
+    lenient: bool = False
     tags: dict[str, Tag] = {}
 
 
 class Settings(_Table, frozen=True, kw_only=True):
-    name: str
+    name: Annotated[str, Meta(min_length=1)]
     in_force_from: date | None = None
     in_force_until: date | None = None
     participant: Annotated[str, Meta(pattern="^[A-Z]$")]

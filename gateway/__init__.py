@@ -18,6 +18,7 @@ def replay(
     emit: str | PathLike[str] | None = None,
     participant: str | None = None,
     what_if: Sequence[int | str | Decimal] = (),
+    lenient: bool = False,
 ) -> list[Day]:
     """Replay session folders and files as `firmquote replay` does, and return each trade date.
 
@@ -27,7 +28,11 @@ def replay(
 
     if not paths:
         raise UsageError("replay() needs a session folder or a capture")
-    overrides = {"participant": participant, "what_if": list(what_if)}
+    overrides = {
+        "participant": participant,
+        "what_if": list(what_if),
+        "fix": lenient and {"lenient": True},
+    }
     return run(
         Request(
             paths=[Path(path) for path in paths],

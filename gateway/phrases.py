@@ -19,6 +19,11 @@ CAUSE_NAMES = {
 }
 
 
+def bounds_text(verdict: Verdict) -> str:
+    low, high = verdict.percent_low, verdict.percent_high
+    return "" if low is None or high is None else f" ({low:f} to {high:f})"
+
+
 def margin_text(verdict: Verdict) -> str:
     if verdict.covered is None or verdict.needed is None:
         margin = margin_seconds(verdict)
@@ -33,12 +38,13 @@ def margin_text(verdict: Verdict) -> str:
 
 def feed_figures(feed: Dissemination) -> Iterator[str]:
     if feed.verdict == "not_checked":
-        yield f"{feed.expected:,} updates due"
+        yield f"{counted(feed.expected, 'update')} due"
     elif feed.matched is None:
         beside = "alone" if feed.captured == "feed_alone" else "beside a partial book"
         yield f"{feed.observed:,} quotes sent, judged {beside}"
     else:
-        yield f"{feed.expected:,} updates due, {feed.observed:,} sent, {feed.matched:,} matched"
+        due = counted(feed.expected, "update")
+        yield f"{due} due, {feed.observed:,} sent, {feed.matched:,} matched"
     if feed.held_back_percent is not None:
         yield f"{feed.held_back_percent}% of changes held back"
     delays = {"median": feed.median_delay_ns, "p99": feed.p99_delay_ns, "max": feed.max_delay_ns}

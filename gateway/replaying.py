@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from ..codecs.catalog import Catalog
 from ..codecs.compiled import Rows
+from ..configs.load import departures
 from ..configs.settings import Settings
 from ..replay.day import DayResult
 from ..replay.days import Days, Scope
@@ -39,6 +40,8 @@ class Replay:
         self.reader = CaptureReader(inputs.captures, settings, catalog, settings.participant)
         self._progress = progress
         self._notices = [*inputs.notices, *(_by_name(text, inputs) for text in reference.notices)]
+        if changed := departures(settings):
+            self._notices.append(f"Rulebook {settings.name} is changed in: {', '.join(changed)}.")
         packets = [capture.format.startswith("pcap") for capture in inputs.captures]
         checks_feed = settings.mitigation_percent is not None
         self._guess = Facts(has_book=not all(packets), has_feed=any(packets) and checks_feed)

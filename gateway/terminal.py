@@ -12,7 +12,7 @@ from rich.text import Text
 
 from ..replay.verdicts import Day, Verdict
 from .logs import printable
-from .phrases import feed_figures, what_if_cells
+from .phrases import bounds_text, feed_figures, what_if_cells
 
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "not_checked": "dim"}
 _UNWRAPPED = 10_000  # a width at which nothing is cut, for a pipe or a file
@@ -55,7 +55,7 @@ def verdict_table(verdicts: Sequence[Verdict]) -> Table:
             row.role,
             f"{row.covered:,} of {row.counted:,}" if counts else f"{row.quoted_seconds:,f}",
             f"{row.needed:,}" if counts else f"{row.eligible_seconds:,f}",
-            f"{row.percent:f}",
+            f"{row.percent:f}{bounds_text(row)}",
             f"{row.required_percent:f}",
             row.verdict,
         )
@@ -74,10 +74,15 @@ def show_day(day: Day) -> None:
     _show_dissemination(screen, day)
     findings = ", ".join(f"{count:,} {kind}" for kind, count in day.findings.items())
     screen.print(f"Findings: {findings or 'none'}")
-    for label, remarks in (("Warning", day.assumptions), ("Notice", day.notices)):
-        for remark in remarks:
-            screen.print(Text.assemble((f"{label}: ", "yellow"), printable(remark)))
+    for remark in remarks(day):
+        screen.print(remark)
     screen.print()
+
+
+def remarks(day: Day) -> Iterator[Text]:
+    for label, texts in (("Warning", day.assumptions), ("Notice", day.notices)):
+        for text in texts:
+            yield Text.assemble((f"{label}: ", "yellow"), printable(text))
 
 
 def _show_dissemination(screen: Console, day: Day) -> None:

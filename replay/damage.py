@@ -1,6 +1,8 @@
 """What the captures lack: gaps in their numbering, and messages that could not be used."""
 
 from collections import defaultdict
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from .findings import Finding, Findings
 from .text import counted
 
 _DETAILS = {
-    Flaw.UNSTATED: "the table marks damage here",
+    Flaw.UNSTATED: "a message here could not be read",
     Flaw.BODY_LENGTH: "the message does not end where its BodyLength says",
     Flaw.CHECKSUM: "the checksum is wrong",
     Flaw.CUT_SHORT: "the message or packet is cut short",
@@ -23,11 +25,11 @@ _DETAILS = {
     Flaw.BAD_GROUP: "the number of entries or messages is not the number stated",
     Flaw.BAD_TIME: "the timestamp cannot be read",
     Flaw.BAD_SERIES: "the instrument is not a whole, valid option series",
-    Flaw.BAD_PRICE: "a price is negative, too large or not a number",
-    Flaw.BAD_SIZE: "a size is negative, too large or not a whole number",
-    Flaw.BAD_NAME: "a name is too long",
+    Flaw.BAD_PRICE: "a price is not a number from 0 to 99,999,999.999999999",
+    Flaw.BAD_SIZE: "a size is not a whole number from 0 to 999,999,999",
+    Flaw.BAD_NAME: "a name is over 256 bytes",
     Flaw.MISSING_FIELD: "a field that this message needs is missing",
-    Flaw.TOO_LARGE: "the stated length is over the limit",
+    Flaw.TOO_LARGE: "the stated length is over the limit of 4 MiB",
     Flaw.BAD_BLOCK: "the packet is not an OPRA block of its stated size",
     Flaw.UNKNOWN_CATEGORY: "an unknown category or BBO indicator hides the rest of the block",
     Flaw.OUT_OF_ORDER: "the message is further out of time order than the look-ahead allows",
@@ -58,38 +60,65 @@ _UNNUMBERED = (
 _KINDS = ["damaged" if flaw not in _NOT_DAMAGE else flaw.name.lower() for flaw in Flaw]
 
 
+class Cause(IntEnum):
+    GAP = 0
+    GARBLED = 1  # a message with no number to go by
+    UNUSABLE = 2  # one that took its number, and could not be applied as it came
+    UNKNOWN_START = 3  # numbers that start with no telling what came just before
+    DROPPED = 4  # a connection that ended some time before it logged on again
+    CUT_OFF = 5
+
+
+class Loss(NamedTuple):
+    cause: Cause
+    connection: int
+    since: int
+    until: int
+    source: int
+    offset: int
+    missing: int = 0
+
+
+TELLING = (Kind.GAP, Kind.DAMAGE, Kind.RESET, Kind.DISCONNECT)
+
+
 class Damage:
     def __init__(self, catalog: Catalog, findings: Findings) -> None:
         self._catalog, self._findings = catalog, findings
-        self.losses: dict[int, list[tuple[int, int]]] = defaultdict(list)  # by connection
+        self.losses: dict[int, list[Loss]] = defaultdict(list)  # by connection
 
     def push(self, events: Rows) -> None:
-        for reset in selected(events, events["kind"] == Kind.RESET):
-            self.losses[int(reset["connection"])].append(
-                (int(reset["reference"]), int(reset["time"]))
-            )
-        events = selected(events, (events["kind"] == Kind.GAP) | (events["kind"] == Kind.DAMAGE))
+        events = selected(events, np.isin(events["kind"], TELLING))
+        self._report(selected(events, np.isin(events["kind"], (Kind.GAP, Kind.DAMAGE))))
+        fields = ["kind", "condition", "connection", "reference", "time", "source", "offset"]
+        for (kind, flaw, connection, since, time, *place), missing in zip(
+            events[fields].tolist(), events["size"][:, 0].tolist(), strict=True
+        ):
+            if (cause := _cause(kind, flaw, since)) is not None:
+                loss = Loss(cause, connection, since or time, time, place[0], place[1], missing)
+                self.losses[connection].append(loss)
+
+    def blind_spells(self, line: int) -> list[tuple[int, int]]:
+        """On the feed, a garbled block is followed by a copy, a gap or the capture's end."""
+        losses = self.losses.get(line, ())
+        return [(loss.since, loss.until) for loss in losses if loss.cause != Cause.GARBLED]
+
+    def _report(self, events: Rows) -> None:
         for event in selected(events, events["condition"] == Flaw.EARLIER_DATE)[:1]:
             source, offset = self._findings.place(event["source"], event["offset"])
             raise InputError(
                 f"{source}: offset {offset}: this message is from an earlier date than one before "
                 "it; put each date in a file of its own, or remove the message with the wrong time"
             )
-        is_gap = events["kind"] == Kind.GAP
-        kinds = np.where(is_gap, "gap", np.take(_KINDS, events["condition"]))
+        kinds = np.where(events["kind"] == Kind.GAP, "gap", np.take(_KINDS, events["condition"]))
         for kind in np.unique(kinds).tolist():
             rows = selected(events, kinds == kind)
             for row in rows[: self._findings.tally(kind, len(rows))]:
-                place = self._findings.place(row["source"], row["offset"])
-                self._findings.keep(
-                    Finding(int(row["time"]), kind, None, None, *place, self._detail(row))
+                place, detail = (
+                    self._findings.place(row["source"], row["offset"]),
+                    self._detail(row),
                 )
-        lost = is_gap | ~np.isin(events["condition"], _UNNUMBERED)
-        since = np.where(is_gap, events["reference"], events["time"])
-        for connection, *spell in np.stack([events["connection"], since, events["time"]])[
-            :, lost
-        ].T.tolist():
-            self.losses[connection].append((spell[0], spell[1]))
+                self._findings.keep(Finding(int(row["time"]), kind, None, None, *place, detail))
 
     def _detail(self, event: Record) -> str:
         if event["kind"] == Kind.DAMAGE:
@@ -97,3 +126,13 @@ class Damage:
         missing = counted(int(event["size"][0]), "sequence number")
         connection = self._catalog.name(event["connection"])
         return f"{missing} missing on {connection} since {clock_text(int(event['reference']))}"
+
+
+def _cause(kind: int, flaw: int, since: int) -> Cause | None:
+    if kind == Kind.DISCONNECT:
+        return Cause.DROPPED if since else None
+    if kind != Kind.DAMAGE:
+        return Cause.GAP if kind == Kind.GAP else Cause.UNKNOWN_START
+    if flaw == Flaw.SEQUENCE_RESTART:  # every message was applied
+        return None
+    return Cause.GARBLED if flaw in _UNNUMBERED else Cause.UNUSABLE

@@ -12,7 +12,8 @@ from ..codecs.events import Kind
 from .book.keeper import BookKeeper
 from .book.report import report_breaches
 from .calendar import TradeDay
-from .damage import Damage
+from .damage import TELLING, Damage
+from .doubt import Doubts
 from .duty import quoting_verdict
 from .facts import Facts
 from .feed.coverage import Coverage
@@ -36,6 +37,7 @@ class DayResult:
     intraday: pl.DataFrame
     dissemination: pl.DataFrame  # by class
     findings: pl.DataFrame
+    market: Market
     trace: Rows
     directed_before: Mapping[str, Told]
     directed: Mapping[str, Told]
@@ -58,16 +60,16 @@ class DayReplay:
         self._survey = Survey(session.catalog)
         self._damage = Damage(session.catalog, self._findings)
         self._accounts = Accounts(market)
-        entries = timetable(market, carried, open_assumed=facts.open_assumed)
+        entries = timetable(market, carried, facts)
         self._keeper = BookKeeper(market, self._accounts, entries, facts)
         self._feed = DisseminationCheck(market, facts, self._findings, emit)
 
     def push(self, events: Rows) -> None:
-        flaws = self._survey.count(Kind.GAP, Kind.DAMAGE, Kind.RESET)
+        flaws = self._survey.count(*TELLING)
         for steps in self._keeper.push(events):
             self._push_steps(steps)
         self._survey.push(events)
-        if self._survey.count(Kind.GAP, Kind.DAMAGE, Kind.RESET) > flaws:
+        if self._survey.count(*TELLING) > flaws:
             self._damage.push(events)
         self._feed.push_feed(events, int(events["time"][-1]))
 
@@ -85,7 +87,8 @@ class DayReplay:
         market, book, survey = self.market, self._keeper.book, self._survey
         coverage = self._coverage()
         self._feed.finish(coverage)
-        revised = revised_facts(self._facts, market, book, survey)
+        doubts = Doubts(market, survey, self._damage, self._closes())
+        revised = revised_facts(self._facts, market, book, survey, doubts)
         if revised is not None:
             return revised
         if self._feed.overflowed:
@@ -94,6 +97,7 @@ class DayReplay:
         present = {market.member_of(name) for name in survey.parties()}
         absent = sorted({member for member, _ in market.roles} - present)
         judged = sorted({member for member, _ in market.roles})
+        losses = list(doubts.report(set(judged), self._findings))
         if market.settings.book == "partial":
             judged = [member for member in judged if member in present]
         verdicts = (quoting_verdict(part, market.settings) for part in self._accounts.parts(judged))
@@ -108,7 +112,7 @@ class DayReplay:
             what_if=self._feed.what_if(),
             findings=dict(sorted(self._findings.counts.items())),
             assumptions=tuple(assumptions(market, self._facts, book, survey)),
-            notices=(*notices(market, survey, absent), *self._findings.capped()),
+            notices=(*notices(market, survey, absent), *losses, *self._findings.capped()),
         )
         return DayResult(
             day=day,
@@ -116,6 +120,7 @@ class DayReplay:
             intraday=self._accounts.intraday(judged),
             dissemination=classes,
             findings=self._findings.table(),
+            market=market,
             trace=book.log.trace[1 : book.cursor.trace_rows],
             directed_before=self._carried,
             directed=self.directed(),
@@ -143,4 +148,14 @@ class DayReplay:
         names = self._survey.names
         lines = np.flatnonzero(names["is_feed"]).tolist()
         heard = {line: (int(names["first"][line]), int(names["last"][line])) for line in lines}
-        return Coverage(heard, self._damage.losses, self._survey.series["line"].copy())
+        gaps = {line: self._damage.blind_spells(line) for line in lines}
+        return Coverage(
+            heard, gaps, self._survey.series["line"].copy(), self._keeper.book.log.doubt_spells
+        )
+
+    def _closes(self) -> int:
+        """When the last series stops trading, even if a later pass assumes opens or closes."""
+        book = self._keeper.book
+        if book.cursor.saw_opening and not book.series["status"]["is_open"].any():
+            return int(book.cursor.last_shut)
+        return int(max(book.cursor.last_shut, book.classes["closes"].max()))

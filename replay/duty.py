@@ -21,9 +21,20 @@ def total(column: pl.Series) -> int:
 
 
 def quoting_verdict(ledger: pl.DataFrame, settings: Settings) -> Verdict | None:
-    quoted, eligible = total(ledger["quoted_ns"]), total(ledger["eligible_ns"])
-    if not eligible:
+    if not ledger["eligible_ns"].max():
         return None
+    verdict = _as_replayed(ledger, settings)
+    if not (ledger["doubtful_quoted_ns"].max() or ledger["doubtful_unquoted_ns"].max()):
+        return verdict
+    quoted = pl.col("quoted_ns")
+    low = _as_replayed(ledger.with_columns(quoted - pl.col("doubtful_quoted_ns")), settings)
+    high = _as_replayed(ledger.with_columns(quoted + pl.col("doubtful_unquoted_ns")), settings)
+    outcome = verdict.verdict if low.verdict == high.verdict else "inconclusive"
+    return replace(verdict, verdict=outcome, percent_low=low.percent, percent_high=high.percent)
+
+
+def _as_replayed(ledger: pl.DataFrame, settings: Settings) -> Verdict:
+    quoted, eligible = total(ledger["quoted_ns"]), total(ledger["eligible_ns"])
     duty: Duty = getattr(settings.roles, ledger["role"][0])
     share = Fraction(100 * quoted, eligible)
     verdict = Verdict(

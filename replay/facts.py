@@ -4,8 +4,17 @@ A pass starts from a guess and ends with what it saw. Where the two differ, the 
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from .feed.coverage import Coverage
+
+
+class Doubt(NamedTuple):
+    """Somewhere in this stretch a message of the member's was lost."""
+
+    member: str
+    since: int
+    until: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,4 +26,5 @@ class Facts:
     classes_of_roots: dict[str, str] = field(default_factory=dict)  # as the captures state them
     more_series: frozenset[int] = frozenset()  # those that the captures add to the list
     roots_quoted: frozenset[tuple[str, str]] = frozenset()  # by member, failing assignments
+    doubts: tuple[Doubt, ...] = ()
     coverage: Coverage | None = None  # of the feed, once there is too much in doubt to hold

@@ -8,12 +8,15 @@ import polars as pl
 from ..codecs.events import Kind
 from ..codecs.symbols import root_of
 from .book.state import Book, LastWord
+from .doubt import Doubts
 from .facts import Facts
 from .market import Market
 from .survey import Survey
 
 
-def revised_facts(used: Facts, market: Market, book: Book, survey: Survey) -> Facts | None:
+def revised_facts(
+    used: Facts, market: Market, book: Book, survey: Survey, doubts: Doubts
+) -> Facts | None:
     """None if the pass stands."""
     settings = market.settings
     has_book = survey.count(Kind.QUOTE, Kind.ORDER) > 0
@@ -36,6 +39,7 @@ def revised_facts(used: Facts, market: Market, book: Book, survey: Survey) -> Fa
         open_assumed=judges_time and not book.cursor.saw_opening,
         more_series=_more_series(market, survey) if market.roles or roots_quoted else frozenset(),
         roots_quoted=roots_quoted,
+        doubts=doubts.spells({member for member, _ in (*market.roles, *roots_quoted)}),
     )
     if not has_feed:
         seen = replace(seen, has_book=used.has_book)

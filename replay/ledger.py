@@ -13,7 +13,12 @@ from .book.state import BIN, CAUSES, DIRECTED_ROLE, OWN_ROLE, Ledger, Standing
 from .market import Market
 
 CAUSE_COLUMNS = tuple(f"{cause.name.lower()}_ns" for cause in CAUSES)
-_BESIDE = {"excluded_ns": Standing.EXCLUDED, "exempt_ns": Standing.EXEMPT}
+_BESIDE = {
+    "excluded_ns": Standing.EXCLUDED,
+    "exempt_ns": Standing.EXEMPT,
+    "doubtful_quoted_ns": state.DOUBTED_QUOTED,
+    "doubtful_unquoted_ns": state.DOUBTED_UNQUOTED,
+}
 SINCE_FIRST_QUOTE = "eligible_since_first_quote_ns"
 _ROLES: tuple[Role, ...] = ("market_maker", "directed", "specialist")  # as `intraday` numbers them
 
@@ -57,7 +62,7 @@ class Accounts:
         return Ledger(
             accounts=accounts,
             # Laid out so that a standing that never occurs takes no memory.
-            spent=np.zeros((2, len(Standing), len(accounts)), np.int64),
+            spent=np.zeros((2, state.DOUBTED_QUOTED + 1, len(accounts)), np.int64),
             before_first_quote=np.full(len(accounts) if settings.counting else 0, -1, np.int64),
             intraday=np.zeros((len(members), len(_ROLES), 2, bins), state.INTRADAY),
             members=members,

@@ -116,7 +116,7 @@ def _bounds(row: Verdict) -> tuple[int, int]:
     """The least and the most that a day can have earned: nanoseconds, series or classes."""
     earned = _ns(row.quoted_seconds) if row.covered is None else row.covered
     whole = _ns(row.eligible_seconds) if row.counted is None else row.counted
-    least, most = getattr(row, "percent_low", None), getattr(row, "percent_high", None)
+    least, most = row.percent_low, row.percent_high
     if least is None or most is None:
         return (0, whole) if row.verdict == "inconclusive" else (earned, earned)
     # The stored bounds are rounded, so each is widened by one in its last place.

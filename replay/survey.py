@@ -1,29 +1,47 @@
 """What a day's captures hold, whatever the rules make of it."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from ..codecs.catalog import Catalog
-from ..codecs.compiled import Rows, kernel
+from ..codecs.compiled import Record, Rows, by_reference, inner, kernel
 from ..codecs.events import NEVER, NONE, Kind
+from ..codecs.index import Index, room, store
 from ..codecs.rows import grown, layout
 
 _SERIES = layout(underlying="i4", line="i4", seen="?", listed="?")
-_NAME = layout(first="i8", last="i8", is_badge="?", is_feed="?")
+_NAME = layout(  # of a connection
+    first="i8",
+    last="i8",
+    last_offset="i8",
+    active="i8",  # its last logon or quote
+    logged_out="i8",
+    last_source="i4",
+    last_badge="i4",
+    is_feed="?",
+    quotes="?",
+    tells_status="?",
+)
 
 
 class Survey:
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
         self.series: Rows = np.zeros(1, _SERIES)
-        self.names: Rows = np.zeros(1, _NAME)  # `first` and `last`: when a connection was heard
+        self.names: Rows = np.zeros(1, _NAME)
         self.kinds: Rows = np.zeros(len(Kind), np.int64)
+        self._badges = Index.empty()  # by connection and badge
         self.first = NEVER
         self.last = 0
 
     def push(self, events: Rows) -> None:
         self.series = grown(self.series, self._catalog.series_count)
         self.names = grown(self.names, self._catalog.name_count)
-        _survey(events, self.series, self.names, self.kinds)
+        done = 0
+        while done < len(events):
+            self._badges = self._badges.with_room(64)
+            done = _survey(events, done, self.series, self.names, self.kinds, self._badges)
         self.first, self.last = min(self.first, int(events["time"][0])), int(events["time"][-1])
 
     def count(self, *kinds: Kind) -> int:
@@ -33,28 +51,52 @@ class Survey:
         heard = np.flatnonzero(self.names["last"])
         return {int(number): self._catalog.name(number) for number in heard if number != NONE}
 
+    def badges(self) -> defaultdict[int, set[str]]:
+        """By connection."""
+        found = defaultdict(set)
+        for connection, badge, _ in self._badges.entries().tolist():
+            found[connection].add(self._catalog.name(badge))
+        return found
+
     def parties(self) -> set[str]:
         """Every badge that an event names, and both ends of every connection."""
-        badges = {self._catalog.name(number) for number in np.flatnonzero(self.names["is_badge"])}
+        badges = {badge for badges in self.badges().values() for badge in badges}
         return badges | {
             end for name in self.connections().values() if ">" in name for end in name.split(">")
         }
 
 
 @kernel
-def _survey(events: Rows, series: Rows, names: Rows, kinds: Rows) -> None:
-    for at in range(len(events)):
-        event = events[at]
+def _survey(events: Rows, start: int, series: Rows, names: Rows, kinds: Rows, pairs: Index) -> int:
+    badges = by_reference(pairs)
+    for at in range(start, len(events)):
+        event, connection = events[at], names[events[at].connection]
+        if event.badge != connection.last_badge and event.badge != NONE:
+            if not room(badges):
+                return at
+            connection.last_badge = event.badge
+            store(badges, event.connection, event.badge, 1)
         kinds[event.kind] += 1
-        if event.kind == Kind.DAMAGE:
-            continue
-        connection = names[event.connection]
-        connection.first, connection.last = connection.first or event.time, event.time
-        connection.is_feed |= event.kind in (Kind.DISSEMINATED, Kind.FEED_HEARTBEAT)
-        names[event.badge].is_badge = True
+        if event.kind != Kind.DAMAGE and event.kind != Kind.DISCONNECT:
+            _hear(connection, event)
         if event.series != NONE and event.kind != Kind.REJECTED:
             named = series[event.series]
             named.seen, named.underlying = True, named.underlying or event.underlying
             named.listed |= event.kind == Kind.LISTING
             if event.kind == Kind.DISSEMINATED:
                 named.line = event.connection
+    return len(events)
+
+
+@inner
+def _hear(connection: Record, event: Record) -> None:
+    kind = event.kind
+    connection.first, connection.last = connection.first or event.time, event.time
+    connection.last_source, connection.last_offset = event.source, event.offset
+    connection.is_feed |= kind in (Kind.DISSEMINATED, Kind.FEED_HEARTBEAT)
+    connection.quotes |= kind == Kind.QUOTE
+    connection.tells_status |= Kind.OPEN <= kind <= Kind.RESUME
+    if kind in (Kind.LOGON, Kind.QUOTE):
+        connection.active = event.time
+    elif kind == Kind.LOGOUT:
+        connection.logged_out = event.time

@@ -10,6 +10,7 @@ from msgspec import Struct
 from ..codecs.compiled import Rows
 from ..codecs.events import NEVER, NONE
 from .book.state import ENTRY, Action
+from .facts import Facts
 from .market import Market
 
 
@@ -28,14 +29,17 @@ class _Entry(NamedTuple):
     series: int = NONE
 
 
-def timetable(market: Market, carried: Mapping[str, Told], *, open_assumed: bool) -> Rows:
+def timetable(market: Market, carried: Mapping[str, Told], facts: Facts) -> Rows:
     day = market.day
     closes = {day.closes()} | {
         day.closes(terms.closes) for terms in market.reference.classes.values()
     }
     entries = [_Entry(time, Action.CLOSE) for time in closes]
-    if open_assumed:
+    if facts.open_assumed:
         entries.append(_Entry(day.opens, Action.OPEN))
+    for name, since, until in facts.doubts:
+        entries.append(_Entry(since, Action.LOSS_BEGINS, market.members.number(name)))
+        entries.append(_Entry(until, Action.LOSS_ENDS, market.members.number(name)))
     entries += [*_exclusions(market), *_directed(market, carried)]
     return np.array([tuple(entry) for entry in sorted(entries)], ENTRY)
 

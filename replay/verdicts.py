@@ -20,6 +20,8 @@ class Verdict(Struct, frozen=True, kw_only=True, omit_defaults=True):
     percent: Decimal
     required_percent: Decimal
     verdict: Outcome
+    percent_low: Decimal | None = None  # with all time in doubt counted against the member
+    percent_high: Decimal | None = None  # and for it
     covered: int | None = None  # this and the rest are of the older duty: series, or classes
     needed: int | None = None
     counted: int | None = None

@@ -116,7 +116,7 @@ def test_a_damaged_message_is_counted_and_located(tmp_path):
     log = Log().quote(0).quote(1, "1.50").quote(2).write(tmp_path / "log")
     log.write_bytes(log.read_bytes().replace(b"1.50", b"1.51"))
     (day,) = replay(log, out=tmp_path / "out")
-    assert day.findings == {"damaged": 1, "gap": 1}
+    assert day.findings == {"damaged": 1, "gap": 1, "cut_off": 1}
     assert day.verdicts[0].quoted_seconds == 6 * 3600
     damage = findings_in(tmp_path / "out")[0]
     assert b"132=1.51" in log.read_bytes()[int(damage["offset"]) :].splitlines()[0]
@@ -213,3 +213,12 @@ def test_no_output_overwrites_or_hides_an_input(session):
 def test_a_log_whose_dates_go_back_is_refused(tmp_path):
     with pytest.raises(FirmquoteError, match=r"log: offset \d+: .* earlier date"):
         replay(Log().quote(0).quote(86_400).quote(1).write(tmp_path / "log"))
+
+
+def test_too_many_badges_are_refused(tmp_path):
+    badges = pl.int_range(200_100, eager=True).to_frame("badge")
+    badges.with_columns(time=pl.lit(f"{DATE}T10:00"), kind=pl.lit("purge")).write_csv(
+        tmp_path / "table"
+    )
+    with pytest.raises(FirmquoteError, match="200,000 badges"):
+        replay(tmp_path)

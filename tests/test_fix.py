@@ -188,3 +188,32 @@ def test_the_scanner_agrees_with_simplefix_however_the_bytes_are_cut(messages, d
     assert (quotes["price"].T // 10**5).tolist() == [parsed[132], parsed[133]]
     assert quotes["size"].T.tolist() == [parsed[134], parsed[135]]
     assert np.all(quotes["time"] == ns(0))
+
+
+@pytest.mark.parametrize("delimiter", [b"|", b";", b"^A", b" ", b"\\u0001"])
+def test_any_delimiter_gives_the_same_events_wherever_the_log_is_cut(delimiter):
+    inner = Log().quote(9).messages[0]
+    log = Log().quote(0, more="58=a;b c=FIX.4|").quote(1, more="58=FIX.4.4 café|")
+    header = [(35, "0"), (34, 3), (49, "MM"), (52, stamp(2)), (56, "PHLX")]
+    log.messages.append(fix_message([*header, (212, len(inner)), (213, inner)]))
+    log.messages.append(fix_message([*header, (95, 7), (96, b"|1=; \x01|")]))
+    expected, _ = decode(b"\n".join(log.quote(3).messages))
+    assert expected["kind"].tolist() == [Kind.QUOTE] * 2 + [Kind.HEARTBEAT] * 2 + [Kind.QUOTE]
+    shown = b"".join(b"a|b : " + message.replace(b"\x01", delimiter) for message in log.messages)
+    for cuts in ((), range(len(shown))):
+        events, _ = decode(shown, cuts)
+        assert (
+            events[["time", "kind", "digest"]].tolist()
+            == expected[["time", "kind", "digest"]].tolist()
+        )
+        assert all(shown[offset:].startswith(b"8=FIX") for offset in events["offset"])
+
+
+def test_an_anonymised_log_is_read_leniently(tmp_path):
+    log = Log("SECRET").quote(0).quote(1, "1.50").quote(2).write(tmp_path / "log")
+    log.write_bytes(log.read_bytes().replace(b"SECRET", b"X").replace(b"\x0110=0", b"\x0110="))
+    assert brief(decoded(log, fix={"lenient": True}), "badge", "bid") == [
+        "quote X 1.00",
+        "quote X 1.50",
+        "quote X 1.00",
+    ]

@@ -83,15 +83,10 @@ def test_an_inconclusive_day_matters_only_if_it_could_turn_the_month(other, verd
     assert (total.verdict, total.inconclusive_days) == (verdict, (DATES[0],))
 
 
-class Bounded(Verdict, frozen=True, kw_only=True):
-    percent_low: Decimal
-    percent_high: Decimal
-
-
 @pytest.mark.parametrize(("other", "verdict"), [(60, "pass"), (50, "inconclusive"), (39, "fail")])
 def test_doubt_on_a_passing_day_can_leave_the_month_inconclusive(other, verdict):
     bounds = {"percent_low": Decimal("60.00"), "percent_high": Decimal("80.00")}
-    doubtful = Bounded(**msgspec.structs.asdict(row(75)) | bounds)
+    doubtful = msgspec.structs.replace(row(75), **bounds)
     assert month_of(doubtful, row(other)).verdict == verdict
 
 
@@ -197,7 +192,7 @@ def test_unlike_days_are_kept_apart_and_it_says_so(tmp_path, firmquote):
 
 @pytest.mark.parametrize(
     ("options", "words"),
-    [((), "holds no result"), (("--fines", "1,000"), "'000'"), (("--fines", "-5"), "'-5'")],
+    [((), "holds no result"), (("--fines", "1,000"), "'1,000'"), (("--fines", "-5"), "'-5'")],
 )
 def test_a_mistake_gets_one_line(tmp_path, firmquote, options, words):
     ran = firmquote("month", tmp_path, *options)

@@ -100,6 +100,7 @@ def test_numbers_start_again_at_a_logon_or_a_reset_and_otherwise_with_a_finding(
         "quote",
         "quote",
         "damage sequence_restart",
+        "reset",
         "quote",
     ]
 

@@ -4,13 +4,25 @@ import numpy as np
 
 from ...configs.settings import MAX_TAG
 from ..catalog import MAX_NAME_BYTES, Catalog, has_room
-from ..compiled import Bytes, Record, Rows, by_reference, inner, kernel
+from ..compiled import Record, Rows, by_reference, inner, kernel
 from ..events import EVENT, NONE, UNSEQUENCED, Flag, Flaw, Kind
 from ..index import mixed
 from ..rows import grown, layout, record
 from ..symbols import INVALID
 from . import frame as framing
-from .frame import INCOMPLETE, INTACT, apparent_time, is_tail, measure, next_landmark, split_fields
+from .delimiters import delimiter_of, restore_soh
+from .frame import (
+    INCOMPLETE,
+    INTACT,
+    SOH,
+    apparent_time,
+    header_in_hand,
+    is_tail,
+    measure,
+    measure_leniently,
+    next_landmark,
+    split_fields,
+)
 from .header import read_badge, read_header, read_sequence_reset
 from .market_data import read_increment, read_snapshot
 from .message import ABSENT, CURSOR, Message, add, add_damage, code, field, focus, packed
@@ -42,6 +54,7 @@ _PROGRESS = layout(
     room_wanted="i8",  # events and catalog entries, for the message at `at`
     text_wanted="i8",
     messages="i8",
+    forgiven="i8",
 )
 
 
@@ -51,9 +64,10 @@ class FixDecoder:
     def __init__(self, catalog: Catalog, profile: Profile) -> None:
         self._catalog = catalog
         self._profile = profile
-        self._unread = b""
+        self._unread = bytearray()
         self._fields = np.zeros(framing.MAX_FIELDS, framing.FIELD)
         self._field_of_tag = np.zeros(MAX_TAG + 1, np.int32)
+        self._type_counts = np.zeros(1 << 16, np.int64)  # by a MsgType of one or two bytes
         self._cursor = record(CURSOR)
         self._frame = record(framing.FRAME)
         self._progress = record(_PROGRESS)
@@ -63,20 +77,35 @@ class FixDecoder:
         """How many intact messages have been read."""
         return int(self._progress.messages)
 
+    @property
+    def forgiven(self) -> int:
+        """How many of them have a wrong length or checksum, and were read leniently."""
+        return int(self._progress.forgiven)
+
+    @property
+    def message_types(self) -> dict[str, int]:
+        counts = {
+            int(code): int(self._type_counts[code]) for code in np.flatnonzero(self._type_counts)
+        }
+        return {
+            code.to_bytes(2, "big").lstrip(b"\0").decode("latin-1") or "other": count
+            for code, count in counts.items()
+        }
+
     def decode(self, piece: bytes, *, final: bool = False) -> Rows:
         """A message that fails its framing or checksum gives damage with time 0."""
         data = self._unread + piece
         progress, cursor = self._progress, self._cursor
         progress.at, progress.final, cursor.event_count = 0, final, 0
         events = np.empty(len(data) // 64 + 16, EVENT)
-        while not _decode(self._message(data, events), self._frame, progress):
+        while not _decode(self._message(data, events), self._frame, progress, self._type_counts):
             events = grown(events, int(cursor.event_count + progress.room_wanted))
             self._catalog.make_room(2 * int(progress.room_wanted), 2 * int(progress.text_wanted))
         self._unread = data[progress.at :]
         progress.file_offset += progress.at
         return events[: cursor.event_count]
 
-    def _message(self, data: bytes, events: Rows) -> Message:
+    def _message(self, data: bytearray, events: Rows) -> Message:
         return Message(
             data=np.frombuffer(data, np.uint8),
             fields=self._fields,
@@ -90,7 +119,7 @@ class FixDecoder:
 
 
 @kernel
-def _decode(state: Message, frame: Record, progress: Record) -> bool:
+def _decode(state: Message, frame: Record, progress: Record, type_counts: Rows) -> bool:
     """False if it stopped for want of room."""
     message = by_reference(state)
     data, cursor = message.data, message.cursor
@@ -99,14 +128,19 @@ def _decode(state: Message, frame: Record, progress: Record) -> bool:
         progress.at = at
         if is_tail(data, at):
             return True
-        flaw = _frame_message(message, data, at, frame) if begins else Flaw.NO_START.value
-        if flaw == INCOMPLETE and not progress.final:
+        flaw, forgiven = Flaw.NO_START.value, False
+        if begins:
+            flaw, forgiven = _frame_message(message, at, frame, progress.final)
+        waits = flaw == INCOMPLETE or (begins and flaw != INTACT and not header_in_hand(data, at))
+        if waits and not progress.final:
             return True
         if not _has_room(message, frame, progress, flaw):
             return False
         cursor.offset, cursor.first_event = progress.file_offset + at, cursor.event_count
         if flaw == INTACT:
-            _read_message(message)
+            what = _read_message(message)
+            type_counts[what if 0 < what < len(type_counts) else 0] += 1
+            progress.forgiven += forgiven
             head = message.events[cursor.first_event]
             head.digest = (
                 mixed(mixed(frame.byte_sum, head.time), head.series << 32 | head.badge) >> 48
@@ -115,7 +149,9 @@ def _decode(state: Message, frame: Record, progress: Record) -> bool:
         elif begins or not progress.in_damage:
             # Nothing in the message can be trusted, so it takes the last good connection.
             cursor.span, cursor.badge, cursor.event_flags = UNSEQUENCED, NONE, 0
-            add_damage(message, Flaw.CUT_SHORT.value if flaw == INCOMPLETE else flaw)
+            stated = Flaw.CUT_SHORT.value if flaw == INCOMPLETE else flaw
+            unnumbered = progress.messages and cursor.sequence < 0  # so no gap will tell of it
+            add_damage(message, Flaw.UNSTATED.value if unnumbered else stated)
             damage = message.events[cursor.first_event]
             damage.time, damage.reference = 0, apparent_time(data, at) if begins else 0
         progress.in_damage = begins and flaw != INTACT
@@ -123,14 +159,25 @@ def _decode(state: Message, frame: Record, progress: Record) -> bool:
 
 
 @inner
-def _frame_message(message: Message, data: Bytes, at: int, frame: Record) -> int:
+def _frame_message(message: Message, at: int, frame: Record, final: bool) -> tuple[int, bool]:
+    """The flaw that keeps the message from being read, and whether one was forgiven."""
+    data, profile = message.data, message.profile
+    first, length = delimiter_of(data, at)
+    if length and data[first] != SOH:
+        for place in range(length):
+            message.scratch[place] = data[first + place]
+        if not restore_soh(data, at, message.scratch[:length], profile.data_tag, final):
+            return INCOMPLETE, False
     flaw = measure(data, at, frame)
+    forgiven = profile.lenient and flaw != INTACT and (final or flaw != INCOMPLETE)
+    if forgiven:
+        flaw = measure_leniently(data, frame, flaw)
     if flaw != INTACT:
-        return flaw
-    end = message.cursor.field_end = split_fields(data, frame, message.profile, message.fields)
+        return flaw, False
+    end = message.cursor.field_end = split_fields(data, frame, profile, message.fields)
     if end == INVALID or end == 1 or message.fields[1].tag != Tag.MsgType:
-        return Flaw.BAD_FIELD.value
-    return INTACT
+        return Flaw.BAD_FIELD.value, False
+    return INTACT, forgiven
 
 
 @inner
@@ -143,7 +190,7 @@ def _has_room(message: Message, frame: Record, progress: Record, flaw: int) -> b
 
 
 @inner
-def _read_message(message: Message) -> None:
+def _read_message(message: Message) -> int:
     cursor = message.cursor
     focus(message, 1, 2)
     what = code(message, Tag.MsgType)
@@ -163,6 +210,7 @@ def _read_message(message: Message) -> None:
         add_damage(message, cursor.flaw)
     elif cursor.event_count == cursor.first_event:
         _add_heartbeat(message)
+    return what
 
 
 @inner

@@ -14,28 +14,29 @@ INTACT = 0
 INCOMPLETE = -1
 
 SOH = 1
-_EQUALS = ord("=")
+EQUALS = ord("=")
 _BEGIN = tuple(b"8=FIX")
+_DELIMITER_ENDS = (SOH, *b"|;A")
 _LONGEST_HEAD = 32  # "8=FIXT.1.1|9=" and a zero-padded length
 _LONGEST_HEADER = 256
-_TRAILER = len("10=000|")
+_TRAILER = len("|10=000")
 
 FIELD = layout(tag="i4", start="i4", end="i4")  # where the value lies
-FRAME = layout(start="i8", body="i8", trailer="i8", end="i8", delimiter="i8", byte_sum="i8")
+FRAME = layout(start="i8", body="i8", trailer="i8", end="i8", byte_sum="i8")
 
 
 @inner
-def _is_digit(byte: int) -> bool:
+def is_digit(byte: int) -> bool:
     return 48 <= byte <= 57
 
 
 @inner
-def _is_trailer(data: Bytes, at: int) -> bool:
-    return bool(data[at] == 49 and data[at + 1] == 48 and data[at + 2] == _EQUALS)
+def is_trailer(data: Bytes, at: int) -> bool:
+    return bool(data[at] == 49 and data[at + 1] == 48 and data[at + 2] == EQUALS)
 
 
 @inner
-def _begins_message(data: Bytes, at: int) -> bool:
+def begins_message(data: Bytes, at: int) -> bool:
     for place in range(len(_BEGIN)):
         if data[at + place] != _BEGIN[place]:
             return False
@@ -43,20 +44,13 @@ def _begins_message(data: Bytes, at: int) -> bool:
 
 
 @inner
-def _ends_message(data: Bytes, at: int) -> bool:
-    delimiter = data[at]
-    if delimiter != SOH and delimiter != 124 and delimiter != 59:
-        return False
-    return _is_trailer(data, at + 1) and digits(data, at + 4, at + 7) != INVALID
-
-
-@inner
 def next_landmark(data: Bytes, at: int) -> tuple[int, bool]:
     """The next start of a message (True) or trailer (False); else the last few bytes (False)."""
-    while at + _TRAILER <= len(data):
-        if data[at + 1] == _EQUALS and _begins_message(data, at):
+    while not is_tail(data, at):
+        if data[at + 1] == EQUALS and begins_message(data, at):
             return at, True
-        if data[at + 3] == _EQUALS and _ends_message(data, at):
+        ends = data[at + 3] == EQUALS and data[at] in _DELIMITER_ENDS and is_trailer(data, at + 1)
+        if ends and digits(data, at + 4, at + 7) != INVALID:
             return at, False
         at += 1
     return at, False
@@ -73,78 +67,99 @@ def measure(data: Bytes, start: int, frame: Record) -> int:
     """Fill in the frame that begins at `start`. Returns INTACT, INCOMPLETE or a Flaw."""
     limit = min(len(data), start + _LONGEST_HEAD)
     at = start + len(_BEGIN) + 1
-    while at < limit and (_is_digit(data[at]) or data[at] == 46):
+    while at < limit and (is_digit(data[at]) or data[at] == 46):
         at += 1
     length_at = length_end = at + 3
-    while length_end < limit and _is_digit(data[length_end]):
+    while length_end < limit and is_digit(data[length_end]):
         length_end += 1
+    frame.start, frame.body = start, 0
     if length_end >= limit:
         return INCOMPLETE if limit == len(data) else Flaw.BODY_LENGTH.value
-    delimiter, length = data[at], digits(data, length_at, length_end)
-    if data[at + 1] != 57 or data[at + 2] != _EQUALS or data[length_end] != delimiter or length < 1:
+    if data[at] != SOH or data[at + 1] != 57 or data[at + 2] != EQUALS or data[length_end] != SOH:
         return Flaw.BODY_LENGTH.value
-    if length > MAX_MESSAGE_BYTES:
-        return Flaw.TOO_LARGE.value
-    frame.start, frame.body, frame.delimiter = start, length_end + 1, delimiter
+    length, frame.body = digits(data, length_at, length_end), length_end + 1
+    if not 0 < length <= MAX_MESSAGE_BYTES:
+        return Flaw.TOO_LARGE.value if length > 0 else Flaw.BODY_LENGTH.value
     frame.trailer = frame.body + length
     frame.end = frame.trailer + _TRAILER - 1  # some logs drop the last delimiter
     if frame.end > len(data):
         return INCOMPLETE
-    if data[frame.trailer - 1] != delimiter or not _is_trailer(data, frame.trailer):
+    if data[frame.trailer - 1] != SOH or not is_trailer(data, frame.trailer):
         return Flaw.BODY_LENGTH.value
-    return INTACT if _checksum_holds(data, frame) else Flaw.CHECKSUM.value
+    holds = _byte_sum(data, frame) % 256 == digits(data, frame.trailer + 3, frame.end)
+    return INTACT if holds else Flaw.CHECKSUM.value
 
 
 @inner
-def _checksum_holds(data: Bytes, frame: Record) -> bool:
-    message, delimiter = data[frame.start : frame.trailer], frame.delimiter
-    total = 0
+def _byte_sum(data: Bytes, frame: Record) -> int:
+    message, total = data[frame.start : frame.trailer], 0
     for at in range(len(message)):
-        total += SOH if message[at] == delimiter else message[at]
+        total += int(message[at])
     frame.byte_sum = total
-    return total % 256 == digits(data, frame.trailer + 3, frame.end)
+    return total
+
+
+@inner
+def measure_leniently(data: Bytes, frame: Record, flaw: int) -> int:
+    """Frame a message whose length or checksum is wrong by the first trailer that follows it."""
+    if frame.body == 0:
+        return flaw
+    at = frame.trailer - 1 if flaw == Flaw.CHECKSUM else frame.body
+    limit = frame.body + MAX_MESSAGE_BYTES
+    while at + 5 <= len(data) and not (data[at] == SOH and is_trailer(data, at + 1)):
+        if at >= limit or (at + 6 <= len(data) and begins_message(data, at)):
+            return Flaw.CUT_SHORT.value
+        at += 1
+    if at + 5 > len(data):
+        return INCOMPLETE
+    frame.trailer, frame.end = at + 1, at + 4
+    _byte_sum(data, frame)
+    return INTACT
 
 
 @inner
 def apparent_time(data: Bytes, start: int) -> int:
     """What looks like the SendingTime of a damaged message, or INVALID."""
     limit = min(len(data), start + _LONGEST_HEADER)
-    for at in range(start + 1, limit - 3):
-        if (
-            data[at] == 53
-            and data[at + 1] == 50
-            and data[at + 2] == _EQUALS
-            and not _is_digit(data[at - 1])
-        ):
-            end = at + 3
-            while end < limit and data[end] != data[at - 1]:
+    for at in range(start + 1, limit - 6):
+        if begins_message(data, at):
+            break
+        if data[at] == SOH and digits(data, at + 1, at + 3) == 52 and data[at + 3] == EQUALS:
+            end = at + 4
+            while end < limit and data[end] != SOH:
                 end += 1
-            return parse_time(data, at + 3, end)
+            return parse_time(data, at + 4, end)
     return INVALID
+
+
+@inner
+def header_in_hand(data: Bytes, start: int) -> bool:
+    return start + _LONGEST_HEADER <= len(data)
 
 
 @inner
 def split_fields(data: Bytes, frame: Record, profile: Profile, fields: Rows) -> int:
     """Write the body's fields from `fields[1]` on. Returns one past the last, or INVALID."""
-    at, limit, delimiter = frame.body, frame.trailer, frame.delimiter
+    at, limit = frame.body, frame.trailer
     meaning, data_tags = profile.meaning, profile.data_tag
     count, data_tag, data_length = 1, UNREAD, 0
-    # The body ends with a delimiter, which stops both inner loops.
+    # The body ends with SOH, which stops both inner loops.
     while at < limit:
         tag, tag_at = 0, at
-        while _is_digit(data[at]):
+        while is_digit(data[at]):
             tag = tag * 10 + data[at] - 48
             at += 1
-        if data[at] != _EQUALS or not 0 < at - tag_at <= 9:
+        if data[at] != EQUALS or not 0 < at - tag_at <= 9:
             return INVALID
         start = at = at + 1
         if tag > MAX_TAG:
             tag = UNREAD
         if data_tag != UNREAD and tag == data_tag:
-            at += data_length
-            if data_length < 0 or at >= limit or data[at] != delimiter:
+            if 0 <= data_length < limit - at and data[at + data_length] == SOH:
+                at += data_length
+            elif not profile.lenient:
                 return INVALID
-        while data[at] != delimiter:
+        while data[at] != SOH:
             at += 1
         data_tag = data_tags[tag]
         if data_tag != UNREAD:

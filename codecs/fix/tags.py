@@ -97,6 +97,7 @@ class Profile(NamedTuple):
     badge_party_role: int
     directed_tag: int
     directed_value: Bytes
+    lenient: bool
 
 
 def compile_profile(profile: FixProfile) -> Profile:
@@ -113,6 +114,7 @@ def compile_profile(profile: FixProfile) -> Profile:
     return Profile(
         meaning=meaning,
         data_tag=data_tag,
+        lenient=profile.lenient,
         time=meaning[list(profile.time)],
         badge=meaning[list(profile.badge)],
         badge_from_exchange=meaning[list(profile.badge_from_exchange)],

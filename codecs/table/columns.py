@@ -42,7 +42,7 @@ USED_BY: dict[str, tuple[Kind, ...]] = {
     "size": (*TRADING, Kind.GAP),
     "order_id": TRADING,
     "condition": (Kind.DISSEMINATED, Kind.DAMAGE),
-    "since": (Kind.GAP, Kind.RESET, Kind.DAMAGE),
+    "since": (Kind.GAP, Kind.RESET, Kind.DAMAGE, Kind.DISCONNECT),
     "until": (Kind.DISSEMINATED,),
     "participant": (Kind.DISSEMINATED,),
 }

@@ -25,12 +25,19 @@ Participant = Annotated[
     str | None,
     Option(metavar="CODE", help="Whose OPRA quotes to read. [default: the rulebook's exchange]"),
 ]
+Lenient = Annotated[
+    bool, Option("--lenient", help="Read FIX messages whose length or checksum is wrong.")
+]
 LogJson = Annotated[bool, Option("--log-json", help="Write the log as JSON Lines.")]
 
 
 def exit_status(days: Iterable[Day]) -> int:
     outcomes = {outcome for day in days for outcome in day.outcomes}
     return FAILED if "fail" in outcomes else INCONCLUSIVE if "inconclusive" in outcomes else PASSED
+
+
+def lenient_setting(lenient: bool) -> dict[str, Any]:
+    return {"fix": {"lenient": True}} if lenient else {}
 
 
 def participant_setting(code: str | None) -> dict[str, Any]:

@@ -49,11 +49,13 @@ def month(
 def _schedule(text: str) -> list[Decimal]:
     amounts = [amount.strip().removeprefix("$") for amount in text.split(",")]
     for amount in amounts:
-        # A leading zero is refused so that 1,000 cannot pass for two fines.
-        if not re.fullmatch(r"(0|[1-9][0-9]{0,8})(\.[0-9]{1,2})?", amount):
+        # Neither 1,000 nor 2,500 may pass for two fines.
+        if re.search(r"(^|,)\$?[0-9]{1,2},[0-9]{3}(,|$)", text) or not re.fullmatch(
+            r"(0|[1-9][0-9]{0,8})(\.[0-9]{1,2})?", amount
+        ):
             raise UsageError(
-                f"--fines: {amount!r} is not an amount; give dollars with no thousands "
-                "separator, as 500,1000,2500"
+                f"--fines: {text!r} is not a list of amounts; give dollars with no thousands "
+                "separator, as 500,1000,2500 or 50.00,100"
             )
     return [Decimal(amount) for amount in amounts]
 

@@ -10,6 +10,7 @@ from typer import Option
 from ...replay.verdicts import Day
 from .common import (
     PASSED,
+    Lenient,
     LogJson,
     Out,
     Participant,
@@ -17,6 +18,7 @@ from .common import (
     Rulebook,
     announce_compiling,
     exit_status,
+    lenient_setting,
     participant_setting,
 )
 
@@ -44,6 +46,7 @@ def replay(
         str | None,
         Option(metavar="0,5,10,20", help="Also mitigate the book at each of these percentages."),
     ] = None,
+    lenient: Lenient = False,
     log_json: LogJson = False,
 ) -> int:
     """Replay captures, and write a verdict for each trade date.
@@ -52,7 +55,7 @@ def replay(
     """
     from ..run import Request
 
-    overrides = participant_setting(participant)
+    overrides = participant_setting(participant) | lenient_setting(lenient)
     if what_if is not None:
         overrides["what_if"] = [percent.strip(" %") for percent in what_if.split(",")]
     request = Request(paths=paths, out=out, rulebook=rulebook, emit=emit, overrides=overrides)
@@ -95,6 +98,7 @@ def decode(
         Option(metavar="CODE", help="Whose OPRA quotes to read, or all. [default: the rulebook's]"),
     ] = None,
     rulebook: Rulebook = None,
+    lenient: Lenient = False,
     log_json: LogJson = False,
 ) -> int:
     """Print the captures' events in time order, as an event table."""
@@ -107,7 +111,7 @@ def decode(
 
     announce_compiling()
     everyone = participant == "all"
-    overrides = participant_setting(None if everyone else participant)
+    overrides = participant_setting(None if everyone else participant) | lenient_setting(lenient)
     inputs = find_inputs(paths)
     settings = load_settings(rulebook, inputs.references.get("session.toml"), overrides)
     catalog = Catalog(spells_orders=True)

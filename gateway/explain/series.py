@@ -1,8 +1,9 @@
 """One member in one series: its timeline, and the arithmetic as the filing lays it out."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 from itertools import groupby, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 from rich.console import RenderableType
@@ -13,11 +14,12 @@ from ...configs.errors import InputError
 from ...replay.book.state import DIRECTED_ROLE, Action, Standing
 from ...replay.book.trace import CAPTURED
 from ...replay.calendar import clock_text
+from ...replay.market import Market
 from ...replay.session import Session
 from ...replay.text import dollars, quote_text, seconds
 from ..phrases import CAUSE_NAMES
 from ..terminal import heading, table
-from .member import share
+from .member import share, threshold
 
 _BY_THE_CLOCK = {
     Action.OPEN: "open (assumed)",
@@ -38,16 +40,35 @@ class Spell(NamedTuple):
 
 
 def explain_series(
-    trace: Rows, ledger: pl.DataFrame, session: Session, *, every_quote: bool
+    trace: Rows, ledger: pl.DataFrame, market: Market, *, every_quote: bool
 ) -> Iterator[RenderableType]:
     yield heading(f"{ledger['member'][0]} in {ledger['series'][0]} (New York time)")
+    session = market.session
     headings = ("Time", "Badge", "Event", "Then", "File", ">Offset")
     yield table(headings, _timeline(trace, session, every_quote))
     spells = list(_spells(trace))
     for row in ledger.iter_rows(named=True):
         own = [spell for spell in spells if spell.directed == (row["role"] == "directed")]
         yield heading(f"The arithmetic, as {row['role']}")
-        yield from _arithmetic(own, row["quoted_ns"], row["eligible_ns"])
+        yield from _arithmetic(
+            own, row["quoted_ns"], row["eligible_ns"], threshold(row["role"], session.settings)
+        )
+        yield from _set_aside(row, own, market)
+
+
+def _set_aside(row: dict[str, Any], spells: list[Spell], market: Market) -> Iterator[str]:
+    if row["exempt_ns"]:
+        terms = market.listed.filter(series=row["series"]).row(0, named=True)
+        duty = getattr(market.settings.roles, row["role"])
+        yield f"Exempt as: {', '.join(why.replace('_', ' ') for why in duty.exempt if terms[why])}."
+    excluded = [spell for spell in spells if spell.standing == Standing.EXCLUDED]
+    for one in market.reference.exclusions:
+        names_it = one.member in (None, row["member"]) and one.series in (None, row["series"])
+        names_it &= not one.underlying or market.class_named(one.underlying) == row["underlying"]
+        overlaps = any(one.start < spell.end and spell.start < one.end for spell in excluded)
+        if names_it and overlaps and one.reason in market.settings.exclusions:
+            start, end = max(one.start, market.day.start), min(one.end, market.day.end)
+            yield f"Excluded: {one.reason}, {clock_text(start)} to {clock_text(end)}."
 
 
 def _standing_name(standing: int) -> str:
@@ -76,8 +97,11 @@ def _line(row: Record, session: Session) -> tuple[str, ...]:
         if event["source"] == NO_SOURCE
         else (session.sources[event["source"]], str(event["offset"]))
     )
+    when = clock_text(int(event["time"]))
+    if row["action"] == Action.DIRECT and when == "23:59:59.999999999":
+        when = "start of day"
     what = _event_text(row) if row["action"] == CAPTURED else _BY_THE_CLOCK[row["action"]]
-    return clock_text(int(event["time"])), session.catalog.name(event["badge"]), what, then, *place
+    return when, session.catalog.name(event["badge"]), what, then, *place
 
 
 def _event_text(row: Record) -> str:
@@ -87,8 +111,10 @@ def _event_text(row: Record) -> str:
 
     event = row["event"]
     kind, side = Kind(event["kind"]), event["side"]
+    if kind == Kind.QUOTE and not row["size"].any():
+        return "cancel"
     if kind == Kind.QUOTE:
-        is_legal = row["quote_standing"] == Standing.QUOTED or not row["size"].any()
+        is_legal = row["quote_standing"] == Standing.QUOTED
         return f"quote {sides(row)}" + (
             "" if is_legal else f", {_standing_name(row['quote_standing'])}"
         )
@@ -113,7 +139,9 @@ def _spells(trace: Rows) -> Iterator[Spell]:
             yield Spell(start, end, role == DIRECTED_ROLE, Standing(standing))
 
 
-def _arithmetic(spells: list[Spell], quoted_ns: int, eligible_ns: int) -> Iterator[RenderableType]:
+def _arithmetic(
+    spells: list[Spell], quoted_ns: int, eligible_ns: int, line: Decimal
+) -> Iterator[RenderableType]:
     quoted = [spell.end - spell.start for spell in spells if spell.standing == Standing.QUOTED]
     eligible = [(spell.start, spell.end) for spell in spells if spell.standing <= Standing.QUOTED]
     if (sum(quoted), sum(end - start for start, end in eligible)) != (quoted_ns, eligible_ns):
@@ -134,4 +162,4 @@ def _arithmetic(spells: list[Spell], quoted_ns: int, eligible_ns: int) -> Iterat
     top, bottom = f"{seconds(quoted_ns):f}", f"{seconds(eligible_ns):f}"
     yield f"Eligible: {spans} = {bottom} seconds"
     yield f"Quoted: {terms}{top} seconds"
-    yield f"{top} / {bottom} = {share(quoted_ns, eligible_ns)}%"
+    yield f"{top} / {bottom} = {share(quoted_ns, eligible_ns, line)}%, against {line:f}%"

@@ -16,6 +16,7 @@ from ..logs import printable
 from ..replaying import Progress, Replay
 from ..results.files import INELIGIBLE, LEDGER, read_day, read_manifest, stored_dates
 from ..results.origin import Origins, stored_settings
+from ..terminal import remarks
 from .member import explain_role
 from .series import explain_series
 
@@ -35,7 +36,7 @@ def of_member(question: Question) -> Iterator[RenderableType]:
         yield f"{printable(question.member)} has no eligible time: all of it is exempt or excluded."
     for verdict in verdicts:
         yield from explain_role(verdict, ledger.filter(role=verdict.role), settings)
-    yield from (f"Warning: {printable(assumption)}" for assumption in day.assumptions)
+    yield from remarks(day)
 
 
 def of_series(
@@ -60,7 +61,8 @@ def of_series(
         traced=(question.member, symbol),
     )
     (result,) = replay.results(scope)
-    return list(explain_series(result.trace, rows, replay.session, every_quote=every_quote))
+    parts = explain_series(result.trace, rows, result.market, every_quote=every_quote)
+    return [*parts, *remarks(read_day(question.out, question.date))]
 
 
 def _ledger(question: Question) -> pl.DataFrame:

@@ -65,7 +65,7 @@ def doubt_text(violation: Violation) -> str:
     if violation.number_at_most > violation.number:
         doubts.append(f"number could be up to {violation.number_at_most:,}")
     if violation.day_of_run_at_most is None:
-        doubts.append("run may predate the stored days")
+        doubts.append("may be past the limit, if days with no result failed too")
     elif violation.day_of_run_at_most > violation.day_of_run:
         doubts.append(f"day of run could be up to {violation.day_of_run_at_most:,}")
     return "; ".join(doubts)

@@ -2,7 +2,18 @@
 
 from ...codecs.compiled import Record, inner
 from ...codecs.events import NONE
-from .state import BIN, COUNTING, DIRECTED_ROLE, ELIGIBLE, OWN_ROLE, SPECIALIST_ROLE, Book, Standing
+from .state import (
+    BIN,
+    COUNTING,
+    DIRECTED_ROLE,
+    DOUBTED_QUOTED,
+    DOUBTED_UNQUOTED,
+    ELIGIBLE,
+    OWN_ROLE,
+    SPECIALIST_ROLE,
+    Book,
+    Standing,
+)
 
 
 @inner
@@ -14,6 +25,11 @@ def restate(book: Book, number: int, time: int) -> None:
         ledger.spent[account.role, account.standing, number] += time - account.since
         if account.standing <= Standing.QUOTED:
             _add_by_the_clock(book, account, ELIGIBLE, time)
+            if account.in_doubt:
+                doubted = (
+                    DOUBTED_QUOTED if account.standing == Standing.QUOTED else DOUBTED_UNQUOTED
+                )
+                ledger.spent[account.role, doubted, number] += time - account.since
         if account.standing == Standing.QUOTED:
             _add_by_the_clock(book, account, COUNTING, time)
     directed = account.can_be_directed and ledger.members[account.member].directed

@@ -4,6 +4,7 @@ from ...codecs.compiled import Record, Rows, by_reference, inner, kernel
 from ...codecs.events import NEVER, NONE, Kind
 from ...codecs.index import MISSING, find, room
 from .accounts import exclude, set_directed
+from .doubt import cast_doubt
 from .ladder import FIRST_CAPACITY
 from .quotes import enter_quote, purge
 from .state import Action, Book, Standing
@@ -112,6 +113,10 @@ def _apply_entry(book: Book, entry: Record, scheduled: Record, day_is_over: bool
     action, scheduled.time = entry.action, entry.time
     if action in (Action.DIRECT, Action.UNDIRECT):
         set_directed(book, book.ledger.members[entry.member], action == Action.DIRECT, entry.time)
+    elif action == Action.LOSS_BEGINS:
+        cast_doubt(book, book.ledger.members[entry.member], entry.time)
+    elif action == Action.LOSS_ENDS:
+        book.ledger.members[entry.member].open_losses -= 1
     elif action in (Action.EXCLUDE, Action.INCLUDE):
         change = 1 if action == Action.EXCLUDE else -1
         at = first_in_scope(book, entry.series, entry.option_class)

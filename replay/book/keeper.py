@@ -41,6 +41,7 @@ class BookKeeper:
                 omitted_side_stays=settings.omitted_side == "unchanged",
                 halt_purges=settings.halt_purges,
                 disconnect_purges=settings.disconnect_purges,
+                has_doubt=bool(facts.doubts),
                 closes_known=facts.runs_late is not None,
             ),
             cursor=record(
@@ -71,6 +72,7 @@ class BookKeeper:
                 counts=np.zeros(len(Breach), np.int64),
                 classes_quoted=Index.empty(),
                 openings=np.zeros(1, state.OPENING),
+                doubt_spells=np.zeros(1, state.DOUBT_SPELL),
                 trace=np.zeros(2, state.TRACE),
             ),
         )
@@ -137,7 +139,10 @@ class BookKeeper:
         market, cursor = self._market, self.book.cursor
         if count == cursor.series:
             return
-        log = self.book.log._replace(openings=grown(self.book.log.openings, count))
+        log = self.book.log
+        log = log._replace(
+            openings=grown(log.openings, count), doubt_spells=grown(log.doubt_spells, count)
+        )
         self.book = self.book._replace(series=grown(self.book.series, count), log=log)
         new = market.describe(np.arange(cursor.series, count))
         classes = {name: market.classes.number(name) for name in new["underlying"].unique().sort()}

@@ -4,6 +4,7 @@ from ...codecs.compiled import Record, inner
 from ...codecs.events import ASK, BID, NONE, OMITTED
 from ...codecs.index import MISSING, find, store
 from .accounts import account_of, note_first_quote, set_standing
+from .doubt import clear_account, clear_purged
 from .ladder import add_size
 from .legality import in_the_money_width, judge
 from .log import Breach, note, show
@@ -17,6 +18,8 @@ def enter_quote(book: Book, event: Record) -> None:
     at = find(book.quote_index, event.badge, event.series)
     quote = book.quotes[at if at != MISSING else _first_quote(book, event)]
     was_live = is_live(quote)
+    if book.rules.has_doubt:
+        clear_account(book, quote.account, event.time)
     for side in range(2):
         if event.size[side] != OMITTED or not book.rules.omitted_side_stays:
             set_side(book, series, quote, side, event.price[side], max(event.size[side], 0))
@@ -93,6 +96,7 @@ def _note_class_quoted(book: Book, member: int, option_class: int, event: Record
 
 @inner
 def purge(book: Book, event: Record, cause: int) -> None:
+    clear_purged(book, event)
     if event.series != NONE:
         remove(book, book.quotes[find(book.quote_index, event.badge, event.series)], cause, event)
     elif event.underlying != NONE:

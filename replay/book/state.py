@@ -27,6 +27,7 @@ class Standing(IntEnum):
 
 
 CAUSES = tuple(standing for standing in Standing if standing < Standing.QUOTED)
+DOUBTED_UNQUOTED, DOUBTED_QUOTED = len(Standing), len(Standing) + 1  # beside the standings
 OWN_ROLE, DIRECTED_ROLE, SPECIALIST_ROLE = 0, 1, 2  # only `intraday` has the third
 AS_SPECIALIST = 1  # the low bit of a seat
 ELIGIBLE, COUNTING = 0, 1
@@ -67,6 +68,8 @@ class Action(IntEnum):
     UNDIRECT = 3
     DIRECT = 4
     OPEN = 5
+    LOSS_BEGINS = 6
+    LOSS_ENDS = 7
 
 
 STATUS = layout(
@@ -123,6 +126,8 @@ ORDER = layout(price="i8", size="i8", side="i4", next_free="i4")
 MEMBER = layout(
     first_account="i8",  # in `member_accounts`
     accounts="i8",
+    accounts_in_doubt="i8",
+    open_losses="i8",
     told_at="i8",  # when the captures last said that it is, or is not, directed
     told_directed="?",
     directed="?",
@@ -138,12 +143,14 @@ ACCOUNT = layout(  # a member's time in one series
     is_specialist="?",
     can_be_directed="?",
     cause="u1",  # its standing when no quote counts
+    in_doubt="?",
     running="?",
     role="u1",
     standing="u1",
 )
 # A bin's time is the accounts running through it, times its length, plus its adjustment.
 INTRADAY = layout(running="i8", adjustment="i8")  # `running` as a change from the bin before
+DOUBT_SPELL = layout(since="i8", until="i8", accounts="i8")  # first cast, last changed, still open
 VALID_WIDTH = layout(bid_below="i8", width="i8")
 OPENING = layout(
     time="i8",  # 0 unless a captured open was its first
@@ -183,6 +190,7 @@ RULES = layout(
     omitted_side_stays="?",
     halt_purges="?",
     disconnect_purges="?",
+    has_doubt="?",
     closes_known="?",  # whether `runs_late` has been learned from an earlier pass
 )
 CURSOR = layout(
@@ -200,6 +208,7 @@ CURSOR = layout(
     entry="i8",  # the next one in the timetable
     traced_account="i8",
     trace_rows="i8",
+    last_shut="i8",
     saw_opening="?",  # an open that ended no halt
 )
 
@@ -219,6 +228,7 @@ class Log(NamedTuple):
     counts: Rows
     classes_quoted: Index  # by member and class
     openings: Rows  # by series
+    doubt_spells: Rows  # by series
     trace: Rows
 
 

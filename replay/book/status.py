@@ -5,6 +5,7 @@ from enum import IntEnum
 from ...codecs.compiled import Record, inner
 from ...codecs.events import NONE
 from .accounts import restate_series
+from .doubt import clear_account
 from .opening import note_opening
 from .quotes import remove
 from .state import Book, Halt, LastWord, Move, Standing
@@ -99,7 +100,13 @@ def _signal_series(book: Book, number: int, signal: int, by_name: bool, event: R
         note_opening(book, number, event)
     restate_series(book, series, event.time)
     take_step(book, number, Move.OPEN if status.is_open else Move.SHUT, event)
-    at = series.first_quote if signal == Signal.HALT and book.rules.halt_purges else NONE
+    if not status.is_open:
+        book.cursor.last_shut = event.time
+    if signal != Signal.HALT or not book.rules.halt_purges:
+        return effect
+    for account in range(series.first_account, series.first_account + series.accounts):
+        clear_account(book, account, event.time)
+    at = series.first_quote
     while at != NONE:
         remove(book, book.quotes[at], Standing.HALT_PURGED, event)
         at = book.quotes[at].next_in_series

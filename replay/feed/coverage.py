@@ -13,6 +13,16 @@ class Coverage:
     heard: dict[int, tuple[int, int]]  # by line: its first and last message
     gaps: dict[int, list[tuple[int, int]]]  # by line: the messages on either side of each loss
     line_of_series: Rows
+    doubt_spells: Rows  # by series: when the book itself was in doubt
+
+    def book_in_doubt(self, series: Rows, times: Rows, lead: Rows, lag: Rows) -> Rows:
+        """Whether a quote that the captures lost could account for a finding at each time."""
+        spells = self.doubt_spells[series]
+        until = np.where(spells["accounts"] > 0, NEVER, spells["until"])
+        doubt: Rows = (
+            (spells["since"] > 0) & (spells["since"] - lead < times) & (times < until + lag)
+        )
+        return doubt
 
     def in_doubt(self, series: Rows, start: Rows, end: Rows) -> Rows:
         """For each series and stretch of time, whether a message may have gone unseen."""

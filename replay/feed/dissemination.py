@@ -25,6 +25,7 @@ from .state import SERIES, Captured, Fault
 from .what_if import Trials
 
 MOST_UNDECIDED = 250_000
+_UNCALLED_FOR = (Fault.WRONG, Fault.UNMITIGATED, Fault.PHANTOM)  # dated by their message
 
 
 class DisseminationCheck:
@@ -130,11 +131,22 @@ class DisseminationCheck:
         in_doubt &= faults["doubt_until"] != 0
         # Two quotes with a gap between them are simply not compared.
         dropped = in_doubt & (faults["fault"] == Fault.UNMITIGATED)
-        faults["fault"][in_doubt] = Fault.UNVERIFIABLE
+        faults["fault"][in_doubt | self._book_in_doubt(faults, coverage)] = Fault.UNVERIFIABLE
         faults = selected(faults, ~dropped)
         report_faults(faults, self._market.catalog, self._findings)
         if self._diagnosis:
             self._diagnosis.note(faults, coverage.line_of_series)
+
+    def _book_in_doubt(self, faults: Rows, coverage: Coverage) -> Rows:
+        settings, kinds = self._market.settings, faults["fault"]
+        complete = self._captured == Captured.COMPLETE_BOOK
+        rests_on_book = kinds != Fault.NOT_OPEN if complete else kinds == Fault.UNDISPLAYED
+        uncalled = np.isin(kinds, _UNCALLED_FOR)
+        lead, lag = uncalled * settings.clock_skew.ns, uncalled * settings.max_delay.ns
+        doubt: Rows = rests_on_book & coverage.book_in_doubt(
+            faults["series"], faults["time"], lead, lag
+        )
+        return doubt
 
     def _outcome(self, observed: int) -> Outcome:
         if not self._judge or (self._captured == Captured.FEED_ALONE and not observed):

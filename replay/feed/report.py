@@ -46,8 +46,8 @@ def _detail(fault: Fault, row: Record) -> str:
         case Fault.MISSED:
             return f"{_due(row)}; it never came, and the feed showed {showing}"
         case Fault.UNVERIFIABLE:
-            subject = _due(row) if row["reason"] else f"the firm quoted {quote_text(row['due'])}"
-            return f"{subject}; the capture does not show it, but may have lost it"
+            wanted = _due(row) if row["reason"] else f"the book showed {quote_text(row['due'])}"
+            return f"{wanted}; the feed showed {showing}, but a capture may have lost a message"
         case Fault.LATE:
             return f"{_due(row)}; it came {milliseconds(row['came_time'] - row['due_time'])} later"
         case Fault.WRONG:

@@ -23,7 +23,8 @@ def note_quoter(window: Window, quote: Record) -> None:
 
 
 @inner
-def disconnect(window: Window, number: int, cause: Record) -> None:
+def disconnect(window: Window, number: int, cause: Record, last_heard: int) -> None:
+    """`last_heard` is 0 for a logout, and else the earliest that the connection can have ended."""
     connection = window.connections[number]
     connection.last_badge = NONE
     at = connection.first_quoter
@@ -32,7 +33,7 @@ def disconnect(window: Window, number: int, cause: Record) -> None:
         if quoter.live:
             quoter.live = False
             event = add_beside(window, Kind.DISCONNECT, cause)
-            event.badge, event.connection = quoter.badge, number
+            event.badge, event.connection, event.reference = quoter.badge, number, last_heard
         at = quoter.next
 
 

@@ -3,7 +3,7 @@
 from ...codecs.compiled import Record, Rows, inner
 from ...codecs.events import MAX_SIZE, NEVER, UNSEQUENCED, Flag, Flaw, Kind
 from .repeats import contradicts_first_copy
-from .window import NO_GAP, Window, add_beside, event_at, report, same_day
+from .window import NO_GAP, Window, add_beside, event_at, report, same_day, start_of_day
 
 _PRESENT, _PREVIOUS = 0, 1
 
@@ -96,6 +96,8 @@ def _open_hole(window: Window, numbering: Record, head: Record) -> None:
         hole.since, hole.until, hole.gap = min(numbering.latest, head.time), head.time, cursor.end
         gap = add_beside(window, Kind.GAP, head)
         gap.reference, gap.size[0] = hole.since, min(hole.end - hole.first, MAX_SIZE)
+    elif head.sequence > 1 and head.kind != Kind.LOGON and not head.flags & Flag.FEED:
+        add_beside(window, Kind.RESET, head).reference = start_of_day(head.time)
 
 
 @inner

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...codecs.catalog import Catalog
 from ...codecs.compiled import Rows, by_reference, inner, kernel
-from ...codecs.events import EVENT, NEVER, NONE, Flag, Flaw, Kind, message_end
+from ...codecs.events import EVENT, NEVER, NONE, UNSEQUENCED, Flag, Flaw, Kind, message_end
 from ...codecs.index import Index, room
 from ...codecs.rows import Backlog, grown, record
 from ...configs.settings import LookAhead
@@ -59,6 +59,10 @@ class Sequencer:
             shown_series=np.zeros(0, SHOWN),
             shown_stocks=np.zeros(0, SHOWN),
         )
+
+    @property
+    def duplicates(self) -> int:
+        return int(self._cursor.duplicates)
 
     def run(self, batches: Iterable[Rows]) -> Iterator[Rows]:
         for events in batches:
@@ -151,6 +155,9 @@ def _admit_message(window: Window, message: Rows) -> None:
         event = append(window, message[at])
         cursor.clock = max(cursor.clock, event.time)
         _follow(window, window.cursor.end - 1)
+    if message[0].span != UNSEQUENCED:
+        connection = window.connections[message[0].connection]
+        connection.last_sent = max(connection.last_sent, message[0].time)
 
 
 @inner
@@ -199,10 +206,14 @@ def _follow(window: Window, position: int) -> None:
         complete_market_data(window, event)
     elif kind in (Kind.LOGON, Kind.LOGOUT):
         window.connections[event.connection].began = position
-        disconnect(window, event.connection, event)
         peer = window.connections[event.connection].peer
+        heard = max(
+            window.connections[event.connection].last_sent, window.connections[peer].last_sent
+        )
+        dropped = kind == Kind.LOGON and same_day(heard, event.time) and heard < event.time
+        disconnect(window, event.connection, event, heard if dropped else 0)
         if kind == Kind.LOGOUT and peer != NONE:
-            disconnect(window, peer, event)
+            disconnect(window, peer, event, 0)
     if event.kind in (Kind.PURGE, Kind.FILL) and event.flags & Flag.ANY_BADGE:
         name_badges(window, position)
     if kind == Kind.FILL:

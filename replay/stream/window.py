@@ -28,7 +28,8 @@ NUMBERING = layout(expected="i8", started="i8", latest="i8", newest_hole="i8", u
 HOLE = layout(first="i8", end="i8", since="i8", until="i8", gap="i8", older="i8")
 CONNECTION = layout(
     peer="i8",
-    heard="i8",
+    last_sent="i8",
+    heard="i8",  # the time of its latest heartbeat
     heartbeat="i8",  # the position of its latest, plus one
     last_copy="i8",
     began="i8",  # the position of its latest logon, or of its first quote or cancel of the day
@@ -87,5 +88,10 @@ def report(window: Window, flaw: int, cause: Record) -> Record:
 
 
 @inner
+def start_of_day(time: int) -> int:
+    return time - (time - _SMALL_HOURS) % _DAY
+
+
+@inner
 def same_day(earlier: int, later: int) -> bool:
-    return (earlier - _SMALL_HOURS) // _DAY == (later - _SMALL_HOURS) // _DAY
+    return start_of_day(earlier) == start_of_day(later)

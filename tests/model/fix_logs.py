@@ -133,6 +133,9 @@ class Log:
     def reconnect(self, time):
         if self.rng.random() < 0.7:
             self.log_out(time)
+        else:  # alive to the last, so that when it dropped is not in doubt
+            self.flush(time)
+            self.log(Message(time, MEMBER, None, "0", [], time))
         # A second reset in one nanosecond would be a byte-for-byte copy of the first.
         self.log_on(time, resets=self.rng.random() < 0.5 and time != self.last_reset)
 

@@ -1,0 +1,58 @@
+"""Time in doubt: from a loss on a member's connection until it next quotes or purges the series."""
+
+from ...codecs.compiled import Record, inner
+from ...codecs.events import NONE
+from ...codecs.index import find
+from .accounts import account_of, restate
+from .state import Book
+
+
+@inner
+def cast_doubt(book: Book, member: Record, time: int) -> None:
+    """Nothing clears it while `open_losses` is above 0: the lost message may be yet to come."""
+    member.open_losses += 1
+    for at in range(member.first_account, member.first_account + member.accounts):
+        number = book.ledger.member_accounts[at]
+        if not book.ledger.accounts[number].in_doubt:
+            _set_doubt(book, number, True, time)
+
+
+@inner
+def clear_account(book: Book, number: int, time: int) -> None:
+    account = book.ledger.accounts[number]
+    if account.in_doubt and book.ledger.members[account.member].open_losses == 0:
+        _set_doubt(book, number, False, time)
+
+
+@inner
+def clear_purged(book: Book, event: Record) -> None:
+    """A purge settles every series that it names, quoted or not."""
+    ledger, number = book.ledger, book.names[event.badge].member
+    member = ledger.members[number]
+    if member.accounts_in_doubt == 0:
+        return
+    if event.series == NONE and event.underlying == NONE:
+        for at in range(member.first_account, member.first_account + member.accounts):
+            clear_account(book, ledger.member_accounts[at], event.time)
+        return
+    option_class = book.names[event.underlying].option_class
+    if event.series != NONE:
+        option_class = book.series[event.series].option_class
+    seat, at = (
+        find(ledger.seats, number, option_class),
+        event.series or book.classes[option_class].first_series,
+    )
+    while at != NONE:
+        clear_account(book, account_of(book.series[at], seat), event.time)
+        at = NONE if event.series else book.series[at].next_in_class
+
+
+@inner
+def _set_doubt(book: Book, number: int, in_doubt: bool, time: int) -> None:
+    restate(book, number, time)
+    account, change = book.ledger.accounts[number], 1 if in_doubt else -1
+    account.in_doubt = in_doubt
+    book.ledger.members[account.member].accounts_in_doubt += change
+    spell = book.log.doubt_spells[account.series]
+    spell.since, spell.until = spell.since or time, time
+    spell.accounts += change
