@@ -107,6 +107,12 @@ def test_a_cell_that_lost_its_value_is_refused(tmp_path, cell, cause):
         read(save(tmp_path / "badges.xlsx", [BADGES, [cell, "M"]]))
 
 
+def test_a_stray_full_stop_does_not_make_a_new_class(tmp_path):
+    rows = [["series", "underlying"], [CALL, "BRK.B"], [CALL, "XYZ."]]
+    with pytest.raises(InputError, match=r"line 3, column underlying: 'XYZ\.' ends in"):
+        read(save(tmp_path / "series.xlsx", rows))
+
+
 def test_a_time_is_never_rounded(tmp_path):
     rows = [EVENTS, [datetime(2018, 6, 14, 10, 0, 0, 123456), "open"]]
     with pytest.raises(InputError, match="cell A2 is finer than the millisecond"):

@@ -84,6 +84,8 @@ def underlyings(cells: Cells) -> pl.Series:
     given = cells.names("underlying")
     complaint = "has a character that no stock symbol has; type it again in plain letters"
     cells.refuse(given.str.contains("[^ -~]"), "underlying", complaint)
+    stray = "ends in a punctuation mark, which no stock symbol does; remove it"
+    cells.refuse(given.str.contains("[.,;:]$"), "underlying", stray)
     return given.str.to_uppercase()
 
 
