@@ -55,6 +55,7 @@ class Feed(NamedTuple):
     cursor: Record
     catalog: Tables
     events: Rows
+    categories: Rows  # a count of messages by their category's letter
 
 
 @inner
@@ -122,6 +123,7 @@ def _read_messages(feed: Feed, start: int, end: int, block: Record) -> None:
         if length == INVALID or at + length > end:
             flaw = Flaw.UNKNOWN_CATEGORY.value if length == INVALID else Flaw.BAD_GROUP.value
             break
+        feed.categories[data[at + 1]] += 1
         is_quote = data[at + 1] == _SHORT_QUOTE or data[at + 1] == _LONG_QUOTE
         if is_quote and (wanted == EVERY_PARTICIPANT or data[at] == wanted):
             event = _add(

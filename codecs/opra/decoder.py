@@ -8,6 +8,7 @@ from ..compiled import Rows, by_reference, kernel
 from ..events import EVENT, NONE
 from ..index import Index, find
 from ..pcap.container import Packets
+from ..pcap.foreign import is_old_opra
 from ..pcap.network import UDP
 from ..rows import grown, record
 from .block import CURSOR, EVERY_PARTICIPANT, MOST_EVENTS, Feed, looks_like_block, read_block
@@ -23,6 +24,7 @@ class OpraDecoder:
         self._catalog = catalog
         self._cursor = record(CURSOR, participant=ord(participant or chr(EVERY_PARTICIPANT)))
         self._lines = Index.empty()
+        self._categories = np.zeros(256, np.int64)
         self._name_lines(lines)
         self.unpublished: list[str] = []  # lines at addresses that nothing pairs up
 
@@ -30,13 +32,16 @@ class OpraDecoder:
     def blocks(self) -> int:
         return int(self._cursor.blocks)
 
+    @property
+    def categories(self) -> dict[str, int]:
+        """Every participant's messages in intact blocks."""
+        return {chr(code): count for code, count in enumerate(self._categories.tolist()) if count}
+
     def decode(self, packets: Packets) -> Rows:
         cursor = self._cursor
         cursor.packet, cursor.event_count, cursor.file_offset = 0, 0, packets.file_offset
         events = np.empty(len(packets.data) // 29 + MOST_EVENTS, EVENT)
-        while want := _decode(
-            Feed(packets.data, packets.rows, self._lines, cursor, self._catalog.tables, events)
-        ):
+        while want := _decode(self._feed(packets, events)):
             if want == _WANTS_LINE:
                 packet = packets.rows[cursor.packet]
                 destination = int(packet["receiver"]), int(packet["receiver_port"])
@@ -46,6 +51,12 @@ class OpraDecoder:
                 events = grown(events, int(cursor.event_count) + MOST_EVENTS)
                 self._catalog.make_room(2 * MOST_EVENTS, 0)
         return events[: cursor.event_count]
+
+    def _feed(self, packets: Packets, events: Rows) -> Feed:
+        tables = self._catalog.tables
+        return Feed(
+            packets.data, packets.rows, self._lines, self._cursor, tables, events, self._categories
+        )
 
     def _name_lines(self, lines: dict[Destination, str]) -> None:
         numbers = self._catalog.name_numbers(pl.Series(list(lines.values())))
@@ -66,7 +77,8 @@ def _decode(state: Feed) -> int:
                 return _WANTS_ROOM
             if not has_room(feed.catalog, MOST_EVENTS, 0):
                 return _WANTS_ROOM
-            if line != NONE:
+            # Among good blocks, one with an old version is damage.
+            if line != NONE and (cursor.blocks or not is_old_opra(feed.data, packet)):
                 read_block(feed, packet, line)
         cursor.packet += 1
     return _DONE

@@ -15,7 +15,7 @@ MAX_INTERFACES = 1024
 
 _BIG_MICRO, _BIG_NANO, _LITTLE_MICRO, _LITTLE_NANO = 0xA1B2C3D4, 0xA1B23C4D, 0xD4C3B2A1, 0x4D3CB2A1
 _PCAP_MAGICS = (_BIG_MICRO, _BIG_NANO, _LITTLE_MICRO, _LITTLE_NANO)
-_SECTION, _INTERFACE, _SIMPLE_PACKET, _PACKET = 0x0A0D0D0A, 1, 3, 6
+_SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 0x0A0D0D0A, 1, 2, 3, 6
 _BIG_SECTION = 0x1A2B3C4D
 _CLOCK_UNIT, _CLOCK_OFFSET = 9, 14
 _MORE, _BROKEN = 0, -1  # in place of a record's length
@@ -53,10 +53,6 @@ class PacketReader:
     @property
     def mid_record(self) -> bool:
         return bool(self._unread)
-
-    @property
-    def link_types(self) -> set[int]:
-        return set(self._interfaces["link"][: self._reading.interfaces].tolist())
 
     def read(self, piece: bytes) -> Packets:
         data = b"" if self.broken else self._unread + piece
@@ -140,13 +136,13 @@ def _block(data: Bytes, reading: Record, interfaces: Rows, packet: Record) -> in
         end = min(end, body + 4 + unsigned(data, body, 4, big))
         read_frame(data, body + 4, end, interfaces[0].link, packet)
         reading.count += 1
-    elif kind == _PACKET:
-        if end - body < 20 or unsigned(data, body, 4, big) >= reading.interfaces:
+    elif kind in (_PACKET, _OLD_PACKET):
+        if end - body < 20:
             return _BROKEN
-        interface, captured = (
-            interfaces[unsigned(data, body, 4, big)],
-            unsigned(data, body + 12, 4, big),
-        )
+        number = unsigned(data, body, 4 if kind == _PACKET else 2, big)
+        if number >= reading.interfaces:
+            return _BROKEN
+        interface, captured = interfaces[number], unsigned(data, body + 12, 4, big)
         if body + 20 + captured > end:
             return _BROKEN
         ticks = unsigned(data, body + 4, 4, big) << 32 | unsigned(data, body + 8, 4, big)

@@ -24,6 +24,7 @@ PACKET = layout(
     sender_port="i4",
     receiver_port="i4",
     sequence="i8",
+    link="u2",
     protocol="u1",
     tcp_flags="u1",
 )
@@ -32,6 +33,7 @@ PACKET = layout(
 @inner
 def read_frame(data: Bytes, start: int, end: int, link: int, packet: Record) -> None:
     packet.protocol, packet.start, packet.end, packet.missing = OTHER, start, start, 0
+    packet.link = link
     at = _network_start(data, start, end, link)
     if at + 20 > end:
         return

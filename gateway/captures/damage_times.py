@@ -10,8 +10,13 @@ from ...codecs.rows import joined
 from ...configs.errors import InputError
 from ...replay.calendar import TradeDay, trade_date
 from .finding import Capture
+from .readers import LENIENT_HINT
 
 _HOPELESS = 10_000  # damaged messages, with no good one before them
+
+
+class Unreadable(InputError):
+    """A capture holds damage and nothing else."""
 
 
 def with_times(batches: Iterator[Rows], capture: Capture) -> Iterator[Rows]:
@@ -52,7 +57,8 @@ def _placed(events: Rows, before: int, after: int) -> Rows:
 
 def _unreadable(capture: Capture, offset: int, flaw: Flaw) -> InputError:
     cause = flaw.name.lower().replace("_", " ")
-    return InputError(
+    is_fix = capture.format == "fix" or flaw in (Flaw.BODY_LENGTH, Flaw.CHECKSUM)
+    return Unreadable(
         f"{capture.path}: offset {offset}: no message can be read (the first has a flaw: {cause}); "
-        "use the original capture"
+        f"use the original capture{f' ({LENIENT_HINT})' if is_fix else ''}"
     )

@@ -5,7 +5,7 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,13 +14,30 @@ import polars as pl
 from ...codecs.pcap.container import container_format
 from ...configs.errors import InputError
 from ..reference import REFERENCE_NAMES
-from .opening import open_capture
+from .opening import CutOff, compression_of, pieces_of
 from .table import table_format
+from .wide_text import log_encoding
 
 _TABLE_HEAD_BYTES = 64 << 10
-_LOG_HEAD_BYTES = 4 << 20  # an application's log may say much before its first message
+LOG_HEAD_BYTES = 4 << 20  # an application's log may say much before its first message
 _MONTH_REPORT = re.compile(r"report-\d{4}-\d\d\.html")
 _FIX_MESSAGE = re.compile(rb"8=FIXT?\.\d\.\d.{1,6}?9=\d")
+_ARCHIVES = {
+    "zip": rb"PK(\x03\x04|\x05\x06|\x07\x08)",
+    "7z": rb"7z\xbc\xaf\x27\x1c",
+    "rar": rb"Rar!\x1a\x07",
+    "tar": rb"(?s).{257}ustar[\0 ]",
+}
+_OFFICE_PART = re.compile(rb"\[Content_Types\]\.xml|xl/workbook\.xml")
+
+
+class Archive(InputError):
+    """A file that packs others."""
+
+    def __init__(self, path: Path, format: str) -> None:
+        self.format = format
+        self.advice = f"a {format} archive, which is not opened; unpack it, and give its files"
+        super().__init__(f"{path}: {self.advice}")
 
 
 @dataclass(frozen=True)
@@ -40,6 +57,7 @@ class Inputs:
 def find_inputs(paths: Sequence[Path], emit: Path | None = None) -> Inputs:
     """Results are never read as captures, and nor is what an earlier run wrote to `emit`."""
     inputs = Inputs()
+    archives: list[Archive] = []
     by_size: dict[int, list[Capture]] = defaultdict(list)
     for name, path in _named_files(
         paths, {emit.resolve()} if emit and _was_emitted(emit) else set()
@@ -47,7 +65,16 @@ def find_inputs(paths: Sequence[Path], emit: Path | None = None) -> Inputs:
         size = path.stat().st_size
         if path.name.lower() in REFERENCE_NAMES and (path in paths or path.parent in paths):
             _add_reference(inputs, path)
-        elif (format := capture_format(path)) is None:
+            continue
+        try:
+            format = capture_format(path)
+        except Archive as archive:
+            if path in paths:
+                raise
+            archives.append(archive)
+            inputs.notices.append(f"{name} was skipped: it is {archive.advice}.")
+            continue
+        if format is None:
             what = "empty" if size == 0 else "neither a capture nor a reference file"
             inputs.notices.append(f"{name} is {what}, and was skipped.")
         elif twin := next((old for old in by_size[size] if _same_bytes(old.path, path)), None):
@@ -55,6 +82,8 @@ def find_inputs(paths: Sequence[Path], emit: Path | None = None) -> Inputs:
         else:
             inputs.captures.append(Capture(name, path, format))
             by_size[size].append(inputs.captures[-1])
+    if archives and not inputs.captures:
+        raise archives[0]
     if not inputs.captures:
         raise InputError(
             f"{', '.join(map(str, paths))}: no captures found; "
@@ -63,11 +92,44 @@ def find_inputs(paths: Sequence[Path], emit: Path | None = None) -> Inputs:
     return inputs
 
 
+def find_file(path: Path) -> str:
+    """The name of a path that must be one file."""
+    if path.is_dir():
+        raise InputError(f"{path}: a folder; give one of its files")
+    return _named_files([path], set())[0][0]
+
+
 def capture_format(path: Path) -> str | None:
-    with open_capture(path) as stream:
-        head = stream.read(_LOG_HEAD_BYTES)
-    format = container_format(head) or table_format(path, head[:_TABLE_HEAD_BYTES])
-    return format or ("fix" if _FIX_MESSAGE.search(head) else None)
+    """Raises Archive for one. A workbook is a zip file too, and is not taken for an archive."""
+    head, cut_off = _head(path)
+    packed = next((name for name, magic in _ARCHIVES.items() if re.match(magic, head)), None)
+    if packed in (None, "zip") and (
+        format := container_format(head) or table_format(path, head[:_TABLE_HEAD_BYTES])
+    ):
+        return format
+    if packed == "zip" and _OFFICE_PART.search(head):
+        return None
+    if packed := packed or compression_of(head):
+        raise Archive(path, packed)
+    if (encoding := log_encoding(head)) not in (None, "bytes"):
+        head = head.decode(str(encoding), "replace").encode()
+    if _FIX_MESSAGE.search(head):
+        return "fix"
+    if cut_off:
+        raise cut_off
+    return None
+
+
+def _head(path: Path) -> tuple[bytes, CutOff | None]:
+    head = b""
+    with closing(pieces_of(path, LOG_HEAD_BYTES)) as pieces:
+        try:
+            for head, _ in pieces:
+                if len(head) == LOG_HEAD_BYTES:
+                    break
+        except CutOff as cut_off:
+            return head, cut_off
+    return head, None
 
 
 def _was_emitted(path: Path) -> bool:

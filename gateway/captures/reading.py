@@ -1,16 +1,14 @@
 """Reading a session's captures as one stream of events."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
 
 from ...codecs.catalog import Catalog
 from ...codecs.compiled import Rows
-from ...codecs.events import Flag, Flaw, Kind, blank_events
-from ...codecs.fix.decoder import FixDecoder
+from ...codecs.events import Flag
 from ...codecs.fix.tags import compile_profile
-from ...codecs.opra.decoder import OpraDecoder
 from ...codecs.opra.lines import line_names
-from ...codecs.pcap.container import PacketReader
+from ...configs.errors import InputError
 from ...configs.settings import Settings
 from ...replay.stream.merge import merged
 from ...replay.stream.order import in_time_order
@@ -18,11 +16,16 @@ from ...replay.stream.sequencer import Sequencer
 from ...replay.text import some_of
 from .damage_times import with_times
 from .finding import Capture
-from .opening import open_capture
+from .opening import stored_bytes_read
+from .readers import READERS, Decoding, PcapReader
 from .table import read_table, table_disorder
 
 CHUNK_BYTES = 2 << 20
 BATCH_EVENTS = 1 << 16
+
+
+def decoding_of(settings: Settings, catalog: Catalog, participant: str | None) -> Decoding:
+    return Decoding(catalog, compile_profile(settings.fix), line_names(settings.lines), participant)
 
 
 class CaptureReader:
@@ -37,8 +40,7 @@ class CaptureReader:
     ) -> None:
         self._captures, self._settings, self._catalog = captures, settings, catalog
         self._participant = participant
-        self._profile = compile_profile(settings.fix)
-        self._lines = line_names(settings.lines)
+        self._decoding = decoding_of(settings, catalog, participant)
         self._bytes_read = [0] * len(captures)
         self._notices: set[str] = set()
         self._unpublished: set[str] = set()
@@ -71,46 +73,27 @@ class CaptureReader:
 
     def _capture_events(self, source: int) -> Iterator[Rows]:
         capture = self._captures[source]
-        readers: dict[str, Callable[[int], Iterator[Rows]]] = {
-            "fix": self._fix_log,
-            "pcap": self._packets,
-            "pcapng": self._packets,
-        }
-        for events in with_times(readers.get(capture.format, self._table)(source), capture):
+        read = self._log_or_packets if capture.format in READERS else self._table
+        for events in with_times(read(source), capture):
             events["source"] = source
             yield from _batches(events)
 
-    def _pieces(self, source: int) -> Iterator[bytes]:
-        with open_capture(self._captures[source].path) as stream:
-            while piece := stream.read(CHUNK_BYTES):
-                self._bytes_read[source] += len(piece)
-                yield piece
-
-    def _fix_log(self, source: int) -> Iterator[Rows]:
-        decoder = FixDecoder(self._catalog, self._profile)
-        yield from map(decoder.decode, self._pieces(source))
-        yield decoder.decode(b"", final=True)
-
-    def _packets(self, source: int) -> Iterator[Rows]:
-        name = self._captures[source].name
-        reader, decoder = PacketReader(), OpraDecoder(self._catalog, self._lines, self._participant)
-        for piece in self._pieces(source):
-            yield decoder.decode(reader.read(piece))
-        if reader.broken or reader.mid_record:
-            end = blank_events(1)
-            end["kind"], end["offset"] = Kind.DAMAGE, reader.offset
-            end["condition"] = Flaw.BAD_RECORD if reader.broken else Flaw.CUT_SHORT
-            yield end
-        if not decoder.blocks:
-            self._notices.add(f"{name} holds no OPRA block.")
-        self._unpublished.update(decoder.unpublished)
+    def _log_or_packets(self, source: int) -> Iterator[Rows]:
+        capture = self._captures[source]
+        reader = READERS[capture.format](capture, self._decoding)
+        yield from reader.read_file(CHUNK_BYTES, partial(self._bytes_read.__setitem__, source))
+        if reader.refusal:
+            raise InputError(f"{capture.path}: {reader.refusal}")
+        self._notices.update(reader.notices)
+        if isinstance(reader, PcapReader):
+            self._unpublished.update(reader.opra.unpublished)
 
     def _table(self, source: int) -> Iterator[Rows]:
         def in_file_order() -> Iterator[Rows]:
             for events, consumed in read_table(
                 capture.path, capture.format, capture.name, self._catalog, self._participant
             ):
-                self._bytes_read[source] = consumed
+                self._bytes_read[source] = stored_bytes_read(capture.path, consumed)
                 yield events
 
         capture = self._captures[source]

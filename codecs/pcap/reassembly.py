@@ -1,0 +1,224 @@
+"""TCP reassembly. Kernels take what comes in order; segments that come out of turn wait here."""
+
+import heapq
+from collections import OrderedDict
+from typing import NamedTuple
+
+import numpy as np
+
+from ...configs.errors import InputError
+from ..compiled import Bytes, Record, Rows
+from ..events import NEVER, SECOND
+from ..index import Index
+from ..rows import grown, record
+from .container import Packets
+from .streams import CURSOR, FIN, RUN, STREAM, SYN, WANTS_ROOM, Flow, Run, deliver, follow
+
+MAX_STREAMS = 1_000_000
+MAX_HELD_BYTES = 128 << 20
+WAIT_NS = 30 * SECOND
+WAIT_FILE_BYTES = 256 << 20
+WAIT_STREAM_BYTES = 16 << 20
+
+_WAIT_UNMARKED_BYTES = 256 << 10  # so that other protocols cost little
+_SEGMENT_COST = 256  # what holding a segment takes, beyond its payload
+_OPENING_SEGMENTS = 64  # with no SYN, a stream starts at the lowest of so many
+_SYN_REACH = 1 << 20  # a SYN at most this far before its stream's data only came late
+_RUNS_A_SEGMENT = 6
+
+
+class Delivery(NamedTuple):
+    data: Bytes
+    runs: Rows
+
+
+class _Segment(NamedTuple):
+    position: int
+    offset: int
+    payload: bytes
+    closes: bool
+
+
+class _Held:
+    """One stream's waiting segments."""
+
+    def __init__(self) -> None:
+        self.segments: list[_Segment] = []  # a heap
+        self.arrivals: OrderedDict[int, int] = OrderedDict()  # their times, by offset
+        self.cost = 0
+
+    @property
+    def oldest(self) -> tuple[int, int]:
+        return next(iter(self.arrivals.items()))
+
+
+class Reassembler:
+    """Delivers each direction from its first `mark` on. The mark's first byte must not recur in it.
+
+    A segment that fills a hole takes the turn of the one that showed the hole.
+    """
+
+    def __init__(self, origin: str, mark: bytes) -> None:
+        self._origin = origin
+        self._held: dict[int, _Held] = {}
+        self._held_cost = 0
+        self._cursor = record(CURSOR)
+        self._flow = Flow(
+            numbers=Index.empty(),
+            streams=np.zeros(16, STREAM),
+            cursor=self._cursor,
+            mark=np.array(list(mark), np.uint8),
+            runs=np.zeros(0, RUN),
+            delivered=np.zeros(0, np.uint8),
+        )
+
+    @property
+    def streams(self) -> int:
+        return int(self._cursor.streams)
+
+    @property
+    def next_turn(self) -> int:
+        """The earliest turn that a waiting segment can take."""
+        return min((held.oldest[0] for held in self._held.values()), default=NEVER)
+
+    def push(self, packets: Packets) -> Delivery:
+        cursor, rows = self._cursor, packets.rows
+        self._begin(len(rows), int((rows["end"] - rows["start"]).sum()))
+        cursor.packet, cursor.file_offset = 0, packets.file_offset
+        while want := follow(self._flow, packets.data, rows):
+            packet = rows[cursor.packet]
+            offset = packets.file_offset + int(packet["start"])
+            if want == WANTS_ROOM:
+                self._grow(offset)
+            else:
+                payload = packets.data[packet["start"] : packet["end"]].tobytes()
+                self._take(int(cursor.stream), packet, payload, offset)
+                cursor.packet += 1
+        return self._delivery()
+
+    def expire(self, time: int = NEVER, offset: int = NEVER) -> Delivery:
+        """Give up on the holes that have been waited for long enough; by default, on all."""
+        self._begin(0, 0)
+        for number in list(self._held):
+            while number in self._held and is_overdue(*self._held[number].oldest, offset, time):
+                self._skip_hole(number)
+        return self._delivery()
+
+    def _begin(self, segments: int, size: int) -> None:
+        segments += self._held_cost // _SEGMENT_COST
+        size += self._held_cost + segments * len(self._flow.mark)
+        self._cursor.runs = self._cursor.filled = 0
+        self._flow = self._flow._replace(
+            runs=np.empty(_RUNS_A_SEGMENT * segments, RUN), delivered=np.empty(size, np.uint8)
+        )
+
+    def _delivery(self) -> Delivery:
+        return Delivery(self._flow.delivered, self._flow.runs[: self._cursor.runs])
+
+    def _grow(self, offset: int) -> None:
+        if self.streams >= MAX_STREAMS:
+            raise past_limit(self._origin, offset, f"{MAX_STREAMS:,} TCP streams")
+        streams = grown(self._flow.streams, self.streams + 2)[: MAX_STREAMS + 1]
+        self._flow = self._flow._replace(streams=streams, numbers=self._flow.numbers.with_room(1))
+
+    def _take(self, number: int, packet: Record, payload: bytes, offset: int) -> None:
+        stream, flags = self._flow.streams[number], int(packet["tcp_flags"])
+        sequence = int(packet["sequence"]) + bool(flags & SYN)
+        if flags & SYN and stream["syn"] != sequence:
+            self._synchronise(number, sequence, offset)
+        if not stream["started"] and number not in self._held:
+            stream["expected"] = sequence
+        position = _position(stream, sequence)
+        # A lone byte from before may be a keep-alive.
+        if stream["started"] and len(payload) > 1 and position + len(payload) <= stream["first"]:
+            self._flush(number)
+            self._jump(number, position, offset, offset)
+        if payload or flags & FIN:
+            segment = _Segment(position, offset, payload, bool(flags & FIN))
+            self._hold(number, segment, int(packet["time"]))
+        self._release(number)
+
+    def _synchronise(self, number: int, sequence: int, offset: int) -> None:
+        stream = self._flow.streams[number]
+        position = _position(stream, sequence)
+        if stream["started"]:
+            is_late = not stream["syn"] and position == stream["first"]
+        else:
+            is_late = 0 <= self._held[number].segments[0].position - position <= _SYN_REACH
+        if not is_late:
+            self._flush(number)
+            self._note(Run.END, number, offset, offset)
+            stream["wanted"] = stream["lossy"] = stream["searched"] = stream["matched"] = 0
+        if not (is_late and stream["started"]):
+            stream["first"] = stream["expected"] = position
+        stream["syn"], stream["started"] = sequence, True
+
+    def _hold(self, number: int, segment: _Segment, time: int) -> None:
+        held, cost = self._held.setdefault(number, _Held()), len(segment.payload) + _SEGMENT_COST
+        heapq.heappush(held.segments, segment)
+        held.arrivals[segment.offset] = time
+        held.cost += cost
+        self._held_cost += cost
+        stream = self._flow.streams[number]
+        stream["holding"] = True
+        if not stream["started"] and len(held.segments) >= _OPENING_SEGMENTS:
+            self._skip_hole(number)
+        self._release(number)
+        while held.cost > (WAIT_STREAM_BYTES if stream["wanted"] else _WAIT_UNMARKED_BYTES):
+            self._skip_hole(number)
+        if self._held_cost > MAX_HELD_BYTES:
+            waiting = f"{MAX_HELD_BYTES >> 20} MiB of TCP data waiting for missing packets"
+            raise past_limit(self._origin, segment.offset, waiting)
+
+    def _release(self, number: int) -> None:
+        stream, held = self._flow.streams[number], self._held.get(number)
+        if held is None or not stream["started"]:
+            return
+        while held.segments and held.segments[0].position <= stream["expected"]:
+            turn, segment = held.oldest[0], heapq.heappop(held.segments)
+            del held.arrivals[segment.offset]
+            held.cost -= len(segment.payload) + _SEGMENT_COST
+            self._held_cost -= len(segment.payload) + _SEGMENT_COST
+            seen = int(stream["expected"]) - segment.position
+            if seen < len(segment.payload):
+                fresh = np.frombuffer(segment.payload, np.uint8)[seen:]
+                deliver(self._flow, number, fresh, segment.offset + seen, turn)
+            if segment.closes and seen <= len(segment.payload):
+                self._note(Run.END, number, segment.offset, turn)
+        if not held.segments:
+            stream["holding"] = False
+            del self._held[number]
+
+    def _flush(self, number: int) -> None:
+        while number in self._held:
+            self._skip_hole(number)
+
+    def _skip_hole(self, number: int) -> None:
+        held = self._held[number]
+        self._jump(number, held.segments[0].position, held.segments[0].offset, held.oldest[0])
+        self._release(number)
+
+    def _jump(self, number: int, position: int, offset: int, turn: int) -> None:
+        stream = self._flow.streams[number]
+        self._note(Run.HOLE, number, offset, turn)
+        stream["lossy"], stream["started"], stream["matched"] = stream["started"], True, 0
+        stream["first"] = stream["expected"] = position
+
+    def _note(self, kind: Run, number: int, offset: int, turn: int) -> None:
+        if self._flow.streams[number]["wanted"]:
+            self._flow.runs[self._cursor.runs] = (number, 0, 0, offset, turn, kind)
+            self._cursor.runs += 1
+
+
+def is_overdue(since_offset: int, since_time: int, offset: int, time: int) -> bool:
+    return time - since_time >= WAIT_NS or offset - since_offset >= WAIT_FILE_BYTES
+
+
+def past_limit(origin: str, offset: int, what: str) -> InputError:
+    cure = "filter the capture to the FIX and OPRA ports, or split it"
+    return InputError(f"{origin}: offset {offset}: more than {what}; {cure}")
+
+
+def _position(stream: Record, sequence: int) -> int:
+    expected = int(stream["expected"])
+    return expected + (sequence - expected + 2**31) % 2**32 - 2**31
