@@ -164,7 +164,10 @@ class Reassembler:
         if not stream["started"] and len(held.segments) >= _OPENING_SEGMENTS:
             self._skip_hole(number)
         self._release(number)
-        while held.cost > (WAIT_STREAM_BYTES if stream["wanted"] else _WAIT_UNMARKED_BYTES):
+        if held.cost > _WAIT_UNMARKED_BYTES:
+            while held.segments and not stream["wanted"]:
+                self._skip_hole(number)
+        while held.cost > WAIT_STREAM_BYTES:
             self._skip_hole(number)
         if self._held_cost > MAX_HELD_BYTES:
             waiting = f"{MAX_HELD_BYTES >> 20} MiB of TCP data waiting for missing packets"
