@@ -9,8 +9,10 @@ from ..configs.errors import InputError
 from .compiled import Bytes, Record, Rows, by_reference, inner, kernel
 from .events import NONE
 from .index import MISSING, Index, find, mixed, room, store
+from .instructions import WORD
 from .rows import grown, layout, record
-from .symbols import INVALID, ROOT_LENGTH, TERMS_LENGTH, parse_osi, write_osi
+from .scanning import INVALID, short_text
+from .symbols import ROOT_LENGTH, TERMS_LENGTH, parse_osi, write_osi
 
 MAX_NAME_BYTES = 256
 MAX_SERIES = 20_000_000
@@ -148,9 +150,9 @@ def text_key(data: Bytes, start: int, end: int, seed: int) -> int:
     """A 64-bit hash that is NONE for empty text only."""
     if end <= start:
         return NONE
-    key = seed
-    for at in range(start, end):
-        key = mixed(key, int(data[at]) + 1)
+    key = mixed(seed, end - start)
+    for at in range(start, end, WORD):
+        key = mixed(key, short_text(data, at, min(end - at, WORD)))
     return key if key != NONE else 1
 
 

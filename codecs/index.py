@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiled import Record, Rows, by_reference, inner, kernel
-from .rows import layout, record, selected
+from .instructions import prefetch
+from .rows import layout, record, selected, zeroed
 
 MISSING = 0
 _SLOT = layout(first="i8", second="i8", value="i8")
@@ -20,7 +21,7 @@ class Index(NamedTuple):
 
     @staticmethod
     def empty(capacity: int = 64) -> "Index":
-        return Index(np.zeros(capacity, _SLOT), record(_USAGE))
+        return Index(zeroed(capacity, _SLOT), record(_USAGE))
 
     def with_room(self, extra: int) -> "Index":
         """This index, or a larger copy, with room for `extra` more keys."""
@@ -64,6 +65,12 @@ def _place(index: Index, first: int, second: int) -> int:
 @inner
 def room(index: Index) -> int:
     return int(len(index.slots) // 2 - index.usage.count)
+
+
+@inner
+def expect(index: Index, first: int, second: int) -> None:
+    """Start fetching what a look-up will soon need."""
+    prefetch(index.slots, _home(index, first, second))
 
 
 @inner

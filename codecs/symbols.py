@@ -3,12 +3,12 @@
 import polars as pl
 
 from .compiled import Bytes, inner
+from .scanning import INVALID, digits
 
 ROOT_LENGTH = 6
 TERMS_LENGTH = 15  # YYMMDD, C or P, and the strike in thousandths
 STRIKE_LIMIT = 10**8
 STRIKE_UNIT = 10**6  # one thousandth of a dollar, as a price
-INVALID = -1
 
 _OSI = r"^([A-Z0-9][A-Z0-9./]{0,5}) *([0-9]{6}[CP][0-9]{8})$"
 
@@ -41,20 +41,6 @@ def days_in_month(year: int, month: int) -> int:
     if month == 2:
         return 29 if year % 4 == 0 and (year % 100 != 0 or year % 400 == 0) else 28
     return 30 + (month + month // 8) % 2
-
-
-@inner
-def digits(data: Bytes, start: int, end: int) -> int:
-    """The value of up to 18 decimal digits, or INVALID."""
-    if not 0 < end - start <= 18:
-        return INVALID
-    value = 0
-    for at in range(start, end):
-        digit = int(data[at]) - 48
-        if not 0 <= digit <= 9:
-            return INVALID
-        value = value * 10 + digit
-    return value
 
 
 @inner

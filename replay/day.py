@@ -19,6 +19,7 @@ from .facts import Facts
 from .feed.coverage import Coverage
 from .feed.dissemination import DisseminationCheck
 from .findings import Findings
+from .foresight import Foresight
 from .hindsight import revised_facts
 from .ledger import Accounts
 from .market import Market
@@ -44,7 +45,7 @@ class DayResult:
 
 
 class DayReplay:
-    """Push the date's events in order, in batches of any size, then call `finish`."""
+    """Push the date's events in order, in batches of any size, then call `flush` and `finish`."""
 
     def __init__(
         self,
@@ -63,8 +64,32 @@ class DayReplay:
         entries = timetable(market, carried, facts)
         self._keeper = BookKeeper(market, self._accounts, entries, facts)
         self._feed = DisseminationCheck(market, facts, self._findings, emit)
+        self._foresight = self._look_ahead()
 
-    def push(self, events: Rows) -> None:
+    def _look_ahead(self) -> list[Foresight]:
+        book, watchers = self._keeper.book, []
+        rules, cursor = book.rules, book.cursor
+
+        def no_open(_certain: bool) -> None:
+            rules.open_assumed = not cursor.saw_opening and (
+                self._facts.has_book or bool(self.market.roles)
+            )
+
+        def no_close(certain: bool) -> None:
+            rules.closes_known = certain
+
+        if self._facts.open_assumed is None:
+            watchers.append(Foresight(self.market.day.opens, (Kind.OPEN,), no_open))
+        if self._facts.runs_late is None:
+            closes = int(book.classes["closes"][: cursor.classes].min())
+            watchers.append(Foresight(closes, (Kind.CLOSE, Kind.HALT), no_close))
+        return watchers
+
+    def push(self, events: Rows, stage: int = 0) -> None:
+        if stage < len(self._foresight):
+            for ready in self._foresight[stage].push(events):
+                self.push(ready, stage + 1)
+            return
         flaws = self._survey.count(*TELLING)
         for steps in self._keeper.push(events):
             self._push_steps(steps)
@@ -72,6 +97,12 @@ class DayReplay:
         if self._survey.count(*TELLING) > flaws:
             self._damage.push(events)
         self._feed.push_feed(events, int(events["time"][-1]))
+
+    def flush(self) -> None:
+        """Call after the day's last events."""
+        for stage, foresight in enumerate(self._foresight, 1):
+            for ready in foresight.finish():
+                self.push(ready, stage)
 
     @property
     def is_trading(self) -> bool:
@@ -111,7 +142,7 @@ class DayReplay:
             opening=opening,
             what_if=self._feed.what_if(),
             findings=dict(sorted(self._findings.counts.items())),
-            assumptions=tuple(assumptions(market, self._facts, book, survey)),
+            assumptions=tuple(assumptions(market, book, survey)),
             notices=(*notices(market, survey, absent), *losses, *self._findings.capped()),
         )
         return DayResult(

@@ -67,6 +67,7 @@ class Days:
                 replay.start_trace(*scope.traced)
             for _, events in batches:
                 replay.push(events)
+            replay.flush()
             if not replay.is_trading:
                 self.idle_dates.add(day)
                 continue

@@ -21,7 +21,7 @@ class Doubt(NamedTuple):
 class Facts:
     has_book: bool
     has_feed: bool
-    open_assumed: bool = False
+    open_assumed: bool | None = None  # None leaves it to a look at the first events after 09:30
     runs_late: frozenset[int] | None = None  # series whose captured close is the one that counts
     classes_of_roots: dict[str, str] = field(default_factory=dict)  # as the captures state them
     more_series: frozenset[int] = frozenset()  # those that the captures add to the list

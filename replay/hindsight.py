@@ -43,7 +43,10 @@ def revised_facts(
     )
     if not has_feed:
         seen = replace(seen, has_book=used.has_book)
-    if seen == used and not (judges_time and _ran_past_schedule(market, book, survey)):
+    overran = (
+        judges_time and not book.rules.closes_known and _ran_past_schedule(market, book, survey)
+    )
+    if seen == replace(used, open_assumed=bool(book.rules.open_assumed)) and not overran:
         return None
     late = np.flatnonzero(book.series["status"]["last_word"] != LastWord.NOTHING)
     return replace(seen, runs_late=frozenset(late.tolist()))

@@ -6,15 +6,14 @@ import numpy as np
 
 from ..codecs.events import Kind
 from .book.state import Book
-from .facts import Facts
 from .market import Market
 from .survey import Survey
 from .text import counted, some_of
 
 
-def assumptions(market: Market, facts: Facts, book: Book, survey: Survey) -> Iterator[str]:
+def assumptions(market: Market, book: Book, survey: Survey) -> Iterator[str]:
     reference, listed = market.reference, market.listed
-    if facts.open_assumed:
+    if book.rules.open_assumed:
         yield "The captures hold no opening, so every series is assumed to open at 09:30."
     known = np.union1d(np.flatnonzero(survey.series["seen"]), listed["number"].to_numpy())
     if closed := int(book.series["status"]["close_assumed"][known].sum()):

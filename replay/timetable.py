@@ -35,8 +35,7 @@ def timetable(market: Market, carried: Mapping[str, Told], facts: Facts) -> Rows
         day.closes(terms.closes) for terms in market.reference.classes.values()
     }
     entries = [_Entry(time, Action.CLOSE) for time in closes]
-    if facts.open_assumed:
-        entries.append(_Entry(day.opens, Action.OPEN))
+    entries.append(_Entry(day.opens, Action.OPEN))
     for name, since, until in facts.doubts:
         entries.append(_Entry(since, Action.LOSS_BEGINS, market.members.number(name)))
         entries.append(_Entry(until, Action.LOSS_ENDS, market.members.number(name)))

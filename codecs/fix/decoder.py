@@ -8,7 +8,7 @@ from ..compiled import Record, Rows, by_reference, inner, kernel
 from ..events import EVENT, NONE, UNSEQUENCED, Flag, Flaw, Kind
 from ..index import mixed
 from ..rows import grown, layout, record
-from ..symbols import INVALID
+from ..scanning import INVALID
 from . import frame as framing
 from .delimiters import delimiter_of, restore_soh
 from .frame import (
@@ -66,6 +66,7 @@ class FixDecoder:
         self._profile = profile
         self._unread = bytearray()
         self._fields = np.zeros(framing.MAX_FIELDS, framing.FIELD)
+        self._series_keys = np.empty((framing.MAX_FIELDS, 2), np.int64)
         self._field_of_tag = np.zeros(MAX_TAG + 1, np.int32)
         self._type_counts = np.zeros(1 << 16, np.int64)  # by a MsgType of one or two bytes
         self._cursor = record(CURSOR)
@@ -114,6 +115,7 @@ class FixDecoder:
             profile=self._profile,
             catalog=self._catalog.tables,
             scratch=np.zeros(MAX_NAME_BYTES, np.uint8),
+            series_keys=self._series_keys,
             events=events,
         )
 

@@ -1,7 +1,7 @@
 """Putting SOH back where a log shows | or ; or ^A. The message is rewritten where it lies."""
 
 from ..compiled import Bytes, Rows, inner
-from ..symbols import digits
+from ..scanning import digits
 from .frame import EQUALS, MAX_MESSAGE_BYTES, SOH, begins_message, is_digit
 
 _LONGEST_DELIMITER = len("\\u0001")

@@ -4,7 +4,7 @@ from ...configs.settings import MAX_TAG
 from ..compiled import Bytes, Record, Rows, inner
 from ..events import Flaw
 from ..rows import layout
-from ..symbols import INVALID, digits
+from ..scanning import INVALID, digits, find_byte
 from .tags import UNREAD, Profile
 from .values import parse_time
 
@@ -143,24 +143,20 @@ def split_fields(data: Bytes, frame: Record, profile: Profile, fields: Rows) -> 
     at, limit = frame.body, frame.trailer
     meaning, data_tags = profile.meaning, profile.data_tag
     count, data_tag, data_length = 1, UNREAD, 0
-    # The body ends with SOH, which stops both inner loops.
     while at < limit:
-        tag, tag_at = 0, at
-        while is_digit(data[at]):
-            tag = tag * 10 + data[at] - 48
-            at += 1
-        if data[at] != EQUALS or not 0 < at - tag_at <= 9:
+        end = find_byte(data, at, limit, SOH)  # the body ends with one
+        start = find_byte(data, at, end, EQUALS) + 1
+        tag = digits(data, at, start - 1)
+        if start > end or tag == INVALID:
             return INVALID
-        start = at = at + 1
         if tag > MAX_TAG:
             tag = UNREAD
         if data_tag != UNREAD and tag == data_tag:
-            if 0 <= data_length < limit - at and data[at + data_length] == SOH:
-                at += data_length
+            if 0 <= data_length < limit - start and data[start + data_length] == SOH:
+                end = start + data_length
             elif not profile.lenient:
                 return INVALID
-        while data[at] != SOH:
-            at += 1
+        at = end
         data_tag = data_tags[tag]
         if data_tag != UNREAD:
             data_length = digits(data, start, at)

@@ -3,7 +3,7 @@
 from ..catalog import MAX_NAME_BYTES, name_number
 from ..compiled import inner
 from ..events import MAX_SIZE, NONE, UNSEQUENCED, Flag, Flaw
-from ..symbols import digits
+from ..scanning import digits
 from .message import (
     ABSENT,
     YES,

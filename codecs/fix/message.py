@@ -10,7 +10,8 @@ from ..catalog import MAX_NAME_BYTES, Tables, name_number, series_number, text_k
 from ..compiled import Bytes, Record, Rows, inner
 from ..events import NONE, Flag, Flaw, Kind, begin_event
 from ..rows import layout
-from ..symbols import INVALID, ROOT_LENGTH, digits, pack_root, pack_terms, parse_osi
+from ..scanning import INVALID, digits
+from ..symbols import ROOT_LENGTH, pack_root, pack_terms, parse_osi
 from .frame import INTACT
 from .tags import Profile, Tag
 from .values import parse_price, parse_size, parse_time
@@ -41,6 +42,7 @@ class Message(NamedTuple):
     profile: Profile
     catalog: Tables
     scratch: Bytes
+    series_keys: Rows  # of the message's quotes, until they are looked up
     events: Rows
 
 
@@ -196,18 +198,18 @@ def is_other_product(message: Message) -> bool:
 
 
 @inner
-def series(message: Message, default_root: int) -> int:
-    """The series in focus, or NONE where the instrument has none of a series' terms."""
+def series_key(message: Message, default_root: int) -> tuple[int, int]:
+    """The root and terms in focus. They are INVALID, and no flaw, if it has no terms at all."""
     data, fields = message.data, message.fields
     for place in range(len(message.profile.osi_symbol)):
         value = fields[field(message, message.profile.osi_symbol[place])]
         root, terms = parse_osi(data, value.start, value.end)
         if root != INVALID and terms != INVALID:
-            return series_number(message.catalog, root, terms)
+            return root, terms
     strike, expiry, right = field(message, Tag.StrikePrice), _expiry(message), _right(message)
     has_terms = strike != ABSENT or expiry != ABSENT or field(message, Tag.PutOrCall) != ABSENT
     if not has_terms or code(message, Tag.SecurityType) == _STOCK:
-        return NONE
+        return INVALID, INVALID
     value = fields[symbol_field(message, Tag.Symbol) or default_root]
     root = pack_root(data, value.start, value.end)
     terms = pack_terms(
@@ -215,7 +217,13 @@ def series(message: Message, default_root: int) -> int:
     )
     if root == INVALID or terms == INVALID or not 0 <= right <= 1:
         note_flaw(message, Flaw.BAD_SERIES)
-        return NONE
+        return INVALID, INVALID
+    return root, terms
+
+
+@inner
+def series(message: Message, default_root: int) -> int:
+    root, terms = series_key(message, default_root)
     return series_number(message.catalog, root, terms)
 
 

@@ -1,7 +1,10 @@
 """Quotes, cancels, and the exchange's answers to them."""
 
+from ..catalog import series_number
 from ..compiled import Record, inner
 from ..events import ASK, BID, NONE, OMITTED, SET_BITS, Flag, Flaw, Kind
+from ..index import expect
+from ..scanning import INVALID
 from .message import (
     ABSENT,
     Message,
@@ -20,8 +23,8 @@ from .message import (
     note_flaw,
     number,
     price,
-    required_series,
     seal,
+    series_key,
     size,
     symbol_field,
     timestamp,
@@ -42,6 +45,7 @@ def read_quote(message: Message) -> None:
         event = add(message, Kind.QUOTE)
         event.reference, event.underlying = key(message, Tag.QuoteID), name(message, underlying)
         _read_entry(message, event, underlying, defaults)
+        _look_up_series(message)
 
 
 @inner
@@ -69,6 +73,17 @@ def read_mass_quote(message: Message) -> None:
                 event.time = timestamp(message, own_time)
             _read_entry(message, event, underlying, defaults)
         at = end
+    _look_up_series(message)
+
+
+@inner
+def _look_up_series(message: Message) -> None:
+    """Left until last, so that the catalog's memory is fetched while the entries are read."""
+    first = message.cursor.first_event
+    for at in range(first, message.cursor.event_count):
+        if message.events[at].kind == Kind.QUOTE:
+            root, terms = message.series_keys[at - first, 0], message.series_keys[at - first, 1]
+            message.events[at].series = series_number(message.catalog, root, terms)
 
 
 @inner
@@ -98,7 +113,12 @@ def _entry_key(message: Message, set_key: int) -> int:
 
 @inner
 def _read_entry(message: Message, event: Record, root: int, defaults: tuple[int, int]) -> None:
-    event.series = required_series(message, root)
+    packed_root, terms = series_key(message, root)
+    if terms == INVALID:
+        note_flaw(message, Flaw.BAD_SERIES)
+    waiting = message.series_keys[message.cursor.event_count - 1 - message.cursor.first_event]
+    waiting[0], waiting[1] = packed_root, terms
+    expect(message.catalog.series_index, packed_root, terms)
     _read_side(message, event, BID, Tag.BidPx, Tag.BidSize, defaults[BID])
     _read_side(message, event, ASK, Tag.OfferPx, Tag.OfferSize, defaults[ASK])
     seal(message, event)

@@ -1,40 +1,37 @@
 """FIX values as integers. Each reader returns INVALID for text that is not of its type."""
 
+import numpy as np
+
 from ..compiled import Bytes, inner
 from ..events import DOLLAR, EARLIEST, LATEST, MAX_PRICE, MAX_SIZE, SECOND
-from ..symbols import INVALID, days_in_month, digits
+from ..scanning import INVALID, digits, find_byte
+from ..symbols import days_in_month
 
 _POINT = ord(".")
+_PLACES = 9
+_UNITS = 10 ** np.arange(_PLACES, -1, -1)
 _WHOLE_SECONDS = len("20180614-13:30:00")
 
 
 @inner
 def _billionths(data: Bytes, start: int, end: int, exact: bool) -> int:
     """The digits after a decimal point. Past the ninth they are cut, or if `exact` must be 0."""
-    value, unit = 0, 10**9
-    for at in range(start, end):
-        digit = int(data[at]) - 48
-        unit //= 10
-        if not 0 <= digit <= 9 or (exact and unit == 0 and digit != 0):
+    if end <= start:
+        return 0
+    for at in range(start + _PLACES, end):
+        if not 48 <= data[at] <= (48 if exact else 57):
             return INVALID
-        value += digit * unit
-    return value
+    places = min(end - start, _PLACES)
+    return max(digits(data, start, start + places) * int(_UNITS[places]), INVALID)
 
 
 @inner
 def _decimal(data: Bytes, start: int, end: int) -> int:
     """In billionths, below 10**9."""
-    whole, at = 0, start
-    while at < end and data[at] != _POINT:
-        digit = int(data[at]) - 48
-        whole = whole * 10 + digit
-        if not 0 <= digit <= 9 or whole >= 10**9:
-            return INVALID
-        at += 1
-    fraction = _billionths(data, at + 1, end, True)
-    if fraction == INVALID or (at == start and end - start < 2):
-        return INVALID
-    return whole * DOLLAR + fraction
+    point = find_byte(data, start, end, _POINT)
+    whole = digits(data, start, point) if point > start or end - start < 2 else 0
+    fraction = _billionths(data, point + 1, end, True)
+    return whole * DOLLAR + fraction if 0 <= whole < 10**9 and fraction != INVALID else INVALID
 
 
 @inner
@@ -45,6 +42,9 @@ def parse_price(data: Bytes, start: int, end: int) -> int:
 
 @inner
 def parse_size(data: Bytes, start: int, end: int) -> int:
+    whole = digits(data, start, end)
+    if 0 <= whole <= MAX_SIZE:
+        return whole
     size = _decimal(data, start, end)
     return size // DOLLAR if size % DOLLAR == 0 and size // DOLLAR <= MAX_SIZE else INVALID
 

@@ -22,7 +22,8 @@ from ..events import (
 from ..index import Index
 from ..integers import big16, big32
 from ..rows import layout
-from ..symbols import INVALID, pack_root, pack_terms
+from ..scanning import INVALID
+from ..symbols import pack_root, pack_terms
 
 HEADER = 21
 MOST_EVENTS = 257  # a block's own event, 255 quotes, and damage

@@ -6,6 +6,7 @@ from ...codecs.index import MISSING, find, room
 from .accounts import exclude, set_directed
 from .doubt import cast_doubt
 from .ladder import FIRST_CAPACITY
+from .lookahead import fetch_ahead
 from .quotes import enter_quote, purge
 from .state import Action, Book, Standing
 from .status import Signal, first_in_scope, next_in_scope, signal_all
@@ -30,6 +31,7 @@ def apply_events(state: Book, events: Rows, at: int, scheduled: Rows) -> int:
                 trace(book, scheduled[0], book.timetable[cursor.entry].action)
             cursor.entry += 1
         else:
+            fetch_ahead(book, events, at)
             _apply_event(book, event)
             if cursor.traced_account:
                 trace(book, event, CAPTURED)
@@ -124,7 +126,9 @@ def _apply_entry(book: Book, entry: Record, scheduled: Record, day_is_over: bool
             if entry.option_class == NONE or entry.option_class == book.series[at].option_class:
                 exclude(book, book.series[at], entry.member, change, entry.time)
             at = next_in_scope(book, at, entry.series, entry.option_class)
-    elif action == Action.OPEN or book.rules.closes_known or day_is_over:
+    elif (
+        book.rules.open_assumed if action == Action.OPEN else book.rules.closes_known or day_is_over
+    ):
         # Until the day's events have been seen once, any of them might be a captured close.
         signal = Signal.ASSUMED_OPEN if action == Action.OPEN else Signal.SCHEDULED_CLOSE
         signal_all(book, signal, scheduled)

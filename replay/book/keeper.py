@@ -42,6 +42,7 @@ class BookKeeper:
                 halt_purges=settings.halt_purges,
                 disconnect_purges=settings.disconnect_purges,
                 has_doubt=bool(facts.doubts),
+                open_assumed=bool(facts.open_assumed),
                 closes_known=facts.runs_late is not None,
             ),
             cursor=record(

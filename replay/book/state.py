@@ -75,6 +75,7 @@ class Action(IntEnum):
 STATUS = layout(
     is_open="?",
     has_opened="?",
+    only_assumed="?",  # no captured open has confirmed the assumed one
     halt="u1",
     resumes="?",  # a halt of everything is all that keeps it shut
     last_word="u1",
@@ -191,7 +192,8 @@ RULES = layout(
     halt_purges="?",
     disconnect_purges="?",
     has_doubt="?",
-    closes_known="?",  # whether `runs_late` has been learned from an earlier pass
+    open_assumed="?",
+    closes_known="?",  # whether `runs_late` is certain
 )
 CURSOR = layout(
     series="i8",  # this and the next six count the rows in use

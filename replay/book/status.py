@@ -63,7 +63,14 @@ def _transition(status: Record, signal: int, by_name: bool, after_hours: bool) -
     if status.retired:
         return 0
     if signal == Signal.OPEN and (by_name or status.halt != Halt.BY_NAME):
-        effect = _ENDED_HALT if status.halt else 0 if status.is_open else _OPENED_ANEW
+        effect = (
+            _ENDED_HALT
+            if status.halt
+            else 0
+            if status.is_open and not status.only_assumed
+            else _OPENED_ANEW
+        )
+        status.only_assumed = False
         status.is_open, status.halt, status.last_word = True, Halt.NONE, LastWord.NOTHING
         return effect
     if signal == Signal.HALT:
@@ -81,6 +88,7 @@ def _transition(status: Record, signal: int, by_name: bool, after_hours: bool) -
         if status.last_word == LastWord.HALT:
             status.last_word = LastWord.NOTHING
     elif signal == Signal.ASSUMED_OPEN:
+        status.only_assumed = not status.is_open
         status.is_open, status.resumes = status.halt == Halt.NONE, True
     elif signal == Signal.SCHEDULED_CLOSE and after_hours:
         status.close_assumed, status.retired, status.is_open = status.is_open, True, False

@@ -5,6 +5,7 @@ import numpy as np
 from ...codecs.catalog import Catalog
 from ...codecs.compiled import Rows, kernel
 from ...codecs.events import ASK, BID, MAX_SIZE, REGULAR, Kind, blank_events
+from ...codecs.instructions import prefetch
 from ...codecs.rows import grown, layout, selected
 from ...configs.errors import InputError
 from ..book.state import Move
@@ -23,6 +24,7 @@ CHANGE = layout(
     move="u1",
     reason="u1",
 )
+_LEAD = 8  # steps
 _SERIES = layout(top=("i8", 4), last=("i8", 4), threshold="i8", changes="i8", due="i8")
 
 
@@ -67,6 +69,7 @@ def _mitigate(steps: Rows, all_series: Rows, changes: Rows, decrements: bool) ->
     for at in range(len(steps)):
         step, change = steps[at], changes[count]
         series = all_series[step.series]
+        prefetch(all_series, steps[min(at + _LEAD, len(steps) - 1)].series)
         restarts = step.move == Move.OPEN or step.move == Move.SHUT
         if restarts:
             save(series.last, EMPTY)

@@ -1,0 +1,69 @@
+"""Single machine instructions that Numba has no words for. LLVM makes them portable."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .compiled import Bytes, Rows
+
+WORD = 8
+VECTOR = 32
+_BYTE, _INT32, _INT64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any, span: int) -> Any:
+    parts = context.make_array(array_type)(context, builder, array)
+    if context.enable_boundscheck and span:
+        for end in (at, builder.add(at, _INT64(span - 1))):
+            index = builder.select(builder.icmp_signed("<", end, _INT64(0)), parts.nitems, end)
+            cgutils.do_boundscheck(context, builder, index, parts.nitems)
+    return builder.gep(parts.data, [at])
+
+
+def _load(context: Any, builder: Any, signature: Any, arguments: Any, shape: Any, span: int) -> Any:
+    address = _address(context, builder, signature.args[0], arguments[0], arguments[1], span)
+    return builder.load(builder.bitcast(address, shape.as_pointer()), align=1)
+
+
+def _word_at(_typing: Any, data: Any, _at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _load(context, builder, signature, arguments, _INT64, WORD)
+
+    return types.int64(data, types.int64), generate
+
+
+def _distance_to(_typing: Any, data: Any, _at: Any, _byte: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        shape = ir.VectorType(_BYTE, VECTOR)
+        wanted = builder.insert_element(shape(None), builder.trunc(arguments[2], _BYTE), _INT32(0))
+        wanted = builder.shuffle_vector(wanted, wanted, ir.VectorType(_INT32, VECTOR)(None))
+        found = builder.icmp_unsigned(
+            "==", _load(context, builder, signature, arguments, shape, VECTOR), wanted
+        )
+        return builder.zext(builder.cttz(builder.bitcast(found, _INT32), cgutils.false_bit), _INT64)
+
+    return types.int64(data, types.int64, types.int64), generate
+
+
+def _prefetch(_typing: Any, rows: Any, _at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature.args[0], arguments[0], arguments[1], 0)
+        pointer = _BYTE.as_pointer()
+        shape = ir.FunctionType(ir.VoidType(), [pointer, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(address, pointer), _INT32(1), _INT32(3), _INT32(1)])
+        return context.get_dummy_value()
+
+    return types.void(rows, types.int64), generate
+
+
+# The WORD bytes from `at`, the first in the lowest place.
+word_at: Callable[[Bytes, int], int] = intrinsic(_word_at)
+# How far from `at` a byte next occurs, or VECTOR if not within that many.
+distance_to: Callable[[Bytes, int, int], int] = intrinsic(_distance_to)
+# Start fetching a row from memory. It reads nothing, so any position will do.
+prefetch: Callable[[Rows, int], None] = intrinsic(_prefetch)

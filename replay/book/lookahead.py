@@ -1,0 +1,21 @@
+"""Fetching what coming quotes will need. The book waits on memory far more than it computes."""
+
+from ...codecs.compiled import Rows, inner
+from ...codecs.index import expect, find
+from ...codecs.instructions import prefetch
+from .state import Book
+
+_LEAD = 6  # events; each stage reads what the stage before it fetched this much earlier
+
+
+@inner
+def fetch_ahead(book: Book, events: Rows, at: int) -> None:
+    if at + 2 * _LEAD >= len(events):
+        return
+    far, near = events[at + 2 * _LEAD], events[at + _LEAD]
+    expect(book.quote_index, far.badge, far.series)
+    prefetch(book.series, far.series)
+    prefetch(book.quotes, find(book.quote_index, near.badge, near.series))
+    for side in range(2):
+        ladder = book.series[near.series].ladders[side]
+        prefetch(book.levels, ladder.start + ladder.count - 1)
