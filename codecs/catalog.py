@@ -61,10 +61,9 @@ class Catalog:
     def make_room(self, entries: int, text_bytes: int) -> None:
         tables = self.tables
         if self.series_count > MAX_SERIES or self.name_count > self._most_names:
-            raise InputError(
-                f"the inputs name over {MAX_SERIES:,} series, or {MAX_NAMES:,} badges, classes and "
-                "connections; check the FIX profile, or replay fewer days at once"
-            )
+            names = f"{MAX_NAMES:,} badges, classes and connections"
+            limit = f"{MAX_SERIES:,} series" if self.series_count > MAX_SERIES else names
+            raise InputError(f"the inputs name over {limit}; replay fewer days at once")
         self.tables = tables._replace(
             series_index=tables.series_index.with_room(entries),
             symbols=grown(tables.symbols, self.series_count + entries),

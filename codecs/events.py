@@ -92,6 +92,8 @@ class Flag(IntEnum):
     ANSWERED = 128  # a cancel that the exchange has confirmed
     ANSWERABLE = 256  # a quote or cancel that the exchange may answer by its `reference`
     REPEATED = 512  # its content may have been sent before, under another number
+    HELD = 1024  # it waited for a message with a lower number, and ties go by number
+    BY_NUMBER = 2048  # a rejection whose `reference` is a sequence number
 
 
 EVENT = layout(

@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 import traceback
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -48,9 +49,20 @@ def _firmquote(
 
 def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # unused, and its threads spin at start
+    _allow_many_files()
     status = _status(sys.argv[1:])
     gc.freeze()  # spares the exit a last collection
     sys.exit(status)
+
+
+def _allow_many_files() -> None:
+    """Every capture of a session is open at once."""
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most if most > 0 else 10_240, most))
 
 
 def _status(arguments: list[str]) -> int:

@@ -17,7 +17,7 @@ from ..configs.settings import Settings
 from ..replay.stream.sequencer import Sequencer
 from .captures.damage_times import Unreadable, with_times
 from .captures.finding import Archive, Capture, capture_format, find_file
-from .captures.opening import compression_of, open_stored
+from .captures.opening import compression_of, open_stored, pieces_of
 from .captures.readers import LENIENT_HINT, READERS, LogReader, PcapReader, Reader
 from .captures.reading import CHUNK_BYTES, decoding_of
 from .captures.table import read_table
@@ -117,7 +117,9 @@ class _Inspector:
         return found
 
     def _read(self, reader: Reader) -> None:
-        batches = map(self._tally, reader.read_file(CHUNK_BYTES, lambda _: None))
+        batches = map(
+            self._tally, reader.read_file(pieces_of(capture.path, CHUNK_BYTES), lambda _: None)
+        )
         sequencer = Sequencer(self._catalog, self._settings.look_ahead)
         with suppress(Unreadable):
             for events in sequencer.run(with_times(batches, self._capture)):

@@ -20,7 +20,6 @@ from .captures.reading import CaptureReader
 from .export import EventWriter, format_of
 from .logs import log
 from .reference import read_reference
-from .threads import ahead
 from .trading_days import trade_day
 
 Progress = Callable[[int, int, int], None]  # the pass, bytes read, and bytes in all
@@ -32,12 +31,19 @@ class _AnotherPass(Exception):
 
 class Replay:
     def __init__(
-        self, inputs: Inputs, settings: Settings, progress: Progress | None = None
+        self,
+        inputs: Inputs,
+        settings: Settings,
+        progress: Progress | None = None,
+        *,
+        hashes: bool = False,
     ) -> None:
         catalog, reference = Catalog(), read_reference(inputs.references)
         sources = [capture.name for capture in inputs.captures]
         self.session = Session(settings, reference, catalog, sources)
-        self.reader = CaptureReader(inputs.captures, settings, catalog, settings.participant)
+        self.reader = CaptureReader(
+            inputs.captures, settings, catalog, settings.participant, hashes=hashes
+        )
         self._progress = progress
         self._notices = [*inputs.notices, *(_by_name(text, inputs) for text in reference.notices)]
         if changed := departures(settings):
@@ -67,7 +73,7 @@ class Replay:
         return EventWriter(path, format_of(path), self.session.catalog, self.session.sources)
 
     def _stream(self, days: Days) -> Generator[Rows, None, None]:
-        with closing(ahead(self.reader.events())) as batches:
+        with closing(self.reader.events()) as batches:
             for events in batches:
                 if self._progress:
                     self._progress(days.passes, self.reader.bytes_read, self.reader.total_bytes)

@@ -47,11 +47,11 @@ def _run(request: Request, progress: Progress | None) -> list[Day]:
     if request.emit:
         _check_emit(request.emit, inputs, settings)
     fingerprints = Fingerprints(inputs)
-    replay = Replay(inputs, settings, progress)
+    replay = Replay(inputs, settings, progress, hashes=request.out is not None)
     with ExitStack() as stack:
         store = stack.enter_context(open_store(request.out)) if request.out else None
         hashing = stack.enter_context(ThreadPoolExecutor(1)).submit(
-            fingerprints.take if store else dict
+            fingerprints.take_others if store else dict
         )
         stack.callback(fingerprints.abandoned.set)
         scope = Scope(stored_directed=store.directed_between) if store else Scope()
@@ -65,7 +65,7 @@ def _run(request: Request, progress: Progress | None) -> list[Day]:
             raise InputError(f"{names}: no event falls in a trading day; give that day's captures")
         finished = [(replay.with_notices(day), before, after) for day, before, after in finished]
         if store:
-            files = hashing.result()
+            files = fingerprints.listed(hashing.result() | replay.reader.digests)
             fingerprints.check_unchanged()
             _commit(store, finished, settings, files)
     return [day for day, *_ in finished]

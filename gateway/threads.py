@@ -2,19 +2,28 @@
 
 from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import nullcontext
 from typing import TypeVar
 
 Item = TypeVar("Item")
 
 
-def ahead(items: Iterator[Item], depth: int = 4) -> Generator[Item, None, None]:
-    """`items`, which must not hold None, drawn in another thread up to `depth` in advance."""
-    pool = ThreadPoolExecutor(1)
-    try:
-        coming = deque(pool.submit(next, items, None) for _ in range(depth))
-        while (item := coming.popleft().result()) is not None:
-            coming.append(pool.submit(next, items, None))
-            yield item
-    finally:
-        pool.shutdown(cancel_futures=True)
+def ahead(
+    items: Iterator[Item], depth: int, thread: ThreadPoolExecutor | None = None
+) -> Generator[Item, None, None]:
+    """`items`, which must not hold None, drawn up to `depth` in advance.
+
+    They are drawn in a thread of their own, or in `thread`, which must have one worker.
+    """
+    coming: deque[Future[Item | None]] = deque()
+    with nullcontext(thread) if thread else ThreadPoolExecutor(1) as worker:
+        try:
+            coming.extend(worker.submit(next, items, None) for _ in range(depth))
+            while (item := coming.popleft().result()) is not None:
+                coming.append(worker.submit(next, items, None))
+                yield item
+        finally:
+            wait([future for future in coming if not future.cancel()])
+            if isinstance(items, Generator):
+                items.close()

@@ -40,7 +40,7 @@ class Doubts:
     def report(self, judged: set[str], findings: Findings) -> Iterator[str]:
         """Adds a finding where a member's capture stops early or starts late. Yields notices."""
         for link in self._links:
-            losses = list(self._losses(link))
+            losses = list(dict.fromkeys(self._losses(link)))
             name = self._market.catalog.name(min(link.heard, key=self._market.catalog.name))
             for loss in losses:
                 if loss.cause in _FINDINGS:
@@ -85,9 +85,8 @@ class Doubts:
 
     def _matters(self, loss: Loss, link: _Link) -> bool:
         if loss.cause == Cause.UNKNOWN_START:
-            return bool(
-                link.heard[loss.connection]["quotes"] and loss.until > self._market.day.opens
-            )
+            logged_on = any(0 < way["logged_on"] <= loss.until for way in link.heard.values())
+            return not logged_on and loss.until > self._market.day.opens
         if loss.cause == Cause.GARBLED and link.is_fix and len(link.heard) == 2:
             # With good messages on both sides, either a gap tells of it or a copy made up for it.
             return not all(
@@ -118,5 +117,6 @@ class Doubts:
 
 _FINDINGS = {
     Cause.CUT_OFF: ("cut_off", "stops at {} with no logout"),
+    Cause.DROPPED: ("dropped", "has a logon at {} with no logout before it"),
     Cause.UNKNOWN_START: ("late_start", "starts at {}, in mid-session"),
 }

@@ -16,11 +16,11 @@ _NAME = layout(  # of a connection
     last="i8",
     last_offset="i8",
     active="i8",  # its last logon or quote
+    logged_on="i8",  # the first time
     logged_out="i8",
     last_source="i4",
     last_badge="i4",
     is_feed="?",
-    quotes="?",
     tells_status="?",
 )
 
@@ -94,7 +94,8 @@ def _hear(connection: Record, event: Record) -> None:
     connection.first, connection.last = connection.first or event.time, event.time
     connection.last_source, connection.last_offset = event.source, event.offset
     connection.is_feed |= kind in (Kind.DISSEMINATED, Kind.FEED_HEARTBEAT)
-    connection.quotes |= kind == Kind.QUOTE
+    if kind == Kind.LOGON:
+        connection.logged_on = connection.logged_on or event.time
     connection.tells_status |= Kind.OPEN <= kind <= Kind.RESUME
     if kind in (Kind.LOGON, Kind.QUOTE):
         connection.active = event.time

@@ -70,4 +70,7 @@ class Day(Struct, frozen=True, kw_only=True):
     @property
     def outcomes(self) -> set[Outcome]:
         sections = {self.dissemination.verdict, self.opening.verdict}
-        return sections | {row.verdict for row in self.verdicts}
+        outcomes = sections | {row.verdict for row in self.verdicts}
+        if outcomes == {"not_checked"} and "damaged" in self.findings:  # it may hide a verdict
+            outcomes.add("inconclusive")
+        return outcomes

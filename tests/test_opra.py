@@ -27,18 +27,15 @@ def test_public_captures_decode_to_their_recorded_values(shared_data):
         assert (events["kind"] == Kind.FEED_HEARTBEAT).sum() == len(blocks), capture
         assert Kind.DAMAGE not in events["kind"], capture
         quotes = events[events["kind"] == Kind.DISSEMINATED]
-        assert [
-            (row["time"], row["sequence"], chr(row["participant"]), chr(row["condition"]), symbol)
-            + (*row["price"], *row["size"], raw[row["offset"] : row["offset"] + 2].decode())
-            for row, symbol in zip(quotes, catalog.symbols(quotes["series"]), strict=True)
-        ] == [
-            (b["block_ts_ns"], m["seq"], m["participant"], m["type"], m["osi"])
-            + (Decimal(m["bid"]) * DOLLAR, Decimal(m["offer"]) * DOLLAR)
-            + (m["bid_size"], m["offer_size"], m["participant"] + m["category"])
-            for b in blocks
-            for m in b["messages"]
-            if m["category"] in "qk"
-        ], capture
+        recorded = [(b, m) for b in blocks for m in b["messages"] if m["category"] in "qk"]
+        assert catalog.symbols(quotes["series"]).to_list() == [m["osi"] for _, m in recorded]
+        for row, (of_block, message) in zip(quotes, recorded, strict=True):
+            assert (row["time"], row["sequence"]) == (of_block["block_ts_ns"], message["seq"])
+            assert list(row["price"]) == [Decimal(message[s]) * DOLLAR for s in ("bid", "offer")]
+            assert list(row["size"]) == [message["bid_size"], message["offer_size"]]
+            header = message["participant"] + message["category"] + message["type"]
+            assert raw[row["offset"] :].startswith(header.encode())
+            assert chr(row["participant"]) + chr(row["condition"]) == header[::2]
 
 
 def test_real_captures_replay_without_error(shared_data, firmquote, tmp_path):

@@ -84,7 +84,7 @@ def test_a_logout_or_a_new_logon_disconnects_the_badges_that_quoted(story):
 def test_each_number_applies_once_whichever_copy_comes_first(story):
     log = Log().quote(0, "1").quote(2, "2", more="43=Y|").quote(1, "2", number=2)
     log.quote(3, "4", number=4).quote(4, "3", number=3, more="43=Y|").quote(5, "4", more="43=Y|")
-    assert story(log) == [f"quote {bid}.00" for bid in "1243"]
+    assert story(log) == [f"quote {bid}.00" for bid in "1234"]
 
 
 def test_a_missing_number_is_a_gap_unless_it_is_filled(story):
@@ -143,3 +143,21 @@ def test_damage_is_booked_to_its_own_day(tmp_path):
     log = Log().quote(0).quote(86_400, "1.50").quote(86_460).write(tmp_path / "log")
     log.write_bytes(log.read_bytes().replace(b"1.50", b"1.51"))
     assert brief(decoded(log), "time")[1] == "damage 2018-06-15T14:00:00.000000000Z"
+
+
+def test_rotated_files_apply_in_order_of_number_whatever_their_names(story):
+    older, newer = Log().quote(0).quote(1, "2"), Log().sent(1, "35=Z|298=4", number=3)
+    assert story(newer, older)[-2:] == ["quote 2.00", "purge"]
+
+
+@pytest.mark.parametrize("reject", ["35=3|45=2", "35=j|45=2|372=S|380=0"])
+def test_a_reject_names_a_quote_by_its_number(story, reject):
+    assert story(Log().quote(0).quote(1, "2").received(1, reject)) == [
+        "quote 1.00",
+        "rejected 2.00",
+    ]
+
+
+def test_a_reset_does_not_hide_a_gap_and_an_unreadable_number_is_damage(story):
+    assert story(Log().quote(0).sent(1, "35=4|36=9", number=3)) == ["quote 1.00", "gap 1"]
+    assert story(Log().quote(0, number=10**19)) == ["damage bad_field"]

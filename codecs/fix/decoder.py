@@ -1,5 +1,7 @@
 """FIX bytes to events. Whatever lies between messages, such as a log's prefix, is passed over."""
 
+import threading
+
 import numpy as np
 
 from ...configs.settings import MAX_TAG
@@ -26,7 +28,17 @@ from .frame import (
 from .header import read_badge, read_header, read_sequence_reset
 from .market_data import read_increment, read_snapshot
 from .message import ABSENT, CURSOR, Message, add, add_damage, code, field, focus, packed
-from .quoting import read_answer, read_cancel, read_mass_quote, read_quote
+from .quoting import (
+    CANCEL,
+    FROM_MEMBER,
+    MASS_QUOTE,
+    QUOTE,
+    read_answer,
+    read_cancel,
+    read_mass_quote,
+    read_quote,
+    read_reject,
+)
 from .tags import Profile, Tag
 from .trading import (
     read_definition,
@@ -38,7 +50,7 @@ from .trading import (
 )
 from .values import parse_time
 
-_QUOTE, _MASS_QUOTE, _CANCEL = packed("S"), packed("i"), packed("Z")
+_REJECTS = (packed("3"), packed("j"))
 _ANSWERS = (packed("b"), packed("AI"))
 _EXECUTION, _NEW_ORDER = packed("8"), packed("D")
 _SECURITY_STATUS, _SESSION_STATUS = packed("f"), packed("h")
@@ -58,16 +70,25 @@ _PROGRESS = layout(
 )
 
 
+class _Workspace(threading.local):
+    """Room for the largest message. It is needed only during a call, so decoders share it."""
+
+    def __init__(self) -> None:
+        self.fields = np.zeros(framing.MAX_FIELDS, framing.FIELD)
+        self.field_of_tag = np.zeros(MAX_TAG + 1, np.int32)
+        self.series_keys = np.empty((framing.MAX_FIELDS, 2), np.int64)
+
+
+_workspace = _Workspace()
+
+
 class FixDecoder:
     """Takes a stream in pieces of any size, and keeps a message that a piece cuts in two."""
 
     def __init__(self, catalog: Catalog, profile: Profile) -> None:
         self._catalog = catalog
         self._profile = profile
-        self._unread = bytearray()
-        self._fields = np.zeros(framing.MAX_FIELDS, framing.FIELD)
-        self._series_keys = np.empty((framing.MAX_FIELDS, 2), np.int64)
-        self._field_of_tag = np.zeros(MAX_TAG + 1, np.int32)
+        self.unread = bytearray()
         self._type_counts = np.zeros(1 << 16, np.int64)  # by a MsgType of one or two bytes
         self._cursor = record(CURSOR)
         self._frame = record(framing.FRAME)
@@ -95,27 +116,27 @@ class FixDecoder:
 
     def decode(self, piece: bytes, *, final: bool = False) -> Rows:
         """A message that fails its framing or checksum gives damage with time 0."""
-        data = self._unread + piece
+        data = self.unread + piece
         progress, cursor = self._progress, self._cursor
         progress.at, progress.final, cursor.event_count = 0, final, 0
         events = np.empty(len(data) // 64 + 16, EVENT)
         while not _decode(self._message(data, events), self._frame, progress, self._type_counts):
             events = grown(events, int(cursor.event_count + progress.room_wanted))
             self._catalog.make_room(2 * int(progress.room_wanted), 2 * int(progress.text_wanted))
-        self._unread = data[progress.at :]
+        self.unread = data[progress.at :]
         progress.file_offset += progress.at
         return events[: cursor.event_count]
 
     def _message(self, data: bytearray, events: Rows) -> Message:
         return Message(
             data=np.frombuffer(data, np.uint8),
-            fields=self._fields,
-            field_of_tag=self._field_of_tag,
+            fields=_workspace.fields,
+            field_of_tag=_workspace.field_of_tag,
             cursor=self._cursor,
             profile=self._profile,
             catalog=self._catalog.tables,
             scratch=np.zeros(MAX_NAME_BYTES, np.uint8),
-            series_keys=self._series_keys,
+            series_keys=_workspace.series_keys,
             events=events,
         )
 
@@ -196,8 +217,8 @@ def _read_message(message: Message) -> int:
     cursor = message.cursor
     focus(message, 1, 2)
     what = code(message, Tag.MsgType)
-    from_member = what in (_QUOTE, _MASS_QUOTE, _CANCEL)
-    entry_tag = Tag.QuoteSetID.value if what == _MASS_QUOTE else ABSENT
+    from_member = what in FROM_MEMBER
+    entry_tag = Tag.QuoteSetID.value if what == MASS_QUOTE else ABSENT
     read_header(message, from_member, Tag.MDUpdateAction.value if what == _INCREMENT else entry_tag)
     cursor.badge = NONE
     if from_member or what in _ANSWERS or what in (_EXECUTION, _NEW_ORDER):
@@ -226,14 +247,16 @@ def _add_heartbeat(message: Message) -> None:
 
 @inner
 def _read_body(message: Message, what: int) -> None:
-    if what == _MASS_QUOTE:
+    if what == MASS_QUOTE:
         read_mass_quote(message)
-    elif what == _QUOTE:
+    elif what == QUOTE:
         read_quote(message)
-    elif what == _CANCEL:
+    elif what == CANCEL:
         read_cancel(message)
     elif what in _ANSWERS:
         read_answer(message)
+    elif what in _REJECTS:
+        read_reject(message)
     elif what == _EXECUTION:
         read_execution(message)
     elif what == _NEW_ORDER:

@@ -2,12 +2,13 @@
 
 from ..catalog import MAX_NAME_BYTES, name_number
 from ..compiled import inner
-from ..events import MAX_SIZE, NONE, UNSEQUENCED, Flag, Flaw
-from ..scanning import digits
+from ..events import MAX_SIZE, NONE, UNSEQUENCED, Flag, Flaw, Kind
+from ..scanning import INVALID, digits
 from .message import (
     ABSENT,
     YES,
     Message,
+    add,
     code,
     field,
     first_field,
@@ -33,6 +34,8 @@ def read_header(message: Message, from_member: bool, entry_tag: int) -> None:
         cursor.event_flags |= Flag.REPEATED
     cursor.sequence = number(message, Tag.MsgSeqNum)
     cursor.span = 1 if cursor.sequence > 0 else UNSEQUENCED
+    if cursor.sequence == INVALID and field(message, Tag.MsgSeqNum) != ABSENT:
+        note_flaw(message, Flaw.BAD_FIELD)
     cursor.connection = _connection(message, Tag.SenderCompID, Tag.TargetCompID)
     names = message.catalog.names
     if cursor.connection != NONE and names[cursor.connection].peer == NONE:
@@ -69,6 +72,9 @@ def read_sequence_reset(message: Message) -> None:
     if following < 1:
         note_flaw(message, Flaw.MISSING_FIELD)
     elif code(message, Tag.GapFillFlag) != YES:
+        if cursor.span != UNSEQUENCED:  # its own number may show that something is missing
+            own = add(message, Kind.HEARTBEAT)
+            own.span, own.flags, cursor.first_event = 0, Flag.RESENT, cursor.event_count
         cursor.sequence, cursor.span = following, 0
         cursor.event_flags |= Flag.RESTARTS
     elif cursor.span != UNSEQUENCED:

@@ -11,6 +11,7 @@ from .message import (
     add,
     add_damage,
     check_group,
+    code,
     field,
     first_field,
     focus,
@@ -22,6 +23,7 @@ from .message import (
     next_field,
     note_flaw,
     number,
+    packed,
     price,
     seal,
     series_key,
@@ -31,6 +33,7 @@ from .message import (
 )
 from .tags import Tag
 
+FROM_MEMBER = QUOTE, MASS_QUOTE, CANCEL = packed("S"), packed("i"), packed("Z")
 # QuoteCancelType and QuoteStatus agree on these.
 _FOR_SYMBOL, _FOR_SECURITY_TYPE, _FOR_UNDERLYING, _ALL = 1, 2, 3, 4
 _REJECTED = 5
@@ -167,6 +170,16 @@ def _add_cancel(message: Message, scope: int, quote_id: int) -> None:
     if event.series == NONE and event.underlying == NONE:
         note_flaw(message, Flaw.MISSING_FIELD)
     seal(message, event)
+
+
+@inner
+def read_reject(message: Message) -> None:
+    """A Reject or a BusinessMessageReject, which names a message by its number."""
+    what, rejected = code(message, Tag.RefMsgType), number(message, Tag.RefSeqNum)
+    if rejected > 0 and (what == ABSENT or what in FROM_MEMBER):
+        event = add(message, Kind.REJECTION)
+        event.reference, event.condition = rejected, what
+        event.flags |= Flag.BY_NUMBER
 
 
 @inner

@@ -22,6 +22,7 @@ class Tag(IntEnum):
     OrdType = 40
     PossDupFlag = 43
     Price = 44
+    RefSeqNum = 45
     SecurityID = 48
     SenderCompID = 49
     SendingTime = 52
@@ -64,6 +65,7 @@ class Tag(IntEnum):
     SecurityTradingStatus = 326
     TradSesStatus = 340
     QuoteEntryRejectReason = 368
+    RefMsgType = 372
     MultiLegReportingType = 442
     PartyID = 448
     PartyRole = 452

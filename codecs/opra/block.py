@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from ..catalog import Tables, series_number
 from ..compiled import Bytes, Record, Rows, inner
 from ..events import (
     ASK,
@@ -54,7 +53,6 @@ class Feed(NamedTuple):
     packets: Rows
     lines: Index  # a connection's number by destination address and port
     cursor: Record
-    catalog: Tables
     events: Rows
     categories: Rows  # a count of messages by their category's letter
 
@@ -179,12 +177,13 @@ def _read_quote(feed: Feed, at: int, event: Record) -> None:
         terms = _terms(data, at + 18, _scaled(data, at + 22, data[at + 21]))
         bid, ask = _scaled(data, at + 27, data[at + 26]), _scaled(data, at + 35, data[at + 26])
         bid_size, ask_size = big32(data, at + 31), big32(data, at + 39)
-    event.series = series_number(feed.catalog, root, terms)
-    if event.series == NONE or min(bid, ask) == INVALID or max(bid_size, ask_size) > MAX_SIZE:
+    named = root != INVALID and terms != INVALID
+    if not named or min(bid, ask) == INVALID or max(bid_size, ask_size) > MAX_SIZE:
         flaw = Flaw.BAD_PRICE if min(bid, ask) == INVALID else Flaw.BAD_SIZE
-        event.kind, event.condition = Kind.DAMAGE, flaw if event.series else Flaw.BAD_SERIES
-        event.series = event.participant = NONE
+        event.kind, event.condition = Kind.DAMAGE, flaw if named else Flaw.BAD_SERIES
+        event.participant = NONE
         return
+    event.reference, event.entry = root, terms  # until the series is looked up
     event.price[BID], event.size[BID] = bid, bid_size
     event.price[ASK], event.size[ASK] = ask, ask_size
 

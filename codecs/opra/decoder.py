@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
-from ..catalog import Catalog, has_room
+from ..catalog import Catalog, Tables, has_room, series_number
 from ..compiled import Rows, by_reference, kernel
-from ..events import EVENT, NONE
-from ..index import Index, find
+from ..events import EVENT, NONE, Kind
+from ..index import Index, expect, find
 from ..pcap.container import Packets
 from ..pcap.foreign import is_old_opra
 from ..pcap.network import UDP
@@ -15,6 +15,8 @@ from .block import CURSOR, EVERY_PARTICIPANT, MOST_EVENTS, Feed, looks_like_bloc
 from .lines import Destination, unpublished_name
 
 _DONE, _WANTS_ROOM, _WANTS_LINE = range(3)
+_SPARE_SERIES = 4096
+_LEAD = 12  # events by which fetching runs ahead of looking up
 
 
 class OpraDecoder:
@@ -49,14 +51,13 @@ class OpraDecoder:
                 self._name_lines({destination: self.unpublished[-1]})
             else:
                 events = grown(events, int(cursor.event_count) + MOST_EVENTS)
-                self._catalog.make_room(2 * MOST_EVENTS, 0)
-        return events[: cursor.event_count]
+        events, done = events[: cursor.event_count], 0
+        while (done := _look_up_series(self._catalog.tables, events, done)) < len(events):
+            self._catalog.make_room(_SPARE_SERIES, 0)
+        return events
 
     def _feed(self, packets: Packets, events: Rows) -> Feed:
-        tables = self._catalog.tables
-        return Feed(
-            packets.data, packets.rows, self._lines, self._cursor, tables, events, self._categories
-        )
+        return Feed(packets.data, packets.rows, self._lines, self._cursor, events, self._categories)
 
     def _name_lines(self, lines: dict[Destination, str]) -> None:
         numbers = self._catalog.name_numbers(pl.Series(list(lines.values())))
@@ -75,10 +76,22 @@ def _decode(state: Feed) -> int:
                 return _WANTS_LINE
             if cursor.event_count + MOST_EVENTS > len(feed.events):
                 return _WANTS_ROOM
-            if not has_room(feed.catalog, MOST_EVENTS, 0):
-                return _WANTS_ROOM
             # Among good blocks, one with an old version is damage.
             if line != NONE and (cursor.blocks or not is_old_opra(feed.data, packet)):
                 read_block(feed, packet, line)
         cursor.packet += 1
     return _DONE
+
+
+@kernel
+def _look_up_series(state: Tables, events: Rows, start: int) -> int:
+    catalog = by_reference(state)
+    for at in range(start, len(events)):
+        event, coming = events[at], events[min(at + _LEAD, len(events) - 1)]
+        expect(catalog.series_index, coming.reference, coming.entry)
+        if event.kind == Kind.DISSEMINATED:
+            if not has_room(catalog, 1, 0):
+                return at
+            event.series = series_number(catalog, event.reference, event.entry)
+            event.reference = event.entry = 0
+    return len(events)

@@ -28,14 +28,6 @@ class Turns(NamedTuple):
     streams: Rows  # which settle ties
 
 
-class PlacedDecoder(FixDecoder):
-    """For bytes that are not the file's own, whose places must be kept until they are read."""
-
-    @property
-    def unread(self) -> bytearray:
-        return self._unread
-
-
 def cut_short(offset: int, connection: int = NONE, flaw: Flaw = Flaw.CUT_SHORT) -> Rows:
     """Damage with no time, where the bytes stop."""
     damage = blank_events(1)
@@ -45,7 +37,7 @@ def cut_short(offset: int, connection: int = NONE, flaw: Flaw = Flaw.CUT_SHORT) 
 
 
 class _Stream:
-    def __init__(self, decoder: PlacedDecoder) -> None:
+    def __init__(self, decoder: FixDecoder) -> None:
         self.decoder = decoder
         self.earliest_turn = 0
         self.active = True  # since the last round
@@ -129,7 +121,7 @@ class FixStreams:
         if number not in self._open:
             if len(self._open) >= MAX_FIX_STREAMS:
                 raise past_limit(self._origin, offset, f"{MAX_FIX_STREAMS:,} open FIX streams")
-            self._open[number] = _Stream(PlacedDecoder(self._catalog, self._profile))
+            self._open[number] = _Stream(FixDecoder(self._catalog, self._profile))
         stream = self._open[number]
         events, turns = stream.read(delivered, runs, final=kind != Run.BYTES)
         self._name_connection(number, events)

@@ -13,6 +13,7 @@ from weakref import WeakValueDictionary
 from ...configs.errors import InputError
 
 _MAGIC_BYTES = 10
+_BUFFER_BYTES = 64 << 10
 _COMPRESSIONS = {
     "gzip": rb"\x1f\x8b\x08",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",  # a frame, or a skippable one
@@ -61,9 +62,31 @@ def stored_bytes_read(path: Path, content_bytes: int) -> int:
     return content.stored_bytes if content else min(content_bytes, path.stat().st_size)
 
 
-def pieces_of(path: Path, size: int) -> Generator[tuple[bytes, int], None, None]:
-    """The content, each piece with the count of stored bytes read. CutOff follows the last."""
-    with open_stored(path) as stored:
+class _Hashed(io.RawIOBase):
+    def __init__(self, stored: io.BufferedReader, digest: Any) -> None:
+        self._stored, self._digest = stored, digest
+
+    def readable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._stored.tell()
+
+    def readinto(self, buffer: Any) -> int:
+        count = self._stored.readinto(buffer) or 0
+        self._digest.update(memoryview(buffer)[:count])
+        return count
+
+
+def pieces_of(
+    path: Path, size: int, digest: Any = None
+) -> Generator[tuple[bytes, int], None, None]:
+    """The content, each piece with the count of stored bytes read. CutOff follows the last.
+
+    `digest` is a hash to be given the stored bytes.
+    """
+    with open_stored(path) as file:
+        stored = io.BufferedReader(_Hashed(file, digest), _BUFFER_BYTES) if digest else file
         compression = compression_of(stored.peek(_MAGIC_BYTES))
         if compression is None:
             while piece := stored.read(size):

@@ -1,7 +1,7 @@
 """One capture, fed in pieces of any size, to events. Damage has no time yet: see damage_times."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,14 +9,15 @@ import numpy as np
 from ...codecs.catalog import Catalog
 from ...codecs.compiled import Rows
 from ...codecs.events import Flag, Flaw, Kind, blank_events
+from ...codecs.fix.decoder import FixDecoder
 from ...codecs.fix.tags import Profile
 from ...codecs.opra.decoder import OpraDecoder
 from ...codecs.opra.lines import Destination
 from ...codecs.pcap.decoder import PacketDecoder
-from ...codecs.pcap.fix_streams import FixStreams, PlacedDecoder, cut_short
+from ...codecs.pcap.fix_streams import FixStreams, cut_short
 from ...replay.text import counted
 from .finding import LOG_HEAD_BYTES, Capture
-from .opening import CutOff, pieces_of
+from .opening import CutOff
 from .wide_text import WideText, log_encoding
 
 LENIENT_HINT = "anonymised logs are read with --lenient"
@@ -76,11 +77,13 @@ class Reader(ABC):
             notices.append(f"{name}: the compressed data is cut off; what came before was read.")
         return notices
 
-    def read_file(self, size: int, progress: Callable[[int], None]) -> Iterator[Rows]:
-        """All of the capture's file. `progress` is told how many stored bytes have been read."""
+    def read_file(
+        self, pieces: Iterable[tuple[bytes, int]], progress: Callable[[int], None]
+    ) -> Iterator[Rows]:
+        """All that `pieces_of` the file gives. `progress` is told of the stored bytes read."""
         length = 0
         try:
-            for piece, stored in pieces_of(self.capture.path, size):
+            for piece, stored in pieces:
                 length += len(piece)
                 progress(stored)
                 yield self.feed(piece)
@@ -99,7 +102,7 @@ class Reader(ABC):
 class LogReader(Reader):
     def __init__(self, capture: Capture, decoding: Decoding) -> None:
         super().__init__(capture, decoding)
-        self._decoder = PlacedDecoder(decoding.catalog, decoding.profile)
+        self._decoder = FixDecoder(decoding.catalog, decoding.profile)
         self._head = b""  # kept until it shows the encoding
         self._wide: WideText | None = None
         self._offsets: Rows = np.zeros(0, np.int64)  # in a wide file, of each unread byte

@@ -1,7 +1,11 @@
 """Reading a session's captures as one stream of events."""
 
-from collections.abc import Iterator, Sequence
+import hashlib
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import cached_property, partial
+from pathlib import Path
 
 from ...codecs.catalog import Catalog
 from ...codecs.compiled import Rows
@@ -14,14 +18,17 @@ from ...replay.stream.merge import merged
 from ...replay.stream.order import in_time_order
 from ...replay.stream.sequencer import Sequencer
 from ...replay.text import some_of
+from ..threads import ahead
 from .damage_times import with_times
 from .finding import Capture
-from .opening import stored_bytes_read
+from .opening import pieces_of, stored_bytes_read
 from .readers import READERS, Decoding, PcapReader
 from .table import read_table, table_disorder
 
 CHUNK_BYTES = 2 << 20
+_IN_HAND_BYTES, _LEAST_CHUNK_BYTES = 32 << 20, 64 << 10  # all captures' chunks, and one's
 BATCH_EVENTS = 1 << 16
+_BATCHES_AHEAD = 4
 
 
 def decoding_of(settings: Settings, catalog: Catalog, participant: str | None) -> Decoding:
@@ -37,7 +44,12 @@ class CaptureReader:
         settings: Settings,
         catalog: Catalog,
         participant: str | None,
+        *,
+        hashes: bool = False,
     ) -> None:
+        self._hashes = hashes
+        self.digests: dict[Path, str] = {}  # the SHA-256 of each log and packet capture read
+        self._disk = ThreadPoolExecutor(1)  # reads, hashes and decompresses
         self._captures, self._settings, self._catalog = captures, settings, catalog
         self._participant = participant
         self._decoding = decoding_of(settings, catalog, participant)
@@ -64,12 +76,13 @@ class CaptureReader:
     def bytes_read(self) -> int:
         return sum(self._bytes_read)
 
-    def events(self) -> Iterator[Rows]:
+    def events(self) -> Generator[Rows, None, None]:
         """Every event that applied, in timestamp order."""
         self._bytes_read = [0] * len(self._captures)
         captures = [self._capture_events(source) for source in range(len(self._captures))]
-        stream = Sequencer(self._catalog, self._settings.look_ahead).run(merged(captures))
-        return (events for events in stream if len(events))
+        sequencer = Sequencer(self._catalog, self._settings.look_ahead)
+        with closing(ahead(merged(captures), _BATCHES_AHEAD)) as decoded:
+            yield from (events for events in sequencer.run(decoded) if len(events))
 
     def _capture_events(self, source: int) -> Iterator[Rows]:
         capture = self._captures[source]
@@ -81,7 +94,12 @@ class CaptureReader:
     def _log_or_packets(self, source: int) -> Iterator[Rows]:
         capture = self._captures[source]
         reader = READERS[capture.format](capture, self._decoding)
-        yield from reader.read_file(CHUNK_BYTES, partial(self._bytes_read.__setitem__, source))
+        digest = hashlib.sha256() if self._hashes and capture.path not in self.digests else None
+        size = min(CHUNK_BYTES, max(_IN_HAND_BYTES // len(self._captures), _LEAST_CHUNK_BYTES))
+        with closing(ahead(pieces_of(capture.path, size, digest), 1, self._disk)) as pieces:
+            yield from reader.read_file(pieces, partial(self._bytes_read.__setitem__, source))
+        if digest:
+            self.digests[capture.path] = digest.hexdigest()
         if reader.refusal:
             raise InputError(f"{capture.path}: {reader.refusal}")
         self._notices.update(reader.notices)

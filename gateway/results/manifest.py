@@ -1,7 +1,7 @@
 """What a result was made from: the product, the settings and the exact bytes of each input."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from pathlib import Path
 from threading import Event
@@ -13,6 +13,7 @@ from ...configs.errors import InputError
 from ...replay.timetable import Told
 from ...replay.verdicts import FORMAT
 from ..captures.finding import Inputs
+from ..captures.readers import READERS
 
 _PIECE_BYTES = 1 << 20
 
@@ -60,9 +61,16 @@ class Fingerprints:
         self._stamps = [_stamp(path) for _, _, path in self._files]
         self.abandoned = Event()
 
-    def take(self) -> dict[Input, Path]:
+    def take_others(self) -> dict[Path, str]:
+        """Of the files that are not hashed as they are decoded."""
+        paths = [path for _, format, path in self._files if format not in READERS]
+        return {path: sha256(path, self.abandoned) for path in paths}
+
+    def listed(self, digests: Mapping[Path, str]) -> dict[Input, Path]:
         return {
-            Input(name=name, format=format, size=size, sha256=sha256(path, self.abandoned)): path
+            Input(
+                name=name, format=format, size=size, sha256=digests.get(path) or sha256(path)
+            ): path
             for (name, format, path), (size, _) in zip(self._files, self._stamps, strict=True)
         }
 

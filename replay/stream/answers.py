@@ -49,6 +49,9 @@ def release(window: Window, position: int, head: Record) -> None:
 @inner
 def apply_answer(window: Window, answer: Record, last_chance: bool) -> None:
     """An answer can come just before its message, from another file, so it is tried twice."""
+    if answer.flags & Flag.BY_NUMBER:
+        _reject_by_number(window, answer, last_chance)
+        return
     both, badge, connection = _owners(window.connections[answer.connection].peer, answer.badge)
     entry = find(window.named, both, answer.reference)
     if entry == MISSING and answer.flags & Flag.ANY_BADGE:
@@ -70,6 +73,22 @@ def apply_answer(window: Window, answer: Record, last_chance: bool) -> None:
         answer.kind = Kind.HEARTBEAT
     elif last_chance:
         answer.kind, answer.condition = Kind.DAMAGE, Flaw.LATE_REJECTION
+
+
+@inner
+def _reject_by_number(window: Window, answer: Record, last_chance: bool) -> None:
+    cursor, member = window.cursor, window.connections[answer.connection].peer
+    for position in range(cursor.end - 1, cursor.settled - 1, -1):
+        head = event_at(window, position)
+        is_named = head.connection == member and head.sequence == answer.reference and head.span > 0
+        if is_named and not head.flags & Flag.CONTINUES:
+            if not head.flags & Flag.ANSWERABLE or _reject(window, position, answer):
+                answer.kind = Kind.HEARTBEAT
+                return
+            break
+    if last_chance:  # `condition` holds the type of the rejected message, if it is stated
+        answer.kind = Kind.DAMAGE if answer.condition else Kind.HEARTBEAT
+        answer.condition = Flaw.LATE_REJECTION
 
 
 @inner

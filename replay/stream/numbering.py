@@ -1,7 +1,7 @@
 """Sequence numbers: each applies once, whichever copy comes first, and a missing one is a gap."""
 
 from ...codecs.compiled import Record, Rows, inner
-from ...codecs.events import MAX_SIZE, NEVER, UNSEQUENCED, Flag, Flaw, Kind
+from ...codecs.events import MAX_SIZE, NEVER, NONE, UNSEQUENCED, Flag, Flaw, Kind
 from .repeats import contradicts_first_copy
 from .window import NO_GAP, Window, add_beside, event_at, report, same_day, start_of_day
 
@@ -23,6 +23,8 @@ def admit_new(window: Window, message: Rows) -> bool:
     if first < expected:
         for at in range(1, len(message) if head.flags & Flag.FEED else 0):
             _judge_old_quote(window, numbering, head, message[at])
+        if not head.flags & Flag.FEED:
+            _hold_successors(window, window.holes[_hole_holding(window, numbering, first)], message)
         is_new |= _fill_holes(window, numbering, head, min(end, expected))
     numbering.expected = max(expected, end)
     if not is_new and head.span > 0 and contradicts_first_copy(window, head):
@@ -115,6 +117,34 @@ def _is_too_late(window: Window, hole: Record, event: Record) -> bool:
     return bool(
         hole.gap != NO_GAP and cursor.clock - max(since, hole.since) > cursor.retransmission_ns
     )
+
+
+@inner
+def _hold_successors(window: Window, hole: Record, message: Rows) -> None:
+    """A FIX engine applies nothing before a lower number, so what this message overtook waits."""
+    head, cursor = message[0], window.cursor
+    if hole.end == 0 or hole.gap == NO_GAP or head.kind == Kind.HEARTBEAT:
+        return
+    from_member = head.flags & Flag.ANSWERABLE != 0
+    if from_member and hole.gap < cursor.settled:
+        if window.connections[head.connection].quoted_at >= hole.until:
+            report(window, Flaw.OUT_OF_ORDER, head)
+        return
+    for position in range(max(hole.gap, cursor.settled), cursor.end):
+        later = event_at(window, position)
+        follows = later.connection == head.connection and later.sequence > head.sequence
+        overtook = later.time == head.time or (from_member and later.time < head.time)
+        if follows and overtook and later.kind < Kind.LOGON and _touches(later, message):
+            later.time = head.time
+            later.flags |= Flag.HELD
+
+
+@inner
+def _touches(event: Record, message: Rows) -> bool:
+    for at in range(len(message)):  # noqa: SIM110, since a kernel cannot call any()
+        if event.series == message[at].series or event.series == NONE or message[at].series == NONE:
+            return True
+    return False
 
 
 @inner

@@ -9,6 +9,7 @@ from ...codecs.events import EVENT, NEVER, Flag, Kind
 from ...codecs.rows import Backlog, selected
 
 _AFTER_EVERY_FILE = 2**32
+_BY_SEQUENCE = int(Flag.FEED | Flag.HELD)
 
 
 class Reorder:
@@ -29,7 +30,7 @@ class Reorder:
         ready, in_order = _ready(held.rows, horizon)
         if not in_order:
             rows = held.rows[:ready]
-            feed = rows["flags"] & Flag.FEED != 0
+            feed = rows["flags"] & _BY_SEQUENCE != 0
             ties = np.where(feed, rows["sequence"] + _AFTER_EVERY_FILE, rows["source"])
             held.replace(selected(rows, np.lexsort((ties, rows["time"]))))
             ready = int(np.searchsorted(rows["time"], horizon))
@@ -61,7 +62,7 @@ def _append_live(events: Rows, held: Rows, count: int) -> tuple[int, int]:
 def _place(event: Record) -> tuple[int, int]:
     return (
         event.time,
-        event.sequence + _AFTER_EVERY_FILE if event.flags & Flag.FEED else event.source,
+        event.sequence + _AFTER_EVERY_FILE if event.flags & _BY_SEQUENCE else event.source,
     )
 
 

@@ -233,6 +233,8 @@ def _settle(window: Window, horizon: int) -> None:
             release(window, cursor.settled, event)
         elif event.kind == Kind.FILL:
             release_fill(window, cursor.settled)
+        if event.kind == Kind.DAMAGE and event.condition != Flaw.OUT_OF_ORDER:
+            event.reference = 0  # it was the key of a quote or an order
         if event.kind == Kind.HEARTBEAT:
             event.badge = event.series = event.underlying = NONE
         cursor.settled += 1
