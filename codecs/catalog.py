@@ -152,6 +152,8 @@ def text_key(data: Bytes, start: int, end: int, seed: int) -> int:
     key = mixed(seed, end - start)
     for at in range(start, end, WORD):
         key = mixed(key, short_text(data, at, min(end - at, WORD)))
+    key = mixed(key, 0)
+    key ^= (key >> 32) & 0xFFFFFFFF  # so that the low bits too depend on every byte
     return key if key != NONE else 1
 
 

@@ -118,7 +118,8 @@ class _Inspector:
 
     def _read(self, reader: Reader) -> None:
         batches = map(
-            self._tally, reader.read_file(pieces_of(capture.path, CHUNK_BYTES), lambda _: None)
+            self._tally,
+            reader.read_file(pieces_of(reader.capture.path, CHUNK_BYTES), lambda _: None),
         )
         sequencer = Sequencer(self._catalog, self._settings.look_ahead)
         with suppress(Unreadable):

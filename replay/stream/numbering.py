@@ -141,7 +141,7 @@ def _hold_successors(window: Window, hole: Record, message: Rows) -> None:
 
 @inner
 def _touches(event: Record, message: Rows) -> bool:
-    for at in range(len(message)):  # noqa: SIM110, since a kernel cannot call any()
+    for at in range(len(message)):
         if event.series == message[at].series or event.series == NONE or message[at].series == NONE:
             return True
     return False
