@@ -20,7 +20,6 @@ _BESIDE = {
     "doubtful_unquoted_ns": state.DOUBTED_UNQUOTED,
 }
 SINCE_FIRST_QUOTE = "eligible_since_first_quote_ns"
-_ROLES: tuple[Role, ...] = ("market_maker", "directed", "specialist")  # as `intraday` numbers them
 
 
 class Accounts:
@@ -64,7 +63,7 @@ class Accounts:
             # Laid out so that a standing that never occurs takes no memory.
             spent=np.zeros((2, state.DOUBTED_QUOTED + 1, len(accounts)), np.int64),
             before_first_quote=np.full(len(accounts) if settings.counting else 0, -1, np.int64),
-            intraday=np.zeros((len(members), len(_ROLES), 2, bins), state.INTRADAY),
+            intraday=np.zeros((len(members), len(state.ROLES), 2, bins), state.INTRADAY),
             members=members,
             member_accounts=np.argsort(accounts["member"], kind="stable").astype(np.int32),
             seats=Index.empty().with_entries(seats),
@@ -163,7 +162,7 @@ class Accounts:
         return pl.DataFrame(
             {
                 "member": pl.Series(members, dtype=pl.String).gather(member),
-                "role": pl.Series(_ROLES).gather(role),
+                "role": pl.Series(state.ROLES).gather(role),
                 "start": pl.Series(self._market.day.start + place * BIN).cast(
                     pl.Datetime("ns", "UTC")
                 ),

@@ -17,14 +17,14 @@ def note_opening(book: Book, number: int, event: Record) -> None:
     while at != NONE:
         quote = book.quotes[at]
         seat = find(book.ledger.seats, quote.member, series.option_class)
-        if seat != MISSING and _is_valid_width(book, series, quote, opening.multiplier):
+        if seat != MISSING and is_valid_width(book, series, quote, opening.multiplier):
             opening.specialists += seat & AS_SPECIALIST
             opening.others += 1 - (seat & AS_SPECIALIST)
         at = quote.next_in_series
 
 
 @inner
-def _is_valid_width(book: Book, series: Record, quote: Record, multiplier: int) -> bool:
+def is_valid_width(book: Book, series: Record, quote: Record, multiplier: int) -> bool:
     row = 0
     while quote.price[BID] >= book.valid_widths[row].bid_below:
         row += 1

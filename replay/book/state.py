@@ -7,6 +7,7 @@ from ...codecs.compiled import Record, Rows
 from ...codecs.events import EVENT, SECOND
 from ...codecs.index import Index
 from ...codecs.rows import layout
+from ...configs.settings import Role
 
 
 class Standing(IntEnum):
@@ -29,6 +30,7 @@ class Standing(IntEnum):
 CAUSES = tuple(standing for standing in Standing if standing < Standing.QUOTED)
 DOUBTED_UNQUOTED, DOUBTED_QUOTED = len(Standing), len(Standing) + 1  # beside the standings
 OWN_ROLE, DIRECTED_ROLE, SPECIALIST_ROLE = 0, 1, 2  # only `intraday` has the third
+ROLES: tuple[Role, ...] = ("market_maker", "directed", "specialist")
 AS_SPECIALIST = 1  # the low bit of a seat
 ELIGIBLE, COUNTING = 0, 1
 BIN = 300 * SECOND

@@ -1,0 +1,90 @@
+"""A day that is still going on. Its figures are provisional: a replay has the last word."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from ..codecs.compiled import Record, Rows
+from ..codecs.events import ASK, BID, blank_events
+from ..codecs.rows import joined, selected
+from ..configs.settings import Role
+from .book.keeper import BookKeeper
+from .book.peek import judge_unentered, mark_valid_width
+from .book.prospects import prospects
+from .book.state import Standing
+from .calendar import TradeDay
+from .facts import Facts
+from .ledger import Accounts
+from .market import Market
+from .session import Session
+from .survey import Survey
+from .timetable import Told, timetable
+
+
+class LiveDay:
+    def __init__(
+        self, session: Session, day: TradeDay, facts: Facts, carried: Mapping[str, Told]
+    ) -> None:
+        self.market = Market(session, day, facts)
+        self.accounts, self.survey = Accounts(self.market), Survey(session.catalog)
+        entries = timetable(self.market, carried, facts)
+        self.keeper = BookKeeper(self.market, self.accounts, entries, facts)
+        self.clock = day.start
+
+    def push(self, events: Rows) -> None:
+        """An event from before the book's clock applies at the clock's time."""
+        if len(events):
+            events = joined([events])
+            self._apply(events)
+            self.survey.push(events)
+
+    def advance(self, time: int) -> None:
+        """Let the timetable run up to `time`."""
+        tick = blank_events(1)
+        tick["time"] = time
+        self._apply(tick)
+
+    def _apply(self, events: Rows) -> None:
+        times = np.clip(events["time"], self.clock, self.market.day.end - 1)
+        events["time"] = np.maximum.accumulate(times)
+        self.clock = int(events["time"][-1])
+        for _steps in self.keeper.push(events):
+            pass
+
+    def judge(self, quote: Record) -> str:
+        """The standing that a quote event would get."""
+        self.advance(self.clock)
+        entered = blank_events(1)
+        entered[0] = quote
+        entered["size"] = entered["size"].clip(0)
+        return Standing(judge_unentered(self.keeper.book, entered[0])).name.lower()
+
+    def quotes(self) -> pl.DataFrame:
+        """Every badge's quote in each series that it has quoted, even one that is now empty."""
+        book, catalog = self.keeper.book, self.market.catalog
+        entries = book.quote_index.entries()
+        quotes, valid = selected(book.quotes, entries["value"]), np.zeros(len(entries), np.bool_)
+        mark_valid_width(book, quotes, valid)
+        return pl.DataFrame(
+            {
+                "member": pl.Series(self.market.members.names).gather(quotes["member"]),
+                "badge": catalog.names(entries["first"]),
+                "series": catalog.symbols(quotes["series"]),
+                "bid": quotes["price"][:, BID],
+                "bid_size": quotes["size"][:, BID],
+                "ask": quotes["price"][:, ASK],
+                "ask_size": quotes["size"][:, ASK],
+                "standing": pl.Series([s.name.lower() for s in Standing]).gather(
+                    quotes["standing"]
+                ),
+                "valid_width": valid,
+            }
+        ).sort("member", "badge", "series")
+
+    def times(self, now: int) -> dict[tuple[str, Role], tuple[int, int]]:
+        """Quoted and eligible nanoseconds so far."""
+        return {
+            key: (row.quoted, row.eligible)
+            for key, row in prospects(self.keeper.book, self.market, now).items()
+        }
