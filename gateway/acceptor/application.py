@@ -5,18 +5,17 @@ never go back. `server.serve(listening, application, stop, on_ready)` joins the 
 """
 
 import os
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
 from simplefix import FixMessage
 
+from ...codecs.fix.wire import Fields as Fields
 from ...configs.errors import UsageError, file_error
 
 PASSWORD_VARIABLE = "FIRMQUOTE_PASSWORD"
-Fields: TypeAlias = Iterable[tuple[int, str | int | bytes]]
 
 
 @dataclass(frozen=True, kw_only=True)
