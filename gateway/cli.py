@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from ..configs.errors import FirmquoteError, file_error
-from .commands import explaining, inspecting, month, replaying, simulating, verifying
+from .commands import certifying, explaining, inspecting, month, replaying, simulating, verifying
 from .commands.common import COULD_NOT_RUN, PASSED, LogJson
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
@@ -26,6 +26,7 @@ for command in (
     month.month,
     verifying.verify,
     simulating.simulate,
+    certifying.certify,
 ):
     app.command()(command)
 

@@ -1,0 +1,1 @@
+"""Member certification: playing the exchange, and grading the capture of it."""

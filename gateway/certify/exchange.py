@@ -1,0 +1,131 @@
+"""The exchange's side of one run: its clock, its log, and its answers to the member."""
+
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from ...configs.script import Script
+from ...replay.calendar import TradeDay, trade_date
+from ..acceptor.application import Fields, Link, Listening
+from . import messages
+from .answers import answer_to
+from .capture import LOG, LogWriter, Mark, Message, Plan, stamped
+from .floor import QUOTING
+from .folder import clock_start, iso_time, listed_series, write_references
+from .grader import Grader
+
+LIST_REQUESTS = ("x", "c")
+
+
+class Wire(NamedTuple):
+    time: int
+    inbound: bool
+    raw: bytes
+
+
+class Exchange:
+    """It logs from the start. Until `wake`, the engine is not ready and the member's turns wait."""
+
+    grader: Grader
+
+    def __init__(
+        self, session: Path, script: Script, listening: Listening, earlier: Iterable[Wire]
+    ) -> None:
+        real = time.time_ns()
+        self.session = session
+        self.link: Link | None = None
+        self.is_over = False
+        self.plan = Plan(
+            time=clock_start(real),
+            started=iso_time(real),
+            exchange=listening.comp_id,
+            member=listening.member,
+            script=script,
+        )
+        self.last_sent = self.last_received = self.logged_on_at = 0  # each a MsgSeqNum
+        self._ahead = self.plan.time - time.monotonic_ns()
+        self._day = TradeDay(trade_date(self.plan.time))
+        self._latest = self._day.start
+        self._listed = False
+        self._requests: dict[int, Message] = {}
+        self._waiting: list[Mark | Message | int] | None = []
+        write_references(session, self.plan)
+        self._log = LogWriter(session / LOG)
+        self._log.note(real, self.plan)
+        for wire in earlier:
+            self.record(wire, min(wire.time - real, 0) + self.plan.time)
+
+    def now(self) -> int:
+        return time.monotonic_ns() + self._ahead
+
+    def wake(self, grader: Grader) -> None:
+        self.grader, waiting, self._waiting = grader, self._waiting or [], None
+        for entry in waiting:
+            if not isinstance(entry, int):
+                grader.take(entry)
+        for entry in waiting:
+            if isinstance(entry, int):
+                self.respond(entry)
+        if not self._listed:
+            self._list(None)
+
+    def record(self, wire: Wire, clock: int | None = None) -> None:
+        raw = stamped(wire.raw, self._tick(clock), wire.inbound)
+        message = self._log.message(wire.time, raw)
+        number = message.number(34)
+        if not wire.inbound:
+            self.last_sent = self.last_sent if message.is_copy else number
+        elif message.type in LIST_REQUESTS:
+            self._requests[number] = message
+        if wire.inbound and not message.is_copy:
+            self.last_received = number
+            self.logged_on_at = number if message.type == "A" else self.logged_on_at
+        self._take(message)
+
+    def mark(self, what: Literal["begin", "end", "disconnect", "stop"], text: str = "") -> int:
+        note = Mark(time=self._tick(None), what=what, text=text)
+        self._log.note(time.time_ns(), note)
+        self._take(note)
+        return note.time
+
+    def respond(self, number: int) -> None:
+        """Act on the member's message of this number, which the session layer has passed."""
+        if self._waiting is not None:
+            self._waiting.append(number)
+        elif request := self._requests.pop(number, None):
+            self._list(request)
+        elif self.link and (asked := self.grader.floor.unanswered.get(number)):
+            answer = answer_to(asked, self.grader.floor, self.link.version)
+            self.send(answer, to=asked.message)
+
+    def send(self, outgoing: messages.Outgoing, to: Message | None = None) -> None:
+        """`to` is a message of the badge that this is for."""
+        header: Fields = [(57, to.get(50).encode("latin-1"))] if to and to.get(50) else []
+        if self.link:
+            self.link.send(outgoing.type, outgoing.body, header)
+
+    def close_log(self) -> None:
+        self._log.close()
+
+    def _list(self, request: Message | None) -> None:
+        if self.link:
+            self._listed = True
+            listed = listed_series(self.plan.script, self._day.date)
+            for outgoing in messages.listing(listed, self.link.version, request):
+                self.send(outgoing, request)
+
+    def _tick(self, clock: int | None) -> int:
+        """No two entries share a time, so the log's order is the replay's."""
+        self._latest = max(self._latest + 1, self.now() if clock is None else clock)
+        return self._latest
+
+    def _take(self, entry: Mark | Message) -> None:
+        if self._waiting is None:
+            self.grader.take(entry)
+        else:
+            self._waiting.append(entry)
+
+
+def starts_a_run(kind: str) -> bool:
+    return kind in LIST_REQUESTS or (kind in QUOTING and kind != "Z")
