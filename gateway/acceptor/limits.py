@@ -8,6 +8,7 @@ LOGON_TIME = 5 * SECOND  # from connecting, the TLS handshake included
 LOGON_SIZE = 8 * KIB
 STRANGERS = 64  # connections that are not logged on
 CLOSING_TIME = 2 * SECOND  # for a Logout's reply, and again for the last bytes to leave
+RESEND_TIME = 10 * SECOND  # for a gap to start closing, before it is asked for again
 LONGEST_INTERVAL = 300 * SECOND  # silence is judged by this where HeartBtInt is 0 or longer
 
 MESSAGE_SIZE = MIB

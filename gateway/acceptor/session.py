@@ -35,6 +35,7 @@ class Session:
         self._held: list[tuple[int, bytes]] = []  # a heap; no bytes where it is dealt with already
         self._held_bytes = 0
         self._asked_up_to = 0
+        self._stuck_on = self._stuck_since = 0
 
     def start(self, logon: Framed) -> None:
         now = self._venue.clock()
@@ -79,6 +80,15 @@ class Session:
                 link.test_request("TEST")
         elif self._interval and now - link.last_sent >= self._interval:
             link.send(fix.HEARTBEAT, [])
+        self._chase_gap(now)
+
+    def _chase_gap(self, now: int) -> None:
+        """A resent message can be garbled too, and the member would never know."""
+        if not self._held or self._stuck_on != self._store.next_in:
+            self._stuck_on, self._stuck_since = self._store.next_in if self._held else 0, now
+        elif now - self._stuck_since >= limits.RESEND_TIME:
+            self._stuck_since = now
+            self.link.request_resend(self._stuck_on)
 
     def _is_flood(self, kind: bytes, now: int) -> bool:
         # An honest resend may hold a gap fill for every other message.
