@@ -25,7 +25,7 @@ from .numba_extensions import (
     widen_integer_arguments,
 )
 
-__all__ = ["Bytes", "Record", "Rows", "by_reference", "cache_home", "inner", "kernel"]
+__all__ = ["Bytes", "Record", "Rows", "by_reference", "cache_home", "inline", "inner", "kernel"]
 
 Record: TypeAlias = Any  # one row of a structured array, whose fields are read as attributes
 Rows: TypeAlias = NDArray[Any]
@@ -45,9 +45,14 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-def inner(function: Function) -> Function:
+def inline(function: Function) -> Function:
+    """As `inner`, for a small function on the hottest path, where a call would cost the most."""
+    return inner(function, forceinline=True)
+
+
+def inner(function: Function, **more: bool) -> Function:
     """Compile a function that only kernels call. Every integer argument arrives as 64 bits."""
-    options = {"no_cpython_wrapper": True, "pipeline_class": LinkOnlyCompiler, **_OPTIONS}
+    options = {"no_cpython_wrapper": True, "pipeline_class": LinkOnlyCompiler, **_OPTIONS, **more}
     dispatcher = numba.njit(**options)(function)
     widen_integer_arguments(dispatcher)
     return cast(Function, dispatcher)

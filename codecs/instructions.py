@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 from .compiled import Bytes, Rows
 
 WORD = 8
-VECTOR = 32
+VECTOR = 64
 _BYTE, _INT32, _INT64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
 
@@ -36,17 +36,22 @@ def _word_at(_typing: Any, data: Any, _at: Any) -> Any:
     return types.int64(data, types.int64), generate
 
 
-def _distance_to(_typing: Any, data: Any, _at: Any, _byte: Any) -> Any:
+def _places_of(_typing: Any, data: Any, _at: Any, _byte: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         shape = ir.VectorType(_BYTE, VECTOR)
         wanted = builder.insert_element(shape(None), builder.trunc(arguments[2], _BYTE), _INT32(0))
         wanted = builder.shuffle_vector(wanted, wanted, ir.VectorType(_INT32, VECTOR)(None))
-        found = builder.icmp_unsigned(
-            "==", _load(context, builder, signature, arguments, shape, VECTOR), wanted
-        )
-        return builder.zext(builder.cttz(builder.bitcast(found, _INT32), cgutils.false_bit), _INT64)
+        loaded = _load(context, builder, signature, arguments, shape, VECTOR)
+        return builder.bitcast(builder.icmp_unsigned("==", loaded, wanted), _INT64)
 
     return types.int64(data, types.int64, types.int64), generate
+
+
+def _lowest_bit(_typing: Any, _bits: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return types.int64(types.int64), generate
 
 
 def _prefetch(_typing: Any, rows: Any, _at: Any) -> Any:
@@ -63,7 +68,8 @@ def _prefetch(_typing: Any, rows: Any, _at: Any) -> Any:
 
 # The WORD bytes from `at`, the first in the lowest place.
 word_at: Callable[[Bytes, int], int] = intrinsic(_word_at)
-# How far from `at` a byte next occurs, or VECTOR if not within that many.
-distance_to: Callable[[Bytes, int, int], int] = intrinsic(_distance_to)
+# A bit for each of the VECTOR bytes from `at`, set where it is this byte.
+places_of: Callable[[Bytes, int, int], int] = intrinsic(_places_of)
+lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
 # Start fetching a row from memory. It reads nothing, so any position will do.
 prefetch: Callable[[Rows, int], None] = intrinsic(_prefetch)

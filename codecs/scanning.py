@@ -1,27 +1,39 @@
 """Reading text several bytes at a time."""
 
-from .compiled import Bytes, inner
-from .instructions import VECTOR, WORD, distance_to, word_at
+from .compiled import Bytes, inline, inner
+from .instructions import VECTOR, WORD, lowest_bit, places_of, word_at
 
 INVALID = -1
 _ZEROS = 0x3030303030303030
 _HIGH_NIBBLES = -0x0F0F0F0F0F0F0F10
 
 
+@inline
+def places(data: Bytes, at: int, byte: int) -> int:
+    """A bit for each of the next VECTOR bytes, or as many as there are, set where it is `byte`."""
+    return places_of(data, at, byte) if at + VECTOR <= len(data) else _last_places(data, at, byte)
+
+
 @inner
+def _last_places(data: Bytes, at: int, byte: int) -> int:
+    found = 0
+    for place in range(len(data) - at):
+        found |= int(data[at + place] == byte) << place
+    return found
+
+
+@inline
 def find_byte(data: Bytes, at: int, end: int, byte: int) -> int:
     """The next place of a byte, or `end`."""
-    while at + VECTOR <= len(data):
-        distance = distance_to(data, at, byte)
-        if distance < VECTOR or at + VECTOR >= end:
-            return min(at + distance, end)
+    while at < end:
+        found = places(data, at, byte)
+        if found:
+            return min(at + lowest_bit(found), end)
         at += VECTOR
-    while at < end and data[at] != byte:
-        at += 1
-    return min(at, end)
+    return end
 
 
-@inner
+@inline
 def short_text(data: Bytes, start: int, length: int) -> int:
     """One to eight bytes as an integer, the last in the highest place."""
     if start + WORD <= len(data):
@@ -32,9 +44,10 @@ def short_text(data: Bytes, start: int, length: int) -> int:
     return word
 
 
-@inner
-def _short_digits(data: Bytes, start: int, length: int) -> int:
-    word = short_text(data, start, length) ^ (_ZEROS << (8 * (WORD - length)))
+@inline
+def short_digits(text: int, length: int) -> int:
+    """The value of what `short_text` gives, or INVALID."""
+    word = text ^ (_ZEROS << (8 * (WORD - length)))
     if (word | (word + 0x0606060606060606)) & _HIGH_NIBBLES:  # some byte is now over 9
         return INVALID
     word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF  # pairs of digits, then fours, then all
@@ -42,11 +55,11 @@ def _short_digits(data: Bytes, start: int, length: int) -> int:
     return (word * 10_000 + (word >> 32)) & 0xFFFFFFFF
 
 
-@inner
+@inline
 def digits(data: Bytes, start: int, end: int) -> int:
     """The value of up to 18 decimal digits, or INVALID."""
     if 0 < end - start <= WORD:
-        return _short_digits(data, start, end - start)
+        return short_digits(short_text(data, start, end - start), end - start)
     return _long_digits(data, start, end) if 0 < end - start <= 18 else INVALID
 
 

@@ -15,6 +15,7 @@ from .commands.common import COULD_NOT_RUN, PASSED, LogJson
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000  # imports and the compiler make many, and free few
+_THREAD_TURN_SECONDS = 0.0005  # the longest that a stage waits to get back to its kernel
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -51,6 +52,7 @@ def _firmquote(
 def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # unused, and its threads spin at start
+    sys.setswitchinterval(_THREAD_TURN_SECONDS)
     _allow_many_files()
     status = _status(sys.argv[1:])
     gc.freeze()  # spares the exit a last collection

@@ -110,7 +110,7 @@ class FixDecoder:
             int(code): int(self._type_counts[code]) for code in np.flatnonzero(self._type_counts)
         }
         return {
-            code.to_bytes(2, "big").lstrip(b"\0").decode("latin-1") or "other": count
+            code.to_bytes(2, "little").rstrip(b"\0").decode("latin-1") or "other": count
             for code, count in counts.items()
         }
 

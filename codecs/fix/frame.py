@@ -3,8 +3,9 @@
 from ...configs.settings import MAX_TAG
 from ..compiled import Bytes, Record, Rows, inner
 from ..events import Flaw
+from ..instructions import VECTOR, lowest_bit
 from ..rows import layout
-from ..scanning import INVALID, digits, find_byte
+from ..scanning import INVALID, digits, find_byte, places
 from .tags import UNREAD, Profile
 from .values import parse_time
 
@@ -138,22 +139,39 @@ def header_in_hand(data: Bytes, start: int) -> bool:
 
 
 @inner
+def _tag(data: Bytes, at: int, end: int) -> tuple[int, int]:
+    """The tag and where its value starts. A trailer follows, so four bytes can be read."""
+    first, second, third = int(data[at]) - 48, int(data[at + 1]) - 48, int(data[at + 2]) - 48
+    if (first | second | (9 - first) | (9 - second)) >= 0:
+        if third == EQUALS - 48:
+            return 10 * first + second, at + 3
+        if data[at + 3] == EQUALS and 0 <= third <= 9:
+            return 100 * first + 10 * second + third, at + 4
+    equals = find_byte(data, at, end, EQUALS)
+    return digits(data, at, equals) if equals < end else INVALID, equals + 1
+
+
+@inner
 def split_fields(data: Bytes, frame: Record, profile: Profile, fields: Rows) -> int:
     """Write the body's fields from `fields[1]` on. Returns one past the last, or INVALID."""
     at, limit = frame.body, frame.trailer
     meaning, data_tags = profile.meaning, profile.data_tag
     count, data_tag, data_length = 1, UNREAD, 0
+    window, ends = at, places(data, at, SOH)
     while at < limit:
-        end = find_byte(data, at, limit, SOH)  # the body ends with one
-        start = find_byte(data, at, end, EQUALS) + 1
-        tag = digits(data, at, start - 1)
-        if start > end or tag == INVALID:
+        while ends == 0:  # the body ends with SOH, so one is found
+            window += VECTOR
+            ends = places(data, window, SOH)
+        end, ends = window + lowest_bit(ends), ends & (ends - 1)
+        tag, start = _tag(data, at, end)
+        if tag == INVALID:
             return INVALID
         if tag > MAX_TAG:
             tag = UNREAD
         if data_tag != UNREAD and tag == data_tag:
             if 0 <= data_length < limit - start and data[start + data_length] == SOH:
                 end = start + data_length
+                window, ends = end + 1, places(data, end + 1, SOH)
             elif not profile.lenient:
                 return INVALID
         at = end

@@ -7,11 +7,12 @@ that meets a bad value notes the flaw, and `seal` turns the event under way into
 from typing import NamedTuple
 
 from ..catalog import MAX_NAME_BYTES, Tables, name_number, series_number, text_key
-from ..compiled import Bytes, Record, Rows, inner
+from ..compiled import Bytes, Record, Rows, inline, inner
 from ..events import NONE, Flag, Flaw, Kind, begin_event
+from ..instructions import WORD
 from ..rows import layout
-from ..scanning import INVALID, digits
-from ..symbols import ROOT_LENGTH, pack_root, pack_terms, parse_osi
+from ..scanning import INVALID, digits, short_text
+from ..symbols import ROOT_LENGTH, TERMS_LENGTH, pack_root, pack_terms, parse_osi
 from .frame import INTACT
 from .tags import Profile, Tag
 from .values import parse_price, parse_size, parse_time
@@ -48,7 +49,7 @@ class Message(NamedTuple):
 
 def packed(text: str) -> int:
     """A short value as `code` returns it."""
-    return int.from_bytes(text.encode(), "big")
+    return int.from_bytes(text.encode(), "little")
 
 
 _NOT_APPLICABLE, _OPTION, _STOCK = packed("[N/A]"), packed("OPT"), packed("CS")
@@ -63,7 +64,7 @@ def focus(message: Message, start: int, end: int) -> None:
     message.cursor.focus_start, message.cursor.focus_end = start, end
 
 
-@inner
+@inline
 def field(message: Message, tag: int) -> int:
     """The first field in focus with this tag."""
     at, cursor = message.field_of_tag[tag], message.cursor
@@ -71,7 +72,7 @@ def field(message: Message, tag: int) -> int:
     return int(at) if found else ABSENT
 
 
-@inner
+@inline
 def first_field(message: Message, tags: Rows) -> int:
     for place in range(len(tags)):
         at = field(message, tags[place])
@@ -115,19 +116,19 @@ def check_group(message: Message, count_tag: int, opener: int) -> bool:
     return due == 0
 
 
-@inner
+@inline
 def code(message: Message, tag: int) -> int:
     """Up to seven bytes of a value as one integer, or ABSENT."""
     value = message.fields[field(message, tag)]
-    if value.end - value.start > 7:
-        return INVALID
-    result = 0
-    for at in range(value.start, value.end):
-        result = result * 256 + int(message.data[at])
-    return result
+    length = int(value.end - value.start)
+    if not 0 < length < WORD:
+        return INVALID if length else ABSENT
+    return (short_text(message.data, value.start, length) >> (8 * (WORD - length))) & ~(
+        -1 << (8 * length)
+    )
 
 
-@inner
+@inline
 def number(message: Message, tag: int) -> int:
     """A whole number, or INVALID if it is absent or something else."""
     value = message.fields[field(message, tag)]
@@ -146,20 +147,20 @@ def note_flaw(message: Message, flaw: int) -> None:
         message.cursor.flaw = flaw
 
 
-@inner
+@inline
 def _checked(message: Message, value: int, at: int, flaw: int) -> int:
     if value == INVALID:
         note_flaw(message, flaw if at != ABSENT else Flaw.MISSING_FIELD.value)
     return max(value, 0)
 
 
-@inner
+@inline
 def price(message: Message, at: int) -> int:
     value = parse_price(message.data, message.fields[at].start, message.fields[at].end)
     return _checked(message, value, at, Flaw.BAD_PRICE)
 
 
-@inner
+@inline
 def size(message: Message, at: int) -> int:
     value = parse_size(message.data, message.fields[at].start, message.fields[at].end)
     return _checked(message, value, at, Flaw.BAD_SIZE)
@@ -185,12 +186,12 @@ def name(message: Message, at: int) -> int:
     return name_number(message.catalog, data, start, end)
 
 
-@inner
+@inline
 def symbol_field(message: Message, tag: int) -> int:
     return ABSENT if code(message, tag) == _NOT_APPLICABLE else field(message, tag)
 
 
-@inner
+@inline
 def is_other_product(message: Message) -> bool:
     """Whether the instrument in focus says that it is neither an option nor a stock."""
     product = code(message, Tag.SecurityType)
@@ -203,9 +204,10 @@ def series_key(message: Message, default_root: int) -> tuple[int, int]:
     data, fields = message.data, message.fields
     for place in range(len(message.profile.osi_symbol)):
         value = fields[field(message, message.profile.osi_symbol[place])]
-        root, terms = parse_osi(data, value.start, value.end)
-        if root != INVALID and terms != INVALID:
-            return root, terms
+        if value.end - value.start > TERMS_LENGTH:
+            root, terms = parse_osi(data, value.start, value.end)
+            if root != INVALID and terms != INVALID:
+                return root, terms
     strike, expiry, right = field(message, Tag.StrikePrice), _expiry(message), _right(message)
     has_terms = strike != ABSENT or expiry != ABSENT or field(message, Tag.PutOrCall) != ABSENT
     if not has_terms or code(message, Tag.SecurityType) == _STOCK:
@@ -282,7 +284,7 @@ def name_scope(message: Message, event: Record, whole_class: bool, default_class
         event.series = NONE
 
 
-@inner
+@inline
 def add(message: Message, kind: int) -> Record:
     cursor = message.cursor
     event = begin_event(message.events, cursor.event_count, kind)
@@ -295,7 +297,7 @@ def add(message: Message, kind: int) -> Record:
     return event
 
 
-@inner
+@inline
 def seal(message: Message, event: Record) -> None:
     if message.cursor.flaw != INTACT:
         event.kind, event.condition = Kind.DAMAGE, message.cursor.flaw

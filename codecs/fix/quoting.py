@@ -1,10 +1,11 @@
 """Quotes, cancels, and the exchange's answers to them."""
 
 from ..catalog import series_number
-from ..compiled import Record, inner
+from ..compiled import Record, inline, inner
 from ..events import ASK, BID, NONE, OMITTED, SET_BITS, Flag, Flaw, Kind
 from ..index import expect
 from ..scanning import INVALID
+from .frame import INTACT
 from .message import (
     ABSENT,
     Message,
@@ -14,7 +15,6 @@ from .message import (
     code,
     field,
     first_field,
-    focus,
     focus_entry,
     is_other_product,
     key,
@@ -55,16 +55,28 @@ def read_quote(message: Message) -> None:
 def read_mass_quote(message: Message) -> None:
     if field(message, Tag.NoQuoteEntries) == ABSENT and number(message, Tag.NoQuoteSets) != 0:
         add_damage(message, Flaw.MISSING_FIELD)
-        return
-    if not _check_sets(message):
-        return
+    elif _read_sets(message):
+        _look_up_series(message)
+    else:
+        message.cursor.event_count, message.cursor.flaw = message.cursor.first_event, INTACT
+        add_damage(message, Flaw.BAD_GROUP)
+
+
+@inner
+def _read_sets(message: Message) -> bool:
+    """Whether there are as many sets and entries as the message says."""
     quote_id, resent = key(message, Tag.QuoteID), message.cursor.event_flags & Flag.RESENT
     defaults = field(message, Tag.DefBidSize), field(message, Tag.DefOfferSize)
     underlying, underlying_name, set_key = ABSENT, NONE, NONE
-    at = next_field(message, 1, Tag.QuoteSetID, Tag.QuoteEntryID)
+    at = _focus_part(message, 1)
+    sets_due, entries_due = _count(message, Tag.NoQuoteSets), _count(message, Tag.NoQuoteEntries)
     while at < message.cursor.field_end:
-        end = _focus_part(message, at)
-        if message.fields[at].tag == Tag.QuoteSetID:
+        end, is_set = _focus_part(message, at), message.fields[at].tag == Tag.QuoteSetID
+        if is_set and entries_due:
+            return False
+        sets_due -= is_set
+        entries_due = _count(message, Tag.NoQuoteEntries) if is_set else entries_due - 1
+        if is_set:
             underlying, set_key = symbol_field(message, Tag.UnderlyingSymbol), _set_key(message)
             underlying_name = name(message, underlying)
         elif not is_other_product(message):
@@ -76,7 +88,12 @@ def read_mass_quote(message: Message) -> None:
                 event.time = timestamp(message, own_time)
             _read_entry(message, event, underlying, defaults)
         at = end
-    _look_up_series(message)
+    return sets_due == 0 and entries_due == 0
+
+
+@inner
+def _count(message: Message, tag: int) -> int:
+    return number(message, tag) if field(message, tag) != ABSENT else 0
 
 
 @inner
@@ -99,9 +116,15 @@ def _check_sets(message: Message) -> bool:
 @inner
 def _focus_part(message: Message, start: int) -> int:
     """Focus on a quote entry, or on the fields of a set before its entries."""
-    end = next_field(message, start + 1, Tag.QuoteSetID, Tag.QuoteEntryID)
-    focus(message, start, end)
-    return end
+    fields, field_of_tag, cursor = message.fields, message.field_of_tag, message.cursor
+    at, tag, end = start, fields[start].tag, cursor.field_end
+    while True:
+        field_of_tag[tag] = at
+        at += 1
+        tag = fields[at].tag if at < end else Tag.QuoteSetID.value
+        if tag == Tag.QuoteSetID or tag == Tag.QuoteEntryID:
+            cursor.focus_start, cursor.focus_end = start, at
+            return at
 
 
 @inner
@@ -127,7 +150,7 @@ def _read_entry(message: Message, event: Record, root: int, defaults: tuple[int,
     seal(message, event)
 
 
-@inner
+@inline
 def _read_side(
     message: Message, event: Record, side: int, price_tag: int, size_tag: int, default_size: int
 ) -> None:

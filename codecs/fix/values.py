@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..compiled import Bytes, inner
+from ..compiled import Bytes, inline, inner
 from ..events import DOLLAR, EARLIEST, LATEST, MAX_PRICE, MAX_SIZE, SECOND
-from ..scanning import INVALID, digits, find_byte
+from ..instructions import WORD
+from ..scanning import INVALID, digits, find_byte, short_digits, short_text
 from ..symbols import days_in_month
 
 _POINT = ord(".")
@@ -25,27 +26,38 @@ def _billionths(data: Bytes, start: int, end: int, exact: bool) -> int:
     return max(digits(data, start, start + places) * int(_UNITS[places]), INVALID)
 
 
-@inner
+@inline
 def _decimal(data: Bytes, start: int, end: int) -> int:
     """In billionths, below 10**9."""
-    point = find_byte(data, start, end, _POINT)
+    point, length = find_byte(data, start, end, _POINT), end - start
+    if not (point < end - 1 and length <= WORD):
+        return _any_decimal(data, start, point, end)
+    # Close up the point, and read what is left as one number.
+    text, places = short_text(data, start, length), end - point - 1
+    after = -1 << (8 * (WORD - places))
+    number = short_digits((text & after) | ((text << 8) & ~after), length - 1)
+    return max(number * int(_UNITS[places]), INVALID)
+
+
+@inner
+def _any_decimal(data: Bytes, start: int, point: int, end: int) -> int:
     whole = digits(data, start, point) if point > start or end - start < 2 else 0
     fraction = _billionths(data, point + 1, end, True)
     return whole * DOLLAR + fraction if 0 <= whole < 10**9 and fraction != INVALID else INVALID
 
 
-@inner
+@inline
 def parse_price(data: Bytes, start: int, end: int) -> int:
     price = _decimal(data, start, end)
     return price if price <= MAX_PRICE else INVALID
 
 
-@inner
+@inline
 def parse_size(data: Bytes, start: int, end: int) -> int:
     whole = digits(data, start, end)
     if 0 <= whole <= MAX_SIZE:
         return whole
-    size = _decimal(data, start, end)
+    size = _any_decimal(data, start, find_byte(data, start, end, _POINT), end)
     return size // DOLLAR if size % DOLLAR == 0 and size // DOLLAR <= MAX_SIZE else INVALID
 
 

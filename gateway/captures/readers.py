@@ -95,7 +95,8 @@ class Reader(ABC):
             yield cut_short(length)
 
     def _tallied(self, events: Rows) -> Rows:
-        self._misframed += int(np.isin(_flaws(events), _MISFRAMED).sum())
+        if len(flaws := _flaws(events)):
+            self._misframed += int(np.isin(flaws, _MISFRAMED).sum())
         return events
 
 

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -79,10 +79,14 @@ class CaptureReader:
     def events(self) -> Generator[Rows, None, None]:
         """Every event that applied, in timestamp order."""
         self._bytes_read = [0] * len(self._captures)
-        captures = [self._capture_events(source) for source in range(len(self._captures))]
         sequencer = Sequencer(self._catalog, self._settings.look_ahead)
-        with closing(ahead(merged(captures), _BATCHES_AHEAD)) as decoded:
-            yield from (events for events in sequencer.run(decoded) if len(events))
+        depth = max(1, _BATCHES_AHEAD // len(self._captures))
+        with ThreadPoolExecutor(1) as decoder, ExitStack() as stack:
+            captures = [
+                stack.enter_context(closing(ahead(self._capture_events(source), depth, decoder)))
+                for source in range(len(self._captures))
+            ]
+            yield from (events for events in sequencer.run(merged(captures)) if len(events))
 
     def _capture_events(self, source: int) -> Iterator[Rows]:
         capture = self._captures[source]

@@ -26,10 +26,9 @@ def take_step(book: Book, number: int, move: int, event: Record) -> None:
 
 @inner
 def _belongs(step: Record, move: int, event: Record) -> bool:
-    if step.time != event.time:
-        return False
-    one_logout = move == step.move == Move.DISCONNECT and step.connection == event.connection
-    return bool(move == Move.FILL or one_logout)
+    if move == Move.DISCONNECT:
+        return bool((step.time, step.move, step.connection) == (event.time, move, event.connection))
+    return bool(move == Move.FILL and step.time == event.time)
 
 
 @inner

@@ -70,7 +70,9 @@ class DisseminationCheck:
         settings = self._market.settings
         if settings.mitigation_percent is None:
             return
-        changes = self._mitigator.push(steps)
+        changes = self._mitigator.push(
+            steps, wanted=bool(settings.what_if or self._emit or self._judge)
+        )
         if settings.what_if:
             self._trials.push(changes, len(self._classes))
         if self._emit:

@@ -37,9 +37,10 @@ class Mitigator:
         self.series = grown(self.series, first + len(thresholds))
         self.series["threshold"][first : first + len(thresholds)] = thresholds
 
-    def push(self, steps: Rows) -> Rows:
-        changes = np.empty(len(steps), CHANGE)
-        return changes[: _mitigate(steps, self.series, changes, self._decrements)]
+    def push(self, steps: Rows, *, wanted: bool) -> Rows:
+        """Changes that are not `wanted` are only counted."""
+        changes = np.empty(len(steps) if wanted else 1, CHANGE)
+        return changes[: _mitigate(steps, self.series, changes, self._decrements, wanted)]
 
 
 def updates_due(changes: Rows, participant: str, catalog: Catalog) -> Rows:
@@ -64,7 +65,7 @@ def updates_due(changes: Rows, participant: str, catalog: Catalog) -> Rows:
 
 
 @kernel
-def _mitigate(steps: Rows, all_series: Rows, changes: Rows, decrements: bool) -> int:
+def _mitigate(steps: Rows, all_series: Rows, changes: Rows, decrements: bool, wanted: bool) -> int:
     count = 0
     for at in range(len(steps)):
         step, change = steps[at], changes[count]
@@ -81,7 +82,7 @@ def _mitigate(steps: Rows, all_series: Rows, changes: Rows, decrements: bool) ->
         moved = top != load(series.top) or reason != Reason.NOT_DUE
         if not (moved or restarts):
             continue
-        count += 1
+        count += wanted
         change.time, change.source, change.offset = step.time, step.source, step.offset
         change.series, change.move, change.reason, change.next = step.series, step.move, reason, 0
         save(change.top, top)

@@ -26,19 +26,34 @@ def is_answer(event: Record) -> bool:
 
 
 @inner
-def remember(window: Window, position: int, head: Record) -> None:
-    """Note a member's quote or cancel message, for an answer that may name it."""
+def note_request(window: Window, position: int, head: Record) -> None:
+    """Note a member's quote or cancel message. Few are ever rejected, so indexing can wait."""
     connection = window.connections[head.connection]
     if not same_day(connection.quoted_at, head.time):
         connection.began = position
     connection.quoted_at = head.time
-    for owner in _owners(head.connection, head.badge):
-        store(window.named, owner, head.reference, _entry(position, head))
+    window.cursor.unindexed += 1
+    if head.kind == Kind.PURGE:
+        _index_requests(window)
+
+
+@inner
+def _index_requests(window: Window) -> None:
+    cursor = window.cursor
+    for position in range(max(cursor.indexed, cursor.settled), cursor.end):
+        head = event_at(window, position)
+        if head.flags & Flag.ANSWERABLE and not head.flags & Flag.CONTINUES:
+            for owner in _owners(head.connection, head.badge):
+                store(window.named, owner, head.reference, _entry(position, head))
+    cursor.indexed, cursor.unindexed = cursor.end, 0
 
 
 @inner
 def release(window: Window, position: int, head: Record) -> None:
     """Forget a message that leaves the window. A cancel waits on for its answer."""
+    if position >= window.cursor.indexed:
+        window.cursor.unindexed -= 1
+        return
     if head.kind == Kind.PURGE and head.reference != NONE and not head.flags & Flag.ANSWERED:
         return
     for owner in _owners(head.connection, head.badge):
@@ -52,6 +67,7 @@ def apply_answer(window: Window, answer: Record, last_chance: bool) -> None:
     if answer.flags & Flag.BY_NUMBER:
         _reject_by_number(window, answer, last_chance)
         return
+    _index_requests(window)
     both, badge, connection = _owners(window.connections[answer.connection].peer, answer.badge)
     entry = find(window.named, both, answer.reference)
     if entry == MISSING and answer.flags & Flag.ANY_BADGE:

@@ -10,7 +10,7 @@ from ...codecs.events import EVENT, NEVER, NONE, UNSEQUENCED, Flag, Flaw, Kind, 
 from ...codecs.index import Index, room
 from ...codecs.rows import Backlog, grown, record
 from ...configs.settings import LookAhead
-from .answers import apply_answer, is_answer, release, remember
+from .answers import apply_answer, is_answer, note_request, release
 from .connections import complete_market_data, disconnect, name_badges, note_quoter, thin_heartbeats
 from .numbering import admit_new
 from .order import Reorder
@@ -30,6 +30,7 @@ from .window import (
 )
 
 _SPARE = 8  # more than one message can add to any table, its own events and disconnects aside
+_KEYS = 3  # in `named`, for each message
 
 
 class Sequencer:
@@ -38,7 +39,6 @@ class Sequencer:
         self._events = Backlog(EVENT)
         self._reorder = Reorder()
         self._disorder = max(look_ahead.out_of_order.ns, look_ahead.retransmission.ns)
-        self._reached = 0
         self._cursor = record(
             CURSOR,
             holes=1,
@@ -83,8 +83,8 @@ class Sequencer:
 
     def _released(self, *, final: bool) -> Rows:
         settled = self._events.rows[: self._cursor.settled - self._cursor.first]
-        self._reached = max(self._reached, int(settled["time"].max(initial=0)))
-        ready = self._reorder.push(settled, NEVER if final else self._reached - self._disorder)
+        horizon = NEVER if final else int(self._cursor.settled_at) - self._disorder
+        ready = self._reorder.push(settled, horizon)
         self._events.drop(len(settled))
         self._cursor.first = self._events.first
         return ready
@@ -101,7 +101,7 @@ class Sequencer:
             holes=grown(window.holes, int(cursor.holes) + spare),
             quoters=grown(window.quoters, int(cursor.quoters) + spare),
             quoter_index=window.quoter_index.with_room(spare),
-            named=window.named.with_room(spare),
+            named=window.named.with_room(spare + _KEYS * int(cursor.unindexed)),
             shown_series=grown(window.shown_series, self._catalog.series_count),
             shown_stocks=grown(window.shown_stocks, names),
         )
@@ -134,7 +134,7 @@ def _has_room(window: Window) -> bool:
     spare = min(
         len(window.events) - (cursor.end - cursor.first) - cursor.room_wanted,
         min(len(window.holes) - cursor.holes, len(window.quoters) - cursor.quoters),
-        min(room(window.quoter_index), room(window.named)),
+        min(room(window.quoter_index), room(window.named) - _KEYS * cursor.unindexed),
     )
     return bool(spare >= _SPARE)
 
@@ -199,7 +199,7 @@ def _follow(window: Window, position: int) -> None:
         apply_answer(window, event, False)
     elif event.flags & Flag.ANSWERABLE:
         if not event.flags & Flag.CONTINUES:
-            remember(window, position, event)
+            note_request(window, position, event)
         if kind == Kind.QUOTE:
             note_quoter(window, event)
     elif kind in (Kind.DISSEMINATED, Kind.UNDERLYING) and not event.flags & Flag.FEED:
@@ -238,3 +238,5 @@ def _settle(window: Window, horizon: int) -> None:
         if event.kind == Kind.HEARTBEAT:
             event.badge = event.series = event.underlying = NONE
         cursor.settled += 1
+        if not event.flags & Flag.HELD:  # which may be ahead of those that follow it
+            cursor.settled_at = max(cursor.settled_at, event.time)
