@@ -82,9 +82,9 @@ _LENGTH_BEFORE_NEXT_TAG = """
     2715 2718 2721 2797 40004 40008 40978 40980 40982 40984 40986 40988 41083 41101 41107 41256
     41320 41324 41458 41476 41482 41653 41710 41806 41811 41873 41969 42025 42171 42451 42652 42947
 """
-_DATA_TAGS = {int(tag): int(tag) + 1 for tag in _LENGTH_BEFORE_NEXT_TAG.split()}
-_DATA_TAGS |= {93: 89, 1525: 1527, 1678: 1697, 2372: 2371, 2494: 2493, 2522: 2521, 2802: 2801}
-_DATA_TAGS |= {2809: 2808, 2815: 2814, 43110: 42486, 43109: 42684, 43111: 42982}
+DATA_TAGS = {int(tag): int(tag) + 1 for tag in _LENGTH_BEFORE_NEXT_TAG.split()}
+DATA_TAGS |= {93: 89, 1525: 1527, 1678: 1697, 2372: 2371, 2494: 2493, 2522: 2521, 2802: 2801}
+DATA_TAGS |= {2809: 2808, 2815: 2814, 43110: 42486, 43109: 42684, 43111: 42982}
 
 UNREAD = 0  # stands for a tag that no profile can name
 
@@ -112,7 +112,7 @@ def compile_profile(profile: FixProfile) -> Profile:
     for name, tag in profile.tags.items():
         meaning[tag] = Tag[name]
     data_tag = np.zeros(MAX_TAG + 1, np.int32)
-    data_tag[list(_DATA_TAGS)] = list(_DATA_TAGS.values())
+    data_tag[list(DATA_TAGS)] = list(DATA_TAGS.values())
     return Profile(
         meaning=meaning,
         data_tag=data_tag,

@@ -24,8 +24,8 @@ _TRAILER = re.compile(rb"\x0110=(\d{3})\x01")
 _TRAILER_SIZE = len(b"10=000\x01")
 _FIELD = re.compile(rb"(0|-?[1-9]\d{0,8})=([^\x01]*)\x01")
 _TIMESTAMP = re.compile(rb"(\d{8}-\d\d:\d\d):([0-5]\d|60)(?:\.(\d{1,12}))?")
-_DATA_TAGS = {b"%d" % length: b"%d" % data for length, data in tags._DATA_TAGS.items()}
-_LENGTH_TAGS = {data: length for length, data in _DATA_TAGS.items()}
+DATA_TAGS = {b"%d" % length: b"%d" % data for length, data in tags.DATA_TAGS.items()}
+_LENGTH_TAGS = {data: length for length, data in DATA_TAGS.items()}
 _SECRETS = frozenset((b"96", b"554", b"925", b"1402", b"1404"))
 _MASK = b"***"
 
