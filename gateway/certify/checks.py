@@ -128,8 +128,9 @@ def _cancel(trial: Trial, floor: Floor) -> Showing:
 def _reconnect(trial: Trial, floor: Floor) -> Showing:
     if not trial.sent_of("A"):
         return Showing(False, "the member did not log on again")
-    passed, why, proof = _two_sided(floor)
-    return Showing(passed, f"logged on again; {why}", [*floor.logons, *proof])
+    proof = [floor.quoted_by[series] for series in floor.quotes()]
+    why = "logged on and quoted again" if proof else "logged on again, but sent no two-sided quote"
+    return Showing(bool(proof), why, [*floor.logons, *proof])
 
 
 def _hold(trial: Trial, floor: Floor) -> Showing:
@@ -170,8 +171,6 @@ CHECKS: dict[Check, Demand] = {
     "cancel_series": Demand("Cancel by series", "Cancel your quote in {target}", _cancel),
     "cancel_class": Demand("Cancel by class", "Cancel your quotes in class {target}", _cancel),
     "cancel_all": Demand("Cancel all", "Cancel all your quotes", _cancel),
-    "reconnect": Demand(
-        "Reconnecting", "After the Logout, log on again and quote every series", _reconnect
-    ),
+    "reconnect": Demand("Reconnecting", "After the Logout, log on and quote again", _reconnect),
     "hold": Demand("Holding the role's percentage", "Keep a legal quote in every series", _hold),
 }

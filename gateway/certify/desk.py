@@ -64,7 +64,7 @@ class Desk:
             log.info(f"{self._listening.member} is logged on; next it asks for the series list")
 
     def on_message(self, link: Link, message: FixMessage, time_ns: int) -> bool:
-        kind = message.message_type.decode("latin-1")
+        kind: str = message.message_type.decode("latin-1")
         if starts_a_run(kind) and not self._exchange and self._may_begin:
             self._begin()
         if not self._exchange or not (starts_a_run(kind) or kind == "Z"):
