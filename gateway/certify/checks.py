@@ -171,6 +171,6 @@ CHECKS: dict[Check, Demand] = {
     "cancel_series": Demand("Cancel by series", "Cancel your quote in {target}", _cancel),
     "cancel_class": Demand("Cancel by class", "Cancel your quotes in class {target}", _cancel),
     "cancel_all": Demand("Cancel all", "Cancel all your quotes", _cancel),
-    "reconnect": Demand("Reconnecting", "After the Logout, log on and quote again", _reconnect),
+    "reconnect": Demand("Reconnecting", "When the line is cut, log on and quote again", _reconnect),
     "hold": Demand("Holding the role's percentage", "Keep a legal quote in every series", _hold),
 }

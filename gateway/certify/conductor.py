@@ -14,6 +14,7 @@ from .folder import class_of, compact, write_window
 _POLL_SECONDS = 0.01
 _SKIPPED = 3
 _MOST_RESENT = 10
+_WARNING_NS = 250 * 10**6  # for the prompt to arrive before the line is cut
 _LOGOUT_NS = 3 * 10**9
 _FILLS: tuple[Check, ...] = ("partial_fill", "exhaustion")
 _NEEDS_QUOTES: tuple[Check, ...] = (*NEEDS_OPEN, "cancel_series", "cancel_class", "cancel_all")
@@ -159,8 +160,11 @@ class Conductor:
         self._exchange.send(messages.status(root, messages.RESUMES))
 
     async def _reconnect(self, step: Step, link: Link, deadline: int) -> None:
+        """The line is cut: after a Logout, QuickFIX's SocketInitiator does not connect again."""
         exchange = self._exchange
-        link.logout("Log on again")
+        await self._until(lambda: exchange.link is None, exchange.now() + _WARNING_NS)
+        if not (exchange.grader.trial and exchange.grader.trial.sent_of("A")):
+            link.drop()
         await self._until(lambda: exchange.link is None or exchange.link is not link, deadline)
         await self._until(lambda: exchange.link is not None, deadline)
         if exchange.link and not self._passed():

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import groupby
 
@@ -26,10 +27,11 @@ class Member:
             reader, self._writer = await asyncio.open_connection(host, port)
             parser = FixParser()
             self.log_on()
-            while data := await reader.read(1 << 16):
-                parser.append_buffer(data)
-                while message := parser.get_message():
-                    self._receive(message)
+            with suppress(ConnectionResetError):
+                while data := await reader.read(1 << 16):
+                    parser.append_buffer(data)
+                    while message := parser.get_message():
+                        self._receive(message)
             self._writer.close()
 
     def send(self, kind: str, body: Body, number: int | None = None) -> None:
