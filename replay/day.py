@@ -20,7 +20,7 @@ from .feed.coverage import Coverage
 from .feed.dissemination import DisseminationCheck
 from .findings import Findings
 from .foresight import Foresight
-from .hindsight import revised_facts
+from .hindsight import revised_facts, settled_facts
 from .ledger import Accounts
 from .market import Market
 from .opening import judge_opening
@@ -39,6 +39,7 @@ class DayResult:
     dissemination: pl.DataFrame  # by class
     findings: pl.DataFrame
     market: Market
+    facts: Facts  # with which one pass gives this result
     trace: Rows
     directed_before: Mapping[str, Told]
     directed: Mapping[str, Told]
@@ -58,7 +59,7 @@ class DayReplay:
         self._facts, self._carried = facts, carried
         self.market = market = Market(session, day, facts)
         self._findings = Findings(session.sources, session.settings.max_findings)
-        self._survey = Survey(session.catalog)
+        self._survey = Survey(session)
         self._damage = Damage(session.catalog, self._findings)
         self._accounts = Accounts(market)
         entries = timetable(market, carried, facts)
@@ -92,7 +93,7 @@ class DayReplay:
             return
         flaws = self._survey.count(*TELLING)
         for steps in self._keeper.push(events):
-            self._push_steps(steps)
+            self._feed.push_steps(steps, self._keeper.book)
         self._survey.push(events)
         if self._survey.count(*TELLING) > flaws:
             self._damage.push(events)
@@ -114,7 +115,7 @@ class DayReplay:
     def finish(self) -> DayResult | Facts:
         """The result, or the facts with which the day must be replayed."""
         for steps in self._keeper.finish():
-            self._push_steps(steps)
+            self._feed.push_steps(steps, self._keeper.book)
         market, book, survey = self.market, self._keeper.book, self._survey
         coverage = self._coverage()
         self._feed.finish(coverage)
@@ -152,6 +153,7 @@ class DayReplay:
             dissemination=classes,
             findings=self._findings.table(),
             market=market,
+            facts=settled_facts(self._facts, book),
             trace=book.log.trace[1 : book.cursor.trace_rows],
             directed_before=self._carried,
             directed=self.directed(),
@@ -169,11 +171,6 @@ class DayReplay:
             for number in np.flatnonzero(members["told_at"])
         }
         return dict(sorted((dict(self._carried) | told).items()))
-
-    def _push_steps(self, steps: Rows) -> None:
-        book = self._keeper.book
-        self._feed.add_series(book.series["option_class"][: book.cursor.series])
-        self._feed.push_steps(steps)
 
     def _coverage(self) -> Coverage:
         names = self._survey.names

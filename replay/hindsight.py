@@ -22,24 +22,20 @@ def revised_facts(
     has_book = survey.count(Kind.QUOTE, Kind.ORDER) > 0
     has_feed = survey.count(Kind.DISSEMINATED, Kind.FEED_HEARTBEAT) > 0
     has_feed &= settings.mitigation_percent is not None
-    roots = _classes_of_roots(market, survey)
-    if roots != used.classes_of_roots:  # what was said of a class may have missed its series
-        return Facts(has_book=has_book, has_feed=has_feed, classes_of_roots=roots)
+    listed = listing_facts(used, market, survey)
+    if listed.classes_of_roots != used.classes_of_roots:
+        # What was said of a class may have missed its series, so nothing else can be trusted.
+        return Facts(has_book=has_book, has_feed=has_feed, classes_of_roots=listed.classes_of_roots)
     if used.runs_late is not None:
         return None
 
-    roots_quoted = (
-        _roots_quoted(market, book) if market.reference.assignments is None else frozenset()
-    )
     judges_time = has_book or bool(market.roles)
     seen = replace(
-        used,
+        listed,
         has_book=has_book,
         has_feed=has_feed,
         open_assumed=judges_time and not book.cursor.saw_opening,
-        more_series=_more_series(market, survey) if market.roles or roots_quoted else frozenset(),
-        roots_quoted=roots_quoted,
-        doubts=doubts.spells({member for member, _ in (*market.roles, *roots_quoted)}),
+        doubts=doubts.spells({member for member, _ in (*market.roles, *listed.roots_quoted)}),
     )
     if not has_feed:
         seen = replace(seen, has_book=used.has_book)
@@ -48,8 +44,30 @@ def revised_facts(
     )
     if seen == replace(used, open_assumed=bool(book.rules.open_assumed)) and not overran:
         return None
-    late = np.flatnonzero(book.series["status"]["last_word"] != LastWord.NOTHING)
-    return replace(seen, runs_late=frozenset(late.tolist()))
+    return replace(seen, runs_late=_running_late(book))
+
+
+def settled_facts(used: Facts, book: Book) -> Facts:
+    """After a pass that stands, the facts that leave nothing to a guess."""
+    late = _running_late(book) if used.runs_late is None else used.runs_late
+    return replace(used, open_assumed=bool(book.rules.open_assumed), runs_late=late)
+
+
+def listing_facts(used: Facts, market: Market, survey: Survey) -> Facts:
+    """`used`, with the series, classes and assignments that the captures have shown so far."""
+    quoted = frozenset((market.member_of(badge), root) for badge, root in survey.roots_quoted())
+    return replace(
+        used,
+        classes_of_roots=_classes_of_roots(market, survey),
+        more_series=_more_series(market, survey) if market.roles or quoted else frozenset(),
+        roots_quoted=quoted,
+    )
+
+
+def _running_late(book: Book) -> frozenset[int]:
+    return frozenset(
+        np.flatnonzero(book.series["status"]["last_word"] != LastWord.NOTHING).tolist()
+    )
 
 
 def _classes_of_roots(market: Market, survey: Survey) -> dict[str, str]:
@@ -65,16 +83,6 @@ def _classes_of_roots(market: Market, survey: Survey) -> dict[str, str]:
         for root, underlying in named
         if root not in market.session.stated_roots and not market.implies(root, underlying)
     }
-
-
-def _roots_quoted(market: Market, book: Book) -> frozenset[tuple[str, str]]:
-    entries = book.quote_index.entries()
-    entries = entries[book.quotes["ever_firm"][entries["value"]]]
-    series = pl.DataFrame(
-        {"badge": entries["first"], "series": market.catalog.symbols(entries["second"])}
-    )
-    pairs = series.select("badge", root_of(pl.col("series"))).unique().iter_rows()
-    return frozenset((market.member_of(market.catalog.name(badge)), root) for badge, root in pairs)
 
 
 def _more_series(market: Market, survey: Survey) -> frozenset[int]:

@@ -104,29 +104,31 @@ class Accounts:
         )
         return next((at for at in numbers if self.ledger.accounts["member"][at] == wanted), 0)
 
-    def parts(self, members: Sequence[str]) -> Iterator[pl.DataFrame]:
+    def parts(self, members: Sequence[str], spent: Rows | None = None) -> Iterator[pl.DataFrame]:
         """The ledger in order, a member and role at a time, since a market's is too big to hold.
 
-        It has a row for each series that was open for any time in that role.
+        It has a row for each series that was open for any time in that role. `spent` stands in
+        for the accounts' own times.
         """
         ledger = self.ledger
+        spent = ledger.spent if spent is None else spent
         for member in members:
             row = ledger.members[self._market.members.number(member)]
             numbers = ledger.member_accounts[row["first_account"] :][: row["accounts"]]
             specialist = ledger.accounts["is_specialist"][numbers]
             for part in (
-                self._part(member, "directed", numbers[~specialist]),
-                self._part(member, "market_maker", numbers[~specialist]),
-                self._part(member, "specialist", numbers[specialist]),
+                self._part(member, "directed", numbers[~specialist], spent),
+                self._part(member, "market_maker", numbers[~specialist], spent),
+                self._part(member, "specialist", numbers[specialist], spent),
             ):
                 if len(part):
                     yield part
 
     def no_rows(self) -> pl.DataFrame:
-        return self._part("", "market_maker", np.zeros(0, np.int32))
+        return self._part("", "market_maker", np.zeros(0, np.int32), self.ledger.spent)
 
-    def _part(self, member: str, role: Role, numbers: Rows) -> pl.DataFrame:
-        spent = self.ledger.spent[DIRECTED_ROLE if role == "directed" else OWN_ROLE][:, numbers]
+    def _part(self, member: str, role: Role, numbers: Rows, times: Rows) -> pl.DataFrame:
+        spent = times[DIRECTED_ROLE if role == "directed" else OWN_ROLE][:, numbers]
         used = spent.any(axis=0)
         spent, numbers = spent[:, used], numbers[used]
         rows = np.searchsorted(self.firsts, numbers, "right") - 1

@@ -1,6 +1,7 @@
 """A day that is still going on. Its figures are provisional: a replay has the last word."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -15,8 +16,12 @@ from .book.prospects import prospects
 from .book.state import Standing
 from .calendar import TradeDay
 from .facts import Facts
+from .feed.dissemination import DisseminationCheck
+from .findings import Findings
+from .forecast import forecast
 from .ledger import Accounts
 from .market import Market
+from .outlook import Outlook
 from .session import Session
 from .survey import Survey
 from .timetable import Told, timetable
@@ -24,12 +29,21 @@ from .timetable import Told, timetable
 
 class LiveDay:
     def __init__(
-        self, session: Session, day: TradeDay, facts: Facts, carried: Mapping[str, Told]
+        self,
+        session: Session,
+        day: TradeDay,
+        facts: Facts,
+        carried: Mapping[str, Told],
+        emit: Callable[[Rows], None] | None = None,
     ) -> None:
+        """`emit` is given the updates that Rule 1082 calls for, as events."""
         self.market = Market(session, day, facts)
-        self.accounts, self.survey = Accounts(self.market), Survey(session.catalog)
+        self.accounts, self.survey = Accounts(self.market), Survey(session)
         entries = timetable(self.market, carried, facts)
         self.keeper = BookKeeper(self.market, self.accounts, entries, facts)
+        self._feed = emit and DisseminationCheck(
+            self.market, replace(facts, has_feed=False), Findings([], 1), emit
+        )
         self.clock = day.start
 
     def push(self, events: Rows) -> None:
@@ -49,8 +63,17 @@ class LiveDay:
         times = np.clip(events["time"], self.clock, self.market.day.end - 1)
         events["time"] = np.maximum.accumulate(times)
         self.clock = int(events["time"][-1])
-        for _steps in self.keeper.push(events):
-            pass
+        for steps in self.keeper.push(events):
+            if self._feed:
+                self._feed.push_steps(steps, self.keeper.book)
+
+    def outlooks(self, now: int) -> list[Outlook]:
+        """The book's clock moves only as far as the timetable needs, so `now` may run ahead."""
+        book = self.keeper.book
+        due = book.timetable["time"][book.cursor.entry :]
+        if (due <= now).any():
+            self.advance(int(due[due <= now][-1]))
+        return forecast(self.keeper.book, self.market, self.accounts, max(now, self.clock))
 
     def judge(self, quote: Record) -> str:
         """The standing that a quote event would get."""

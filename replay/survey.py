@@ -1,14 +1,17 @@
 """What a day's captures hold, whatever the rules make of it."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
-from ..codecs.catalog import Catalog
 from ..codecs.compiled import Record, Rows, by_reference, inner, kernel
-from ..codecs.events import NEVER, NONE, Kind
+from ..codecs.events import ASK, BID, NEVER, NONE, Kind
 from ..codecs.index import Index, room, store
 from ..codecs.rows import grown, layout
+from ..codecs.symbols import root_of
+from .session import Session
 
 _SERIES = layout(underlying="i4", line="i4", seen="?", listed="?")
 _NAME = layout(  # of a connection
@@ -25,9 +28,19 @@ _NAME = layout(  # of a connection
 )
 
 
+class _Tables(NamedTuple):
+    series: Rows
+    names: Rows
+    kinds: Rows
+    badges: Index
+    quoted: Index
+
+
 class Survey:
-    def __init__(self, catalog: Catalog) -> None:
-        self._catalog = catalog
+    def __init__(self, session: Session) -> None:
+        self._catalog = session.catalog
+        # By badge and series, where no assignments say who quotes what.
+        self._quoted = Index.empty(64 if session.reference.assignments is None else 0)
         self.series: Rows = np.zeros(1, _SERIES)
         self.names: Rows = np.zeros(1, _NAME)
         self.kinds: Rows = np.zeros(len(Kind), np.int64)
@@ -41,7 +54,9 @@ class Survey:
         done = 0
         while done < len(events):
             self._badges = self._badges.with_room(64)
-            done = _survey(events, done, self.series, self.names, self.kinds, self._badges)
+            self._quoted = self._quoted.with_room(4096 if len(self._quoted.slots) else 0)
+            tables = _Tables(self.series, self.names, self.kinds, self._badges, self._quoted)
+            done = _survey(tables, events, done)
         self.first, self.last = min(self.first, int(events["time"][0])), int(events["time"][-1])
 
     def count(self, *kinds: Kind) -> int:
@@ -58,6 +73,14 @@ class Survey:
             found[connection].add(self._catalog.name(badge))
         return found
 
+    def roots_quoted(self) -> set[tuple[str, str]]:
+        """Each badge and root in which it sent more than a cancel. Empty if assignments are given."""
+        entries = self._quoted.entries()
+        symbols = self._catalog.symbols(entries["second"])
+        pairs = pl.DataFrame({"badge": entries["first"], "series": symbols})
+        roots = pairs.select("badge", root_of(pl.col("series"))).unique()
+        return {(self._catalog.name(badge), root) for badge, root in roots.iter_rows()}
+
     def parties(self) -> set[str]:
         """Every badge that an event names, and both ends of every connection."""
         badges = {badge for badges in self.badges().values() for badge in badges}
@@ -67,15 +90,20 @@ class Survey:
 
 
 @kernel
-def _survey(events: Rows, start: int, series: Rows, names: Rows, kinds: Rows, pairs: Index) -> int:
-    badges = by_reference(pairs)
+def _survey(state: _Tables, events: Rows, start: int) -> int:
+    tables = by_reference(state)
+    series, kinds, notes_quotes = tables.series, tables.kinds, len(tables.quoted.slots) > 0
     for at in range(start, len(events)):
-        event, connection = events[at], names[events[at].connection]
+        event, connection = events[at], tables.names[events[at].connection]
         if event.badge != connection.last_badge and event.badge != NONE:
-            if not room(badges):
+            if not room(tables.badges):
                 return at
             connection.last_badge = event.badge
-            store(badges, event.connection, event.badge, 1)
+            store(tables.badges, event.connection, event.badge, 1)
+        if notes_quotes and event.kind == Kind.QUOTE and max(event.size[BID], event.size[ASK]) > 0:
+            if not room(tables.quoted):
+                return at
+            store(tables.quoted, event.badge, event.series, 1)
         kinds[event.kind] += 1
         if event.kind != Kind.DAMAGE and event.kind != Kind.DISCONNECT:
             _hear(connection, event)

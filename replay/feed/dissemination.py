@@ -10,6 +10,7 @@ from ...codecs.compiled import Rows
 from ...codecs.events import NEVER, Kind, blank_events
 from ...codecs.index import Index
 from ...codecs.rows import joined, selected
+from ..book.state import Book
 from ..facts import Facts
 from ..findings import Findings
 from ..market import Market
@@ -53,7 +54,7 @@ class DisseminationCheck:
     def overflowed(self) -> bool:
         return self._undecided_count > MOST_UNDECIDED
 
-    def add_series(self, classes: Rows) -> None:
+    def _add_series(self, classes: Rows) -> None:
         """`classes` has the class of every series that the book knows."""
         first, market = len(self._classes), self._market
         if first == len(classes):
@@ -66,7 +67,8 @@ class DisseminationCheck:
             self._judge.add_series(first, thresholds, classes[first:])
         self._classes = classes
 
-    def push_steps(self, steps: Rows) -> None:
+    def push_steps(self, steps: Rows, book: Book) -> None:
+        self._add_series(book.series["option_class"][: book.cursor.series])
         settings = self._market.settings
         if settings.mitigation_percent is None:
             return

@@ -34,7 +34,7 @@ class Reorder:
             ties = np.where(feed, rows["sequence"] + _AFTER_EVERY_FILE, rows["source"])
             held.replace(selected(rows, np.lexsort((ties, rows["time"]))))
             ready = int(np.searchsorted(rows["time"], horizon))
-        self._earliest = horizon
+        self._earliest = horizon if ready < len(held) else NEVER
         return held.take(ready)
 
 

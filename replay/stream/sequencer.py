@@ -73,12 +73,20 @@ class Sequencer:
         """Takes whole messages, and changes them in place."""
         done = 0
         while done < len(events):
-            done = _admit(self._with_room(len(events) - done), events, done, False)
+            done = _admit(self._with_room(len(events) - done), events, done, 0)
             self._events.keep(int(self._cursor.end - self._cursor.first))
         return self._released(final=False)
 
     def finish(self) -> Rows:
-        _admit(self._with_room(0), np.zeros(0, EVENT), 0, True)
+        return self.hurry(self.position)
+
+    @property
+    def position(self) -> int:
+        return int(self._cursor.end)
+
+    def hurry(self, position: int) -> Rows:
+        """Release all that came before an earlier `position`, without waiting out the look-ahead."""
+        _admit(self._with_room(0), np.zeros(0, EVENT), 0, position)
         return self._released(final=True)
 
     def _released(self, *, final: bool) -> Rows:
@@ -109,7 +117,7 @@ class Sequencer:
 
 
 @kernel
-def _admit(state: Window, events: Rows, at: int, final: bool) -> int:
+def _admit(state: Window, events: Rows, at: int, hurry_to: int) -> int:
     window = by_reference(state)
     cursor = window.cursor
     hold = max(cursor.rejection_ns + cursor.out_of_order_ns, cursor.retransmission_ns)
@@ -120,11 +128,10 @@ def _admit(state: Window, events: Rows, at: int, final: bool) -> int:
         if not _has_room(window):
             return at
         cursor.clock = max(cursor.clock, message[0].time)
-        _settle(window, cursor.clock - hold)
+        _settle(window, cursor.clock - hold, cursor.end)
         _admit_message(window, message)
         at += len(message)
-    if final:
-        _settle(window, NEVER)
+    _settle(window, NEVER, hurry_to)
     return at
 
 
@@ -223,9 +230,9 @@ def _follow(window: Window, position: int) -> None:
 
 
 @inner
-def _settle(window: Window, horizon: int) -> None:
+def _settle(window: Window, horizon: int, end: int) -> None:
     cursor = window.cursor
-    while cursor.settled < cursor.end and event_at(window, cursor.settled).time < horizon:
+    while cursor.settled < end and event_at(window, cursor.settled).time < horizon:
         event = event_at(window, cursor.settled)
         if is_answer(event):
             apply_answer(window, event, True)
