@@ -1,6 +1,6 @@
 """A whole replay: files in, result folders out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -11,6 +11,7 @@ from typing import Any
 from ..configs.errors import InputError, UsageError, file_error
 from ..configs.load import as_plain, load_settings
 from ..configs.settings import Settings
+from ..replay.day import DayResult
 from ..replay.days import Directed, Scope
 from ..replay.verdicts import Day
 from .captures.finding import Inputs, find_inputs
@@ -30,6 +31,7 @@ class Request:
     rulebook: str | Path | None = None
     emit: Path | None = None
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    on_result: Callable[[Replay, DayResult], None] | None = None  # before the day is stored
 
 
 def run(request: Request, progress: Progress | None = None) -> list[Day]:
@@ -59,6 +61,8 @@ def _run(request: Request, progress: Progress | None) -> list[Day]:
         for result in replay.results(scope, request.emit):
             if store:
                 store.stage(result.day.date, table_files(result))
+            if request.on_result:
+                request.on_result(replay, result)
             finished.append((result.day, result.directed_before, result.directed))
         if not finished:
             names = ", ".join(map(str, request.paths))
