@@ -10,7 +10,16 @@ from typing import Annotated
 import typer
 
 from ..configs.errors import FirmquoteError, file_error
-from .commands import certifying, explaining, inspecting, month, replaying, simulating, verifying
+from .commands import (
+    certifying,
+    explaining,
+    inspecting,
+    month,
+    publishing,
+    replaying,
+    simulating,
+    verifying,
+)
 from .commands.common import COULD_NOT_RUN, PASSED, LogJson
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
@@ -26,7 +35,9 @@ for command in (
     explaining.explain,
     month.month,
     verifying.verify,
+    publishing.publish,
     simulating.simulate,
+    # watching.watch,
     certifying.certify,
 ):
     app.command()(command)

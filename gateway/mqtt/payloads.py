@@ -1,0 +1,61 @@
+"""What the messages hold: versioned JSON, with numbers digit for digit."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+FORMAT = 1
+_FINDINGS_IN_A_BATCH = 200
+
+
+def payload(day: date, *parts: object) -> bytes:
+    """One flat object, of the fields of each struct or dict in `parts`."""
+    fields = {"format": FORMAT, "date": day}
+    for part in parts:
+        fields |= part if isinstance(part, dict) else _fields(part)
+    return msgspec.json.encode(_exact(fields))
+
+
+def _fields(struct: object) -> Any:
+    return msgspec.to_builtins(struct, builtin_types=[Decimal])
+
+
+def _exact(value: Any) -> Any:
+    """msgspec alone would write a nanosecond as 1E-9, which verdicts.json does not."""
+    if isinstance(value, dict):
+        return {key: _exact(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_exact(item) for item in value]
+    return msgspec.Raw(f"{value:f}".encode()) if isinstance(value, Decimal) else value
+
+
+def status(state: str, **more: bool) -> bytes:
+    return msgspec.json.encode({"format": FORMAT, "status": state, **more})
+
+
+def quote_rows(rows: bytes | list[Any]) -> tuple[msgspec.Raw, int]:
+    """The rows as a JSON array, and how many they are."""
+    if isinstance(rows, bytes):
+        return msgspec.Raw(rows), len(msgspec.json.decode(rows, type=list[msgspec.Raw]))
+    return msgspec.Raw(msgspec.json.Encoder(decimal_format="number").encode(rows)), len(rows)
+
+
+def finding_batches(path: Path) -> Iterator[tuple[str, int, list[dict[str, Any]]]]:
+    """From findings.csv: a kind, how many of it came before the batch, and the batch."""
+    kinds: defaultdict[str, list[dict[str, Any]]] = defaultdict(list)
+    with path.open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file, strict=True):
+            kinds[row["kind"]].append({name: _cell(name, text) for name, text in row.items()})
+    for kind, rows in kinds.items():
+        for first in range(0, len(rows), _FINDINGS_IN_A_BATCH):
+            yield kind, first, rows[first : first + _FINDINGS_IN_A_BATCH]
+
+
+def _cell(column: str, text: str) -> str | int | None:
+    return None if not text else int(text) if str(column).endswith("offset") else text

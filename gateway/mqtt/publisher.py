@@ -1,0 +1,121 @@
+"""What the commands publish through. Only `flush` and `close` ever wait for the broker."""
+
+import csv
+import time
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...replay.outlook import Alert, Outlook
+from ...replay.verdicts import Day, Verdict
+from ..logs import log
+from ..results.files import FINDINGS
+from .broker import Broker
+from .courier import Courier
+from .outbox import Message, Outbox
+from .payloads import finding_batches, payload, quote_rows
+from .topics import Topics
+
+if TYPE_CHECKING:
+    from ..certify.certificate import Certificate
+
+_LOOK_SECONDS = 0.01
+
+
+class Publisher:
+    def __init__(self, broker: Broker, topics: Topics) -> None:
+        self._broker, self._topics = broker, topics
+        self._outbox = Outbox()
+        self._batches: Counter[str] = Counter()
+        self._gave_up = False
+        self._courier = Courier(broker, topics.status, self._outbox)
+
+    def day(self, out: Path, day: Day) -> None:
+        """The verdicts, in place of any that the broker holds for the date; then the findings."""
+        verdicts = [self._verdict(day.date, day.rulebook, row) for row in day.verdicts]
+        self._outbox.put_day(self._topics.of(day.date, "verdict") + "/#", verdicts)
+        self._courier.wake()
+        self._findings(out / str(day.date) / FINDINGS, day)
+
+    def _verdict(self, day: date, rulebook: str, row: Verdict) -> Message:
+        topic = self._topics.of(day, "verdict", row.member, row.role)
+        return Message("verdicts", topic, payload(day, {"rulebook": rulebook}, row))
+
+    def _findings(self, path: Path, day: Day) -> None:
+        try:
+            for kind, first, rows in finding_batches(path):
+                total = day.findings.get(kind, len(rows))
+                fields = {"kind": kind, "total": total, "first": first, "findings": rows}
+                topic = self._topics.of(day.date, "finding", kind)
+                self._put(Message("findings", topic, payload(day.date, fields), len(rows)))
+        except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:
+            cause = error.strerror if isinstance(error, OSError) else error
+            log.warning(f"{path}: cannot be read ({cause}); replay that day again")
+            self._outbox.drop("findings", sum(day.findings.values()))
+
+    def certificate(self, day: date, certificate: "Certificate") -> None:
+        if certificate.quoting:
+            self._put(self._verdict(day, certificate.rulebook, certificate.quoting))
+        topic = self._topics.of(day, "certificate", certificate.member)
+        self._put(Message("certificates", topic, payload(day, certificate)))
+
+    def progress(self, day: date, outlooks: Sequence[Outlook]) -> None:
+        for outlook in outlooks:
+            topic = self._topics.of(day, "progress", outlook.member, outlook.role)
+            self._outbox.put(Message("progress", topic, payload(day, outlook)))
+        self._courier.wake()
+
+    def alerts(self, day: date, alerts: Iterable[Alert]) -> None:
+        for alert in alerts:
+            topic = self._topics.of(day, "alert", alert.outlook.member, alert.outlook.role)
+            self._put(Message("alerts", topic, payload(day, {"alert": alert.alert}, alert.outlook)))
+
+    def quotes(self, day: date, underlying: str, payload_rows: bytes | list[Any]) -> None:
+        """`payload_rows` is a list, or a JSON array that is already encoded."""
+        rows, count = quote_rows(payload_rows)
+        topic = self._topics.of(day, "quote", underlying)
+        self._batches[topic] += 1
+        fields = {"underlying": underlying, "batch": self._batches[topic], "quotes": rows}
+        self._put(Message("quotes", topic, payload(day, fields), count))
+
+    def _put(self, message: Message) -> None:
+        self._outbox.put(message)
+        self._courier.wake()
+
+    @property
+    def undelivered(self) -> dict[str, int]:
+        """By kind: what is still owed, and what was dropped."""
+        return self._outbox.undelivered
+
+    def flush(self) -> None:
+        """Wait while what is owed keeps reaching new lows, so a flapping broker cannot hold us."""
+        least, since = self._outbox.owed, time.monotonic()
+        while not self._gave_up and (owed := self._outbox.owed):
+            if owed < least:
+                least, since = owed, time.monotonic()
+            self._gave_up = time.monotonic() - since >= self._broker.wait_seconds
+            time.sleep(_LOOK_SECONDS)
+
+    def close(self) -> None:
+        try:
+            self.flush()
+        finally:
+            self._courier.stop()
+            self._account()
+
+    def _account(self) -> None:
+        if counts := self.undelivered:
+            what = ", ".join(f"{kind} {count:,}" for kind, count in counts.items())
+            log.warning(
+                f"{self._broker}: not delivered: {what} ({self._cause()}); the results on disk "
+                "are not affected, and `firmquote publish DIR --mqtt URL` sends verdicts again"
+            )
+
+    def _cause(self) -> str:
+        if self._outbox.not_kept:
+            return f"the broker does not show them; allow read and write on {self._topics.prefix}/#"
+        if self._outbox.owed:
+            return self._courier.trouble or "the broker did not answer in time"
+        return "dropped on the way, as too many, too long or unreadable"
