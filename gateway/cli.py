@@ -19,6 +19,7 @@ from .commands import (
     replaying,
     simulating,
     verifying,
+    watching,
 )
 from .commands.common import COULD_NOT_RUN, PASSED, LogJson
 
@@ -37,7 +38,7 @@ for command in (
     verifying.verify,
     publishing.publish,
     simulating.simulate,
-    # watching.watch,
+    watching.watch,
     certifying.certify,
 ):
     app.command()(command)

@@ -31,6 +31,7 @@ class Request:
     rulebook: str | Path | None = None
     emit: Path | None = None
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    growing: bool = False  # whether captures may be written to meanwhile
     on_result: Callable[[Replay, DayResult], None] | None = None  # before the day is stored
 
 
@@ -70,7 +71,7 @@ def _run(request: Request, progress: Progress | None) -> list[Day]:
         finished = [(replay.with_notices(day), before, after) for day, before, after in finished]
         if store:
             files = fingerprints.listed(hashing.result() | replay.reader.digests)
-            fingerprints.check_unchanged()
+            fingerprints.check_unchanged(growing=request.growing)
             _commit(store, finished, settings, files)
     return [day for day, *_ in finished]
 

@@ -15,6 +15,7 @@ from .logs import printable
 from .phrases import bounds_text, feed_figures, what_if_cells
 
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "not_checked": "dim"}
+_STYLES |= {"secured": "green", "at_risk": "yellow", "unreachable": "bold red"}
 _UNWRAPPED = 10_000  # a width at which nothing is cut, for a pipe or a file
 _QUIET_SECONDS = 1.0
 

@@ -163,14 +163,7 @@ class DayReplay:
         self._keeper.book.cursor.traced_account = self._accounts.number(member, series)
 
     def directed(self) -> dict[str, Told]:
-        members, names = self._keeper.book.ledger.members, self.market.members.names
-        told = {
-            names[number]: Told(
-                int(members["told_at"][number]), bool(members["told_directed"][number])
-            )
-            for number in np.flatnonzero(members["told_at"])
-        }
-        return dict(sorted((dict(self._carried) | told).items()))
+        return self._keeper.directed(self._carried)
 
     def _coverage(self) -> Coverage:
         names = self._survey.names

@@ -50,7 +50,7 @@ class Days:
         self.settled = True
         scope, previous = self._scope, date.min
         directed: Directed = {}
-        for day, batches in groupby(_by_date(stream), itemgetter(0)):
+        for day, batches in groupby(by_date(stream), itemgetter(0)):
             if scope.dates is not None and day not in scope.dates:
                 if day > max(scope.dates):
                     return
@@ -81,7 +81,7 @@ class Days:
             previous, directed = day, replay.directed()
 
 
-def _by_date(stream: Iterable[Rows]) -> Iterator[tuple[date, Rows]]:
+def by_date(stream: Iterable[Rows]) -> Iterator[tuple[date, Rows]]:
     for events in stream:
         while len(events):
             day = trade_date(int(events["time"][0]))

@@ -42,7 +42,7 @@ def _by_time(member: str, role: Role, time: Prospect, market: Market, now: int) 
     endings = time.quoted >= needed * most, projected[0] >= needed * projected[1], to_spare >= 0
     state, left = _state(endings, has_begun=time.eligible > 0), None
     if state == "unreachable" or (state == "at_risk" and time.unquoted):
-        left = seconds(max(to_spare, 0) // max(time.unquoted, 1))
+        left = seconds(max(int(to_spare), 0) // max(time.unquoted, 1))
     return Outlook(
         member=member,
         role=role,

@@ -44,7 +44,7 @@ class LiveDay:
         self._feed = emit and DisseminationCheck(
             self.market, replace(facts, has_feed=False), Findings([], 1), emit
         )
-        self.clock = day.start
+        self.clock, self._carried = day.start, carried
 
     def push(self, events: Rows) -> None:
         """An event from before the book's clock applies at the clock's time."""
@@ -74,6 +74,9 @@ class LiveDay:
         if (due <= now).any():
             self.advance(int(due[due <= now][-1]))
         return forecast(self.keeper.book, self.market, self.accounts, max(now, self.clock))
+
+    def directed(self) -> dict[str, Told]:
+        return self.keeper.directed(self._carried)
 
     def judge(self, quote: Record) -> str:
         """The standing that a quote event would get."""

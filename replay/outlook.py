@@ -41,7 +41,7 @@ class Alert(Struct, frozen=True, kw_only=True):
 class _Told:
     state: State = "on_track"
     seen: State = "on_track"
-    seen_since: int = 0
+    seen_since: tuple[int, int] = (0, 0)
     recovery: int = _RECOVERY
 
 
@@ -51,14 +51,16 @@ class Alerts:
     def __init__(self) -> None:
         self._told: dict[tuple[str, Role], _Told] = {}
 
-    def update(self, outlooks: Iterable[Outlook]) -> Iterator[Alert]:
+    def update(self, outlooks: Iterable[Outlook], wall: int = 0) -> Iterator[Alert]:
+        """A state has held for as long as either the market's clock or `wall` says."""
         for outlook in outlooks:
             told = self._told.setdefault((outlook.member, outlook.role), _Told())
-            if outlook.state != told.seen or outlook.time_ns < told.seen_since:
-                told.seen, told.seen_since = outlook.state, outlook.time_ns
+            if outlook.state != told.seen:
+                told.seen, told.seen_since = outlook.state, (outlook.time_ns, wall)
             if outlook.state in (told.state, "waiting"):
                 continue
-            if outlook.time_ns - told.seen_since >= _patience(told, outlook):
+            held = max(outlook.time_ns - told.seen_since[0], wall - told.seen_since[1])
+            if held >= _patience(told, outlook):
                 yield from (Alert(alert=change, outlook=outlook) for change in _tell(told))
 
 

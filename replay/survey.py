@@ -74,7 +74,7 @@ class Survey:
         return found
 
     def roots_quoted(self) -> set[tuple[str, str]]:
-        """Each badge and root in which it sent more than a cancel. Empty if assignments are given."""
+        """Each badge and root in which it quoted. Empty if assignments are given."""
         entries = self._quoted.entries()
         symbols = self._catalog.symbols(entries["second"])
         pairs = pl.DataFrame({"badge": entries["first"], "series": symbols})

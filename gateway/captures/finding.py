@@ -59,11 +59,11 @@ def find_inputs(paths: Sequence[Path], emit: Path | None = None) -> Inputs:
     inputs = Inputs()
     archives: list[Archive] = []
     by_size: dict[int, list[Capture]] = defaultdict(list)
-    for name, path in _named_files(
+    for name, path in named_files(
         paths, {emit.resolve()} if emit and _was_emitted(emit) else set()
     ):
         size = path.stat().st_size
-        if path.name.lower() in REFERENCE_NAMES and (path in paths or path.parent in paths):
+        if is_reference(path, paths):
             _add_reference(inputs, path)
             continue
         try:
@@ -92,11 +92,15 @@ def find_inputs(paths: Sequence[Path], emit: Path | None = None) -> Inputs:
     return inputs
 
 
+def is_reference(path: Path, given: Sequence[Path]) -> bool:
+    return path.name.lower() in REFERENCE_NAMES and (path in given or path.parent in given)
+
+
 def find_file(path: Path) -> str:
     """The name of a path that must be one file."""
     if path.is_dir():
         raise InputError(f"{path}: a folder; give one of its files")
-    return _named_files([path], set())[0][0]
+    return named_files([path], set())[0][0]
 
 
 def capture_format(path: Path) -> str | None:
@@ -156,7 +160,7 @@ def _add_reference(inputs: Inputs, path: Path) -> None:
         raise InputError(f"{path}: {earlier} says otherwise; a replay takes one of each such file")
 
 
-def _named_files(paths: Sequence[Path], outputs: set[Path]) -> list[tuple[str, Path]]:
+def named_files(paths: Sequence[Path], outputs: set[Path]) -> list[tuple[str, Path]]:
     found: dict[Path, tuple[Path, int]] = {}  # by real path: as given, and how many parts name it
     for path in paths:
         if not path.exists():

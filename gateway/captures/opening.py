@@ -79,17 +79,17 @@ class _Hashed(io.RawIOBase):
 
 
 def pieces_of(
-    path: Path, size: int, digest: Any = None
+    path: Path, size: int, digest: Any = None, most: int | None = None
 ) -> Generator[tuple[bytes, int], None, None]:
     """The content, each piece with the count of stored bytes read. CutOff follows the last.
 
-    `digest` is a hash to be given the stored bytes.
+    `digest` is a hash to be given the stored bytes. `most` is where an uncompressed file is to end.
     """
     with open_stored(path) as file:
         stored = io.BufferedReader(_Hashed(file, digest), _BUFFER_BYTES) if digest else file
         compression = compression_of(stored.peek(_MAGIC_BYTES))
         if compression is None:
-            while piece := stored.read(size):
+            while piece := stored.read(size if most is None else min(size, most - stored.tell())):
                 yield piece, stored.tell()
             return
         waiting = bytearray()

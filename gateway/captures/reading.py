@@ -48,7 +48,9 @@ class CaptureReader:
         hashes: bool = False,
     ) -> None:
         self._hashes = hashes
-        self.digests: dict[Path, str] = {}  # the SHA-256 of each log and packet capture read
+        self.digests: dict[
+            Path, tuple[int, str]
+        ] = {}  # size and SHA-256, of logs and pcaps as read
         self._disk = ThreadPoolExecutor(1)  # reads, hashes and decompresses
         self._captures, self._settings, self._catalog = captures, settings, catalog
         self._participant = participant
@@ -83,12 +85,12 @@ class CaptureReader:
         depth = max(1, _BATCHES_AHEAD // len(self._captures))
         with ThreadPoolExecutor(1) as decoder, ExitStack() as stack:
             captures = [
-                stack.enter_context(closing(ahead(self._capture_events(source), depth, decoder)))
+                stack.enter_context(closing(ahead(self.capture_events(source), depth, decoder)))
                 for source in range(len(self._captures))
             ]
             yield from (events for events in sequencer.run(merged(captures)) if len(events))
 
-    def _capture_events(self, source: int) -> Iterator[Rows]:
+    def capture_events(self, source: int) -> Iterator[Rows]:
         capture = self._captures[source]
         read = self._log_or_packets if capture.format in READERS else self._table
         for events in with_times(read(source), capture):
@@ -100,10 +102,11 @@ class CaptureReader:
         reader = READERS[capture.format](capture, self._decoding)
         digest = hashlib.sha256() if self._hashes and capture.path not in self.digests else None
         size = min(CHUNK_BYTES, max(_IN_HAND_BYTES // len(self._captures), _LEAST_CHUNK_BYTES))
-        with closing(ahead(pieces_of(capture.path, size, digest), 1, self._disk)) as pieces:
+        most = self.digests.get(capture.path, (None,))[0]  # every pass reads the same bytes
+        with closing(ahead(pieces_of(capture.path, size, digest, most), 1, self._disk)) as pieces:
             yield from reader.read_file(pieces, partial(self._bytes_read.__setitem__, source))
         if digest:
-            self.digests[capture.path] = digest.hexdigest()
+            self.digests[capture.path] = self._bytes_read[source], digest.hexdigest()
         if reader.refusal:
             raise InputError(f"{capture.path}: {reader.refusal}")
         self._notices.update(reader.notices)

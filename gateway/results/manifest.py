@@ -61,22 +61,21 @@ class Fingerprints:
         self._stamps = [_stamp(path) for _, _, path in self._files]
         self.abandoned = Event()
 
-    def take_others(self) -> dict[Path, str]:
+    def take_others(self) -> dict[Path, tuple[int, str]]:
         """Of the files that are not hashed as they are decoded."""
         paths = [path for _, format, path in self._files if format not in READERS]
-        return {path: sha256(path, self.abandoned) for path in paths}
+        return {path: (path.stat().st_size, sha256(path, self.abandoned)) for path in paths}
 
-    def listed(self, digests: Mapping[Path, str]) -> dict[Input, Path]:
+    def listed(self, digests: Mapping[Path, tuple[int, str]]) -> dict[Input, Path]:
         return {
-            Input(
-                name=name, format=format, size=size, sha256=digests.get(path) or sha256(path)
-            ): path
-            for (name, format, path), (size, _) in zip(self._files, self._stamps, strict=True)
+            Input(name=name, format=format, size=digests[path][0], sha256=digests[path][1]): path
+            for name, format, path in self._files
         }
 
-    def check_unchanged(self) -> None:
-        for (_, _, path), stamp in zip(self._files, self._stamps, strict=True):
-            if _stamp(path) != stamp:
+    def check_unchanged(self, *, growing: bool = False) -> None:
+        """With `growing`, a log or packet capture stands for as much of it as was read."""
+        for (_, format, path), stamp in zip(self._files, self._stamps, strict=True):
+            if not (growing and format in READERS) and _stamp(path) != stamp:
                 raise InputError(f"{path}: it changed during the replay; replay a finished copy")
 
 

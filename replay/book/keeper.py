@@ -1,7 +1,7 @@
 """The Python side of the book: it owns the arrays, and grows them between calls of the kernel."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
@@ -14,6 +14,7 @@ from ...configs.settings import OpeningRules
 from ..facts import Facts
 from ..ledger import Accounts
 from ..market import Market
+from ..timetable import Told
 from . import state
 from .dispatch import apply_events
 from .log import BREACH, Breach
@@ -103,6 +104,15 @@ class BookKeeper:
         end = blank_events(1)
         end["time"] = NEVER
         return self.push(end)
+
+    def directed(self, carried: Mapping[str, Told]) -> dict[str, Told]:
+        """The directed state to carry into the next day."""
+        members, names = self.book.ledger.members, self._market.members.names
+        told = {
+            names[at]: Told(int(members["told_at"][at]), bool(members["told_directed"][at]))
+            for at in np.flatnonzero(members["told_at"])
+        }
+        return dict(sorted({**carried, **told}.items()))
 
     def _make_room(self, events: int) -> None:
         book, cursor = self.book, self.book.cursor

@@ -85,7 +85,7 @@ class Sequencer:
         return int(self._cursor.end)
 
     def hurry(self, position: int) -> Rows:
-        """Release all that came before an earlier `position`, without waiting out the look-ahead."""
+        """Release all that came before `position`, without waiting out the look-ahead."""
         _admit(self._with_room(0), np.zeros(0, EVENT), 0, position)
         return self._released(final=True)
 

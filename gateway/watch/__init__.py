@@ -1,0 +1,1 @@
+"""Following captures as they grow."""
