@@ -1,5 +1,6 @@
 """Certification scripts: which series are listed, and what the member must show."""
 
+import re
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Literal
@@ -53,9 +54,7 @@ class Step(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 class Script(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     name: Annotated[str, Meta(min_length=1)]
     role: Role
-    classes: Annotated[
-        tuple[Annotated[str, Meta(pattern=r"^[A-Z]{1,6}\Z")], ...], Meta(min_length=1)
-    ]
+    classes: Annotated[tuple[str, ...], Meta(min_length=1)]
     strikes: Annotated[tuple[Decimal, ...], Meta(min_length=1)]
     absence: Duration = Duration.parse("15s")
     steps: Annotated[tuple[Step, ...], Meta(min_length=1)]
@@ -74,9 +73,12 @@ class Script(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             raise ValueError("the steps could take over two hours; shorten them")
 
     def _check_listing(self) -> None:
+        for root in self.classes:
+            if not re.fullmatch("[A-Z]{1,6}", root):
+                raise ValueError(f"classes: {root!r} is no class; use one to six capital letters")
         for strike in self.strikes:
             if not strike.is_finite() or not 0 < strike < 100_000 or strike != round(strike, 3):
-                raise ValueError(f"{strike} is no strike; use 0.001 to 99999.999")
+                raise ValueError(f"strikes: {strike} is no strike; use 0.001 to 99999.999")
         if any(len(set(items)) < len(items) for items in (self.classes, self.strikes)):
             raise ValueError("a class or a strike is repeated; give each once")
         if 2 * len(self.classes) * len(self.strikes) > _MOST_SERIES:

@@ -72,7 +72,7 @@ def desk(folder, *options, role="market_maker", absence="10s", password=None):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, text=True, env=env, **pipes) as process:
         try:
-            said = process.stderr.readline()
+            said = next(line for line in process.stderr if "compiling" not in line)
             yield process, int(re.search(r"listening on 127\.0\.0\.1:(\d+)", said)[1])
         finally:
             process.kill()
@@ -132,6 +132,30 @@ class HalfHearted(Member):
             self.send("f", [(55, "FQB"), (326, 2)])
 
 
+class NeverFillsItsGap(Member):
+    """Its only legal quotes in the window wait behind a gap."""
+
+    stuck = False
+
+    def on_prompt(self, terms):
+        super().on_prompt(terms)
+        if terms["action"] == "reconnect":
+            self.offer = "6.05"
+        elif terms["action"] == "hold":
+            self.offer, self.stuck = "1.20", True
+            self._next_out += 2
+            self.quote(self._classes)
+
+    def on_resend_request(self, message):
+        if not self.stuck:
+            super().on_resend_request(message)
+
+
+class FillsItsGap(NeverFillsItsGap):
+    def on_resend_request(self, message):
+        Member.on_resend_request(self, message)
+
+
 class Leaves(Member):
     def on_fill(self, message):
         self._writer.close()
@@ -162,6 +186,7 @@ FLAWS = {
     StaysOut: ["halt"],
     CancelsTooMuch: ["cancel_series"],
     HalfHearted: ["hold"],
+    NeverFillsItsGap: ["hold"],
 }
 TERMS = {HalfHearted: {"role": "directed", "password": PASSWORD}, Leaves: {"absence": "200ms"}}
 
@@ -187,7 +212,7 @@ def runs(demo, tmp_path_factory):
             return kind, ended(process, root / kind.__name__)
 
     with ThreadPoolExecutor(4) as pool:
-        return dict(pool.map(run, [*FLAWS, Leaves, Sigint, Sigterm])) | {Member: demo}
+        return dict(pool.map(run, [*FLAWS, FillsItsGap, Leaves, Sigint, Sigterm])) | {Member: demo}
 
 
 def test_the_demo_is_certified(demo):
@@ -209,6 +234,25 @@ def test_only_the_exchange_halts_and_only_its_clock_counts(runs):
     figure = runs[HalfHearted].certificate["quoting"]
     assert (figure["role"], figure["eligible_seconds"]) == ("directed", 8)
     assert 50 < figure["percent"] < 90
+
+
+def test_a_quote_behind_a_gap_counts_only_once_the_gap_is_filled(runs):
+    assert runs[NeverFillsItsGap].certificate["quoting"]["quoted_seconds"] == 0
+    assert runs[FillsItsGap].status == 0, runs[FillsItsGap].screen
+
+
+@pytest.mark.parametrize("name", ["exclusions.csv", "relief.csv"])
+def test_a_changed_session_folder_is_not_graded(demo, tmp_path, name):
+    session = shutil.copytree(demo.out / "session", tmp_path / "session")
+    (session / name).write_text("reason,start,end\n")
+    with pytest.raises(InputError, match=name):
+        certificate.grade(session)
+
+
+def test_a_run_killed_at_its_start_is_incomplete(demo, tmp_path):
+    log = shutil.copytree(demo.out / "session", tmp_path / "session") / "messages.log"
+    log.write_bytes(b"".join(log.read_bytes().splitlines(keepends=True)[:4]))
+    assert certificate.grade(log.parent).result == "incomplete"
 
 
 def test_a_password_is_nowhere_and_text_stays_text(runs):
@@ -337,6 +381,7 @@ def test_each_role_has_a_script_with_every_step():
         (', lasts = "2s"', "", "needs `lasts`"),
         ('"logon"', '"exhaustion"', "before the open"),
         ('"FQB"', '"FQA"', "repeated"),
+        ('"FQB"', '"fqb"', "capital letters"),
         ("52.5", "0", "no strike"),
     ],
 )

@@ -82,6 +82,10 @@ class Link(Protocol):
     def version(self) -> str:
         """One of "4.2", "4.4" and "5.0sp2"."""
 
+    @property
+    def expected(self) -> int | None:
+        """The MsgSeqNum whose turn it is; None once nothing would be answered."""
+
     def send(self, msg_type: str, fields: Fields, header: Fields = ()) -> None:
         """Send an application message, and store it for resending."""
 

@@ -59,6 +59,10 @@ class Sender:
         return self.dialect.name
 
     @property
+    def expected(self) -> int | None:
+        return self._store.next_in if self._open else None
+
+    @property
     def _open(self) -> bool:
         return not self.closed and self.logout_sent is None
 

@@ -5,7 +5,7 @@ more field, the test exchange's clock, and the session's FIX profile reads its t
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
@@ -16,14 +16,14 @@ import msgspec
 from msgspec import Struct
 
 from ...codecs.events import SECOND
+from ...codecs.fix.wire import frame
 from ...configs.errors import InputError
 from ...configs.script import Script
 from ...configs.settings import Duration
 
 LOG = "messages.log"
 CLOCK_TAG = 9952
-# A replay would act on these whoever sent them, so a member's are logged as user-defined types.
-_EXCHANGE_ONLY = (b"8", b"b", b"AI", b"f", b"h", b"d", b"y", b"W", b"X")
+_HELD_TAG = 9954  # the MsgSeqNum of a message that waited behind a gap
 _TRAILER_BYTES = len(b"10=000\x01")
 _PREFIX = re.compile(rb"\d{8}-[\d:.]{18} ([:#]) ")
 _OPENING = re.compile(rb"(8=[^\x01]+\x01)9=(\d{1,9})\x01")
@@ -65,6 +65,10 @@ class Message:
         return self.get(35)
 
     @property
+    def sequence(self) -> int:
+        return self.number(34) or self.number(_HELD_TAG)
+
+    @property
     def is_copy(self) -> bool:
         return self.get(43) == "Y"
 
@@ -90,10 +94,19 @@ def timestamp(time_ns: int) -> str:
     return f"{datetime.fromtimestamp(whole, UTC):%Y%m%d-%H:%M:%S}.{fraction:09}"
 
 
-def stamped(raw: bytes, clock: int, inbound: bool) -> bytes:
-    """The message with the exchange's clock after its MsgType, and framed again."""
+def released(pairs: Sequence[tuple[bytes, bytes]]) -> bytes:
+    """A held message, to be logged again in its turn: a replay would drop a number it has seen."""
+    renamed = ((_HELD_TAG if int(tag) == 34 else int(tag), value) for tag, value in pairs[2:-1])
+    return frame(pairs[0][1], b"".join(b"%d=%b\x01" % pair for pair in renamed if pair[0] != 43))
+
+
+def stamped(raw: bytes, clock: int, *, inert: bool) -> bytes:
+    """The message with the exchange's clock after its MsgType, and framed again.
+
+    An `inert` one gets a user-defined type, so that a replay does not act on it.
+    """
     version, _, kind, rest = raw[:-_TRAILER_BYTES].split(b"\x01", 3)
-    if inbound and kind[3:] in _EXCHANGE_ONLY:
+    if inert:
         kind = b"35=U" + kind[3:]
     rest = re.sub(rb"\x010*%d=" % CLOCK_TAG, b"\x01%d=" % (CLOCK_TAG + 1), b"\x01" + rest)
     body = b"%b\x01%d=%b%b" % (kind, CLOCK_TAG, timestamp(clock).encode(), rest)

@@ -17,7 +17,7 @@ from ..phrases import bounds_text
 from ..report.page import render
 from ..run import Request, run
 from .capture import LOG, Plan, read_log
-from .folder import SESSION
+from .folder import SESSION, check_references
 from .grader import Grade, Grader
 
 JSON, HTML = "certificate.json", "certificate.html"
@@ -60,7 +60,9 @@ def grade(session: Path) -> Certificate:
             raise InputError(f"{session / LOG}: it holds two runs; give each its own folder")
         grader.take(entry)
     grades = grader.all_grades()
-    figure = _figure(session, plan) if grader.floor.logons else None
+    if grader.window and any(step.check == "hold" for step in grader.grades):
+        check_references(session, plan, grader.window)
+    figure = _figure(session, plan) if grader.window else None
     steps = tuple(_with_figure(step, figure) for step in grades)
     complete = all(step.result != "not_run" for step in steps)
     why = grader.stop.text if grader.stop else "the capture ends before the run does"
@@ -95,6 +97,8 @@ def _with_figure(step: Grade, figure: Verdict | None) -> Grade:
         f"quoted {figure.percent:f}%{bounds_text(figure)} of the eligible time; "
         f"the role needs {figure.required_percent:f}%"
     )
+    if figure.verdict == "inconclusive":
+        why += ", and a gap or a break in the member's messages leaves that in doubt"
     return replace(step, result="pass" if figure.verdict == "pass" else "fail", why=why)
 
 

@@ -50,7 +50,7 @@ class Desk:
                 raise outcome
 
     def on_wire(self, time_ns: int, inbound: bool, raw: bytes) -> None:
-        wire = Wire(time_ns, inbound, raw)
+        wire = Wire(time_ns, inbound, raw, self._link.expected if self._link else None)
         if self._exchange:
             self._exchange.record(wire)
         else:
@@ -69,7 +69,7 @@ class Desk:
             self._begin()
         if not self._exchange or not (starts_a_run(kind) or kind == "Z"):
             return kind == "j"  # to reject a reject could go on for ever
-        self._exchange.respond(int(message.get(34)))
+        self._exchange.act_on(message, time_ns)
         return True
 
     def on_disconnect(self, time_ns: int, logged_out: bool) -> None:

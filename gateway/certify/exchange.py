@@ -5,23 +5,28 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from simplefix import FixMessage
+
 from ...configs.script import Script
 from ...replay.calendar import TradeDay, trade_date
 from ..acceptor.application import Fields, Link, Listening
 from . import messages
 from .answers import answer_to
-from .capture import LOG, LogWriter, Mark, Message, Plan, stamped
+from .capture import LOG, LogWriter, Mark, Message, Plan, released, stamped
 from .floor import QUOTING
 from .folder import clock_start, iso_time, listed_series, write_references
 from .grader import Grader
 
 LIST_REQUESTS = ("x", "c")
+# A replay would act on these whoever sent them.
+_EXCHANGE_ONLY = ("8", "b", "AI", "f", "h", "d", "y", "W", "X")
 
 
 class Wire(NamedTuple):
     time: int
     inbound: bool
     raw: bytes
+    expected: int | None  # the member's MsgSeqNum whose turn it was
 
 
 class Exchange:
@@ -48,6 +53,7 @@ class Exchange:
         self._day = TradeDay(trade_date(self.plan.time))
         self._latest = self._day.start
         self._listed = False
+        self._came_in_turn: int | None = None  # the number of the member's latest message, if so
         self._requests: dict[int, Message] = {}
         self._waiting: list[Mark | Message | int] | None = []
         write_references(session, self.plan)
@@ -66,14 +72,18 @@ class Exchange:
                 grader.take(entry)
         for entry in waiting:
             if isinstance(entry, int):
-                self.respond(entry)
+                self._respond(entry)
         if not self._listed:
             self._list(None)
 
     def record(self, wire: Wire, clock: int | None = None) -> None:
-        raw = stamped(wire.raw, self._tick(clock), wire.inbound)
-        message = self._log.message(wire.time, raw)
-        number = message.number(34)
+        came = Message(0, wire.raw)
+        number, inert = came.number(34), False
+        if wire.inbound:
+            in_turn = number == wire.expected
+            self._came_in_turn = number if in_turn else None
+            inert = came.type in _EXCHANGE_ONLY or (came.type in QUOTING and not in_turn)
+        message = self._log.message(wire.time, stamped(wire.raw, self._tick(clock), inert=inert))
         if not wire.inbound:
             self.last_sent = self.last_sent if message.is_copy else number
         elif message.type in LIST_REQUESTS:
@@ -89,8 +99,16 @@ class Exchange:
         self._take(note)
         return note.time
 
-    def respond(self, number: int) -> None:
-        """Act on the member's message of this number, which the session layer has passed."""
+    def act_on(self, message: FixMessage, time_ns: int) -> None:
+        """The session layer has passed it. A quote that waited behind a gap is firm from now."""
+        number = int(message.get(34))
+        waited = number != self._came_in_turn and self.link and self.link.expected
+        if waited and message.message_type.decode() in QUOTING:
+            raw = stamped(released(message.pairs), self._tick(None), inert=False)
+            self._take(self._log.message(time_ns, raw))
+        self._respond(number)
+
+    def _respond(self, number: int) -> None:
         if self._waiting is not None:
             self._waiting.append(number)
         elif request := self._requests.pop(number, None):

@@ -80,7 +80,7 @@ class Floor:
             if message.type == "A":
                 self.logons = [message] if from_member else [*self.logons, message]
         elif from_member and message.type in QUOTING:
-            self.unanswered[message.number(34)] = Applied(message, self._decode(message))
+            self.unanswered[message.sequence] = Applied(message, self._decode(message))
             if len(self.unanswered) > _MOST_UNANSWERED:
                 del self.unanswered[next(iter(self.unanswered))]
         elif not from_member and not message.is_copy:

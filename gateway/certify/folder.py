@@ -4,11 +4,13 @@ import csv
 from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from ...codecs.events import SECOND
+from ...configs.errors import InputError
 from ...configs.script import Script
 from ...replay.calendar import TradeDay, instant, months_after, trade_date
-from .capture import CLOCK_TAG, Plan
+from .capture import CLOCK_TAG, LOG, Plan
 
 SESSION = "session"
 _FRIDAY = 4
@@ -72,6 +74,22 @@ def write_window(folder: Path, start: int, end: int) -> None:
     spans = ((day.start, start), (end, day.end))
     rows = [("exception", iso_time(since), iso_time(until)) for since, until in spans]
     _write(folder / "exclusions.csv", "reason start end", rows)
+
+
+def check_references(folder: Path, plan: Plan, window: tuple[int, int]) -> None:
+    """A replay reads the whole folder, but a certificate's digest vouches for the log alone."""
+    with TemporaryDirectory() as scratch:
+        write_references(model := Path(scratch, SESSION), plan)
+        write_window(model, *window)
+        wanted = {path.name: path.read_bytes() for path in model.iterdir()}
+    for name, content in sorted(wanted.items()):
+        if not (folder / name).is_file() or (folder / name).read_bytes() != content:
+            raise InputError(
+                f"{folder / name}: it is missing, or not as certify wrote it; use an unedited copy"
+            )
+    for path in sorted(folder.iterdir()):
+        if path.name not in (LOG, *wanted) and not path.name.startswith("."):
+            raise InputError(f"{path}: certify did not write it, and it could count; move it out")
 
 
 def iso_time(time_ns: int) -> str:

@@ -40,6 +40,7 @@ class Grader:
         self.grades: list[Grade] = []
         self.trial: Trial | None = None
         self.stop: Mark | None = None
+        self.window: tuple[int, int] | None = None  # the timed one, once it has begun
         self._steps = plan.script.steps
         self._took: int | None = None
 
@@ -51,6 +52,8 @@ class Grader:
         elif entry.what == "begin" and len(self.grades) < len(self._steps):
             self.trial = Trial(self._steps[len(self.grades)], entry.text, entry.time)
             self._took = None
+            if self.trial.step.check == "hold":
+                self.window = entry.time, entry.time + self.trial.step.lasts_ns
         elif entry.what == "end" and self.trial:
             self.grades.append(self._grade(self.trial))
             self.trial = None

@@ -75,7 +75,7 @@ def answer(
     if entries:
         outcome += f", but for {len(entries)}: {next(iter(entries.values())).text}"
     named: Body = [(117, _echo(asked.get(117)))] if asked.get(117) else []
-    state, text = (297, 5 if whole else 0), (58, f"MsgSeqNum {asked.number(34)} {outcome}")
+    state, text = (297, 5 if whole else 0), (58, f"MsgSeqNum {asked.sequence} {outcome}")
     if asked.type == "S" and version != "4.2" and named:
         return Outgoing("AI", [*named, (55, _echo(asked.get(55)) or "[N/A]"), state, text])
     reason: Body = [(300, whole.reason)] if whole else []

@@ -43,7 +43,7 @@ def _rehearse(script: Script) -> None:
     header = {8: "FIX.4.4", 35: "S", 34: 1, 49: plan.member, 56: plan.exchange}
     for tag, value in (header | {55: floor.series_in()[0], 132: 1, 134: 1}).items():
         quote.append_pair(tag, value)
-    floor.take(Message(0, stamped(quote.encode(), plan.time, inbound=True)))
+    floor.take(Message(0, stamped(quote.encode(), plan.time, inert=False)))
     answer_to(floor.unanswered[1], floor, "4.4")
     floor.disconnect(plan.time)
     floor.quotes()
