@@ -1,12 +1,14 @@
 """`replay`, `demo` and `decode`."""
 
 import sys
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ...configs.errors import UsageError
 from ...replay.verdicts import Day
 from .common import (
     PASSED,
@@ -21,8 +23,11 @@ from .common import (
     lenient_setting,
     participant_setting,
 )
+from .publishing import DEFAULT_PREFIX, Mqtt, MqttPrefix, connected
 
 if TYPE_CHECKING:
+    from ..mqtt.publisher import Publisher
+    from ..pacing.plan import Plan
     from ..run import Request
 
 
@@ -46,6 +51,22 @@ def replay(
         str | None,
         Option(metavar="0,5,10,20", help="Also mitigate the book at each of these percentages."),
     ] = None,
+    mqtt: Mqtt = None,
+    mqtt_prefix: MqttPrefix = DEFAULT_PREFIX,
+    speed: Annotated[
+        str | None,
+        Option(metavar="N|max", help="Then rehearse each day, at N times real speed."),
+    ] = None,
+    start: Annotated[
+        str | None, Option("--from", metavar="TIME", help="Rehearse from this New York time.")
+    ] = None,
+    end: Annotated[
+        str | None, Option("--to", metavar="TIME", help="Rehearse up to this New York time.")
+    ] = None,
+    publish_quotes: Annotated[
+        str | None,
+        Option(metavar="AAPL,SPY", help="Rehearse, and publish these classes' mitigated quotes."),
+    ] = None,
     lenient: Lenient = False,
     log_json: LogJson = False,
 ) -> int:
@@ -53,13 +74,38 @@ def replay(
 
     Exit status: 0 all passed; 1 a verdict failed; 2 it could not run; 3 one is inconclusive.
     """
+    from ..pacing.plan import plan_of
     from ..run import Request
 
+    plan = plan_of(speed, start, end, publish_quotes)
+    if publish_quotes and mqtt is None:
+        raise UsageError("--publish-quotes: quotes need a broker; add --mqtt mqtt://HOST[:PORT]")
     overrides = participant_setting(participant) | lenient_setting(lenient)
     if what_if is not None:
         overrides["what_if"] = [percent.strip(" %") for percent in what_if.split(",")]
     request = Request(paths=paths, out=out, rulebook=rulebook, emit=emit, overrides=overrides)
-    return exit_status(_run_and_show(request))
+    with connected(mqtt, mqtt_prefix) as publisher:
+        if plan:
+            return exit_status(_run_and_rehearse(request, out, plan, publisher))
+        days = _run_and_show(request)
+        if publisher:
+            for day in days:
+                publisher.day(out, day)
+                publisher.flush()  # so that a year's findings never wait in memory together
+    return exit_status(days)
+
+
+def _run_and_rehearse(
+    request: "Request", out: Path, plan: "Plan", publisher: "Publisher | None"
+) -> list[Day]:
+    """The results are stored first, so that neither the pace nor the broker can touch them."""
+    from ..pacing.pacer import Clock
+    from ..pacing.rehearsal import Rehearsal
+
+    rehearsal = Rehearsal(plan, publisher, Clock())
+    days = _run_and_show(replace(request, on_result=rehearsal.note))
+    rehearsal.run(out, days)
+    return days
 
 
 def demo(out: Out = Path("firmquote-demo"), log_json: LogJson = False) -> int:

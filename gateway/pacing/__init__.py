@@ -1,0 +1,1 @@
+"""Rehearsing a replayed day at a chosen speed, for the systems downstream."""

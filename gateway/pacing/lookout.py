@@ -1,0 +1,54 @@
+"""When a rehearsal looks for alerts. That depends on market time alone, and never on the speed."""
+
+from bisect import bisect_left
+
+from ...codecs.events import NEVER, SECOND
+from ...replay.live import LiveDay
+from ...replay.outlook import Alert, Alerts, Outlook, State
+
+_CLOSELY, _USUALLY = SECOND // 5, SECOND
+_LONGEST_SKIP = 60 * SECOND
+# For how long after a change of state it looks closely, and for how long an alert may yet follow.
+_FRESH, _UNDECIDED = 6 * SECOND, 301 * SECOND
+
+
+class Lookout:
+    def __init__(self, live: LiveDay, start: int) -> None:
+        self._live, self._alerts = live, Alerts()
+        self._states: list[tuple[str, str, State]] = []
+        self._changed = self.due = start
+
+    def look(self, next_event: int) -> tuple[list[Outlook], list[Alert]]:
+        """Call once every event before `due` has been pushed, and no other."""
+        now = self.due
+        outlooks = self._live.outlooks(now)
+        if (states := _states(outlooks)) != self._states:
+            self._states, self._changed = states, now
+        step = _CLOSELY if now - self._changed < _FRESH else _USUALLY
+        self.due = _round_down(now, step) + step
+        if now - self._changed >= _UNDECIDED:
+            self._skip_quiet(min(next_event, now + _LONGEST_SKIP))
+        return outlooks, list(self._alerts.update(outlooks))
+
+    def _skip_quiet(self, until: int) -> None:
+        """While nothing happens a state moves one way, so one that is the same later has held."""
+        until = _round_down(
+            min(until, next_scheduled(self._live, self._live.clock + 1) - 1), _USUALLY
+        )
+        if until > self.due and _states(self._live.outlooks(until)) == self._states:
+            self.due = until
+
+
+def next_scheduled(live: LiveDay, since: int) -> int:
+    """The first time from `since` on at which the timetable acts on the book."""
+    times = live.keeper.book.timetable["time"]
+    place = bisect_left(times, since)
+    return int(times[place]) if place < len(times) else NEVER
+
+
+def _states(outlooks: list[Outlook]) -> list[tuple[str, str, State]]:
+    return [(outlook.member, outlook.role, outlook.state) for outlook in outlooks]
+
+
+def _round_down(time: int, step: int) -> int:
+    return time - time % step
