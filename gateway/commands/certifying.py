@@ -10,9 +10,11 @@ from typer import Option
 from ...configs.errors import UsageError
 from ...configs.script import DEFAULT_SCRIPT, Script, load_script
 from .common import FAILED, INCONCLUSIVE, PASSED, LogJson, announce_compiling
+from .publishing import DEFAULT_PREFIX, Mqtt, MqttPrefix, connected
 
 if TYPE_CHECKING:
     from ..acceptor.application import Listening
+    from ..mqtt.publisher import Publisher
 
 _LOOPBACK, _PORT = "127.0.0.1", 9878
 _STATUS = {"certified": PASSED, "failed": FAILED, "incomplete": INCONCLUSIVE}
@@ -59,6 +61,8 @@ def certify(
         Path | None, Option(metavar="PATH", help="Grade a recorded run instead of listening.")
     ] = None,
     demo: Annotated[bool, Option("--demo", help="Certify a built-in member on loopback.")] = False,
+    mqtt: Mqtt = None,
+    mqtt_prefix: MqttPrefix = DEFAULT_PREFIX,
     log_json: LogJson = False,
 ) -> int:
     """Certify a member's FIX engine, by playing the exchange to it.
@@ -71,12 +75,16 @@ def certify(
     live |= {"--tls-cert": tls_cert, "--tls-key": tls_key}
     if capture:
         _refuse("--capture", live | {"--demo": demo, "--script": script})
-        return _grade(capture, out, member)
+        with connected(mqtt, mqtt_prefix) as publisher:
+            return _grade(capture, out, member, publisher)
     chosen = load_script(script or DEFAULT_SCRIPT)
     if demo:
         _refuse("--demo", live)
         listening = Listening(port=0, comp_id=comp_id or "PHLX", member=member or "DEMO")
-        return _listen(listening, chosen, _demo_folder(out), forever=False, demo=True)
+        with connected(mqtt, mqtt_prefix) as publisher:
+            return _listen(
+                listening, chosen, _demo_folder(out), publisher, forever=False, demo=True
+            )
     if not (comp_id and member and out):
         raise UsageError("certify: --comp-id, --member and --out are all needed; or try --demo")
     host, port = _address(listen or str(_PORT))
@@ -91,7 +99,8 @@ def certify(
         tls_key=tls_key,
         allow_open_access=allow_open_access,
     )
-    return _listen(listening, chosen, out, forever=forever, demo=False)
+    with connected(mqtt, mqtt_prefix) as publisher:
+        return _listen(listening, chosen, out, publisher, forever=forever, demo=False)
 
 
 def _refuse(mode: str, options: Mapping[str, object]) -> None:
@@ -113,7 +122,9 @@ def _demo_folder(out: Path | None) -> Path:
     return out or next_folder(Path("firmquote-certify-demo"))
 
 
-def _grade(capture: Path, out: Path | None, member: str | None) -> int:
+def _grade(
+    capture: Path, out: Path | None, member: str | None, publisher: "Publisher | None"
+) -> int:
     from ..certify import certificate, screen
 
     announce_compiling()
@@ -125,16 +136,27 @@ def _grade(capture: Path, out: Path | None, member: str | None) -> int:
     if out:
         certificate.write(result, out)
     screen.show_certificate(result, out)
+    if publisher:
+        publisher.certificate(result)
     return _STATUS[result.result]
 
 
-def _listen(listening: "Listening", script: Script, out: Path, *, forever: bool, demo: bool) -> int:
+def _listen(
+    listening: "Listening",
+    script: Script,
+    out: Path,
+    publisher: "Publisher | None",
+    *,
+    forever: bool,
+    demo: bool,
+) -> int:
     import asyncio
 
     from ..certify.certificate import check_unused
     from ..certify.desk import Desk
     from ..certify.member import Member
     from ..logs import log
+    from ..mqtt.certificates import NewCertificates
 
     if listening.comp_id == listening.member:
         raise UsageError("--member: it is the same as --comp-id; the two sides need a CompID each")
@@ -143,18 +165,23 @@ def _listen(listening: "Listening", script: Script, out: Path, *, forever: bool,
     out.mkdir(parents=True, exist_ok=True)
     if not os.access(out, os.W_OK):
         raise UsageError(f"--out: {out} cannot be written to; name another folder")
-    members = []
+    tasks = []
+    certificates = NewCertificates(out, publisher) if publisher else None
 
     def on_ready(port: int) -> None:
         host = listening.host
         log.info(f"listening on {host}:{port} as {listening.comp_id}, for {listening.member}")
         if demo:
             member = Member(listening.member, listening.comp_id)
-            members.append(asyncio.create_task(member.trade(host, port)))
+            tasks.append(asyncio.create_task(member.trade(host, port)))
+        if certificates:
+            tasks.append(asyncio.create_task(certificates.follow()))
 
     announce_compiling()
     desk = Desk(listening, script, out, forever=forever)
     asyncio.run(desk.work(on_ready))
+    if certificates:
+        certificates.publish()
     if not desk.results:
         log.warning("stopped before any run began, so there is no certificate")
     return _STATUS[desk.results[-1]] if desk.results else INCONCLUSIVE

@@ -23,6 +23,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 3.0
 _ANSWER_SECONDS, _KEEPALIVE_SECONDS = 5, 15
 _READ_BACK_SECONDS = 2  # of silence, before a verdict is taken to be missing
 _GOODBYE_SECONDS = 2
+_QUIET_SECONDS = 60  # between warnings
 
 _silent = logging.Logger("mqtt", logging.CRITICAL + 1)  # trouble is told once, in our own words
 
@@ -63,7 +64,8 @@ class Courier:
         self._loop.set_exception_handler(lambda _loop, context: log.debug(context["message"]))
         self._work, self._day_due, self._heard = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._held: dict[str, bytes] = {}
-        self._stopping = False
+        self._stopping = self._complained = False
+        self._quiet_until = -math.inf
         self.online = False
         self.trouble: str | None = None
         self._task = self._loop.create_task(self._keep_connected())
@@ -104,7 +106,9 @@ class Courier:
         while isinstance(error, BaseExceptionGroup):
             error = error.exceptions[0]
         cause = str(error).replace("Disconnected during message iteration", "connection lost")
-        if self.trouble is None and not self._stopping:
+        cause = cause.replace("Operation timed out", "the broker did not answer")
+        if time.monotonic() >= self._quiet_until and not self._stopping:
+            self._quiet_until, self._complained = time.monotonic() + _QUIET_SECONDS, True
             log.warning(f"{self._broker}: {cause}; the run goes on, and keeps trying the broker")
         self.trouble = cause
 
@@ -136,9 +140,9 @@ class Courier:
         async with asyncio.TaskGroup() as tasks:
             helpers = [tasks.create_task(job(client)) for job in (self._listen, self._check_days)]
             await client.publish(self._status_topic, payloads.status("online"), 1, retain=True)
-            if self.trouble:
+            if self._complained:
                 log.info(f"{self._broker}: connected; sending what is owed")
-            self.online, self.trouble = True, None
+            self.online, self.trouble, self._complained = True, None, False
             while not self._stopping:
                 self._work.clear()
                 while message := self._outbox.take():

@@ -4,10 +4,12 @@ import csv
 import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...codecs.events import SECOND
+from ...replay.calendar import trade_date
 from ...replay.outlook import Alert, Outlook
 from ...replay.verdicts import Day, Verdict
 from ..logs import log
@@ -55,7 +57,8 @@ class Publisher:
             log.warning(f"{path}: cannot be read ({cause}); replay that day again")
             self._outbox.drop("findings", sum(day.findings.values()))
 
-    def certificate(self, day: date, certificate: "Certificate") -> None:
+    def certificate(self, certificate: "Certificate") -> None:
+        day = trade_date(int(datetime.fromisoformat(certificate.started).timestamp()) * SECOND)
         if certificate.quoting:
             self._put(self._verdict(day, certificate.rulebook, certificate.quoting))
         topic = self._topics.of(day, "certificate", certificate.member)
@@ -92,6 +95,7 @@ class Publisher:
     def flush(self) -> None:
         """Wait while what is owed keeps reaching new lows, so a flapping broker cannot hold us."""
         least, since = self._outbox.owed, time.monotonic()
+        self._gave_up &= least > 0  # one fruitless wait is enough, until the broker catches up
         while not self._gave_up and (owed := self._outbox.owed):
             if owed < least:
                 least, since = owed, time.monotonic()
@@ -99,6 +103,7 @@ class Publisher:
             time.sleep(_LOOK_SECONDS)
 
     def close(self) -> None:
+        self._gave_up &= not self._courier.online
         try:
             self.flush()
         finally:
