@@ -270,15 +270,22 @@ def test_credentials_and_access_rules(stored, tmp_path, monkeypatch, caplog):
     guarded = Broker(
         "mosquitto", tmp_path, settings=[f"password_file {passwords}", f"acl_file {rules}"]
     )
-    passwords.write_text("desk:hunter2\nreader:hunter2\n")
+    passwords.write_text("desk:hunter2\nreader:hunter2\nwriter:hunter2\n")
     subprocess.run(["mosquitto_passwd", "-U", passwords], check=True, capture_output=True)
-    rules.write_text("user desk\ntopic readwrite firmquote/#\nuser reader\ntopic read #\n")
+    rights = {"desk": "readwrite", "reader": "read", "writer": "write"}
+    rules.write_text(
+        "".join(f"user {who}\ntopic {may} firmquote/#\n" for who, may in rights.items())
+    )
     with guarded:
         monkeypatch.setenv("FIRMQUOTE_MQTT_USERNAME", "reader")
         monkeypatch.setenv("FIRMQUOTE_MQTT_PASSWORD", "hunter3")
         said = refused(guarded.url, stored, caplog)
         assert "Not authorized" in said and "hunter" not in said
         monkeypatch.setenv("FIRMQUOTE_MQTT_PASSWORD", "hunter2")
+        monkeypatch.setenv("FIRMQUOTE_MQTT_WAIT", "0.5")
+        assert "verdicts" in undelivered(guarded.url, stored)  # by a hang-up, or in silence
+        monkeypatch.delenv("FIRMQUOTE_MQTT_WAIT")
+        monkeypatch.setenv("FIRMQUOTE_MQTT_USERNAME", "writer")
         assert undelivered(guarded.url, stored) == {"verdicts": len(stored[1].verdicts)}
         assert "allow read and write on firmquote/#" in caplog.text
         monkeypatch.setenv("FIRMQUOTE_MQTT_USERNAME", "desk")
