@@ -142,6 +142,7 @@ def test_alerts_do_not_flap():
 
 def test_watch_alerts_and_then_writes_what_a_replay_does(session, tmp_path):
     log = Growing(session / "log").quote(OPEN).flush()
+    Growing(session / "quiet", "QUIET").sent(OPEN, "35=5").flush()
     command = [
         Path(sys.executable).with_name("firmquote"),
         "watch",

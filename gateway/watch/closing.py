@@ -1,12 +1,37 @@
-"""Telling when a live day is over."""
+"""Telling when a live day is over, when to write its results, and when to stop."""
 
 from ...codecs.events import SECOND
 from ...replay.book.prospects import prospects
 from ...replay.live import LiveDay
 
-_SETTLE = 2 * SECOND  # of the wall clock, since anything was written
-_PATIENCE = 10 * SECOND  # of the wall clock, for a connection that has not been heard since
-_LINGER = 300 * SECOND  # of the market's, for a late close or logout
+# All by the wall clock.
+_SETTLE = 2 * SECOND  # since anything was written
+_PATIENCE = 10 * SECOND  # for a connection that has not logged out
+_LAST_CALL = 5 * SECOND  # of quiet, when everyone has been heard and has logged out
+_STRAGGLERS = 30 * SECOND  # of quiet, when an assigned member has not been heard at all
+_LINGER = 300 * SECOND
+
+
+class Closing:
+    def __init__(self) -> None:
+        self.over_at = self.written_at = 0
+
+    def should_write(self, live: LiveDay, wall: int, grew_at: int) -> bool:
+        self.over_at = self.over_at or wall
+        settled = wall - grew_at >= _SETTLE and not _still_connected(live)
+        if not self.written_at:
+            return settled or wall - self.over_at >= _PATIENCE
+        waited = wall - grew_at >= _PATIENCE or wall - self.written_at >= _LINGER
+        return grew_at >= self.written_at and (settled or waited)
+
+    def is_last_word(self, live: LiveDay, now: int, wall: int, grew_at: int) -> bool:
+        """Whether the stored results are of everything, and nothing more is to be expected."""
+        if grew_at >= self.written_at or now < _scheduled(live):
+            return False
+        heard = {live.market.member_of(name) for name in live.survey.parties()}
+        unheard = any(member not in heard for member, _ in live.market.roles)
+        wait = _LINGER if _still_connected(live) else _STRAGGLERS if unheard else _LAST_CALL
+        return wall - grew_at >= wait
 
 
 def is_over(live: LiveDay, now: int) -> bool:
@@ -14,22 +39,10 @@ def is_over(live: LiveDay, now: int) -> bool:
     book = live.keeper.book
     if now >= _scheduled(live):
         return True
-    if (
-        not book.cursor.last_shut
-        or book.series["status"]["is_open"][live.market.listed["number"]].any()
-    ):
+    is_open = book.series["status"]["is_open"][live.market.listed["number"]]
+    if not book.cursor.last_shut or is_open.any():
         return False
     return not any(row.ahead for row in prospects(book, live.market, now).values())
-
-
-def is_ripe(live: LiveDay, over_for: int, quiet_for: int) -> bool:
-    """Whether to write the results now, rather than wait for more."""
-    return over_for >= _PATIENCE or (quiet_for >= _SETTLE and not _still_connected(live))
-
-
-def is_last_word(live: LiveDay, now: int) -> bool:
-    """Whether nothing more is to be expected of the day."""
-    return not _still_connected(live) or now >= _scheduled(live) + _LINGER
 
 
 def silent_connections(live: LiveDay, since: int) -> list[str]:

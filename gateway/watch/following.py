@@ -27,7 +27,7 @@ class Tail:
 
     def __init__(self, capture: Capture, decoding: Decoding) -> None:
         self._file = open_stored(capture.path).detach()
-        self._capture, self._decoding = capture, decoding
+        self._capture, self._decoding, self.name = capture, decoding, capture.name
         self._start()
 
     def _start(self) -> None:
@@ -103,10 +103,12 @@ class Folder:
     def _files(self) -> list[tuple[str, Path]]:
         if self._path.is_dir():
             return named_files([self._path], set())
-        # One log may be rotated to another name beside it.
+        # One log may be rotated to another name beside it, such as x.log.1.
         beside = sorted(path for path in self._path.parent.iterdir() if path.is_file())
         own = [
-            path for path in beside if path == self._path or _identity(path.stat()) in self._formats
+            path
+            for path in beside
+            if path.name.startswith(self._path.name) or _identity(path.stat()) in self._formats
         ]
         return [(path.name, path) for path in own]
 

@@ -15,7 +15,7 @@ from ...replay.verdicts import Day
 from ..logs import log
 from ..run import Request, run
 from ..trading_days import trade_day
-from .closing import is_last_word, is_over, is_ripe, silent_connections
+from .closing import Closing, is_over, silent_connections
 from .tracker import Lesson, Tracker, Watched
 
 _TICK_SECONDS = 0.04
@@ -49,23 +49,24 @@ class Watch:
 
     def _new_day(self, day: date | None) -> None:
         self._date, self._alerts = day, Alerts()
-        self._over_at = self._written_at = 0
+        self._closing = Closing()
         self._silent: list[str] = []
-        self._said_last_word = False
+        self._failure: FirmquoteError | None = None
         self._days: list[Day] = []
 
     def run(self, *, forever: bool) -> list[Day]:
         with ThreadPoolExecutor(1) as builder, closing(self):
             while True:
-                days = self._tick(builder)
-                if days and not forever:
+                days = self._tick(builder, forever)
+                if days:
+                    log.info(f"{self._date} is over; --forever would wait for the next day")
                     return days
                 time.sleep(_TICK_SECONDS)
 
     def close(self) -> None:
         self._tracker.close()
 
-    def _tick(self, builder: ThreadPoolExecutor) -> list[Day] | None:
+    def _tick(self, builder: ThreadPoolExecutor, forever: bool) -> list[Day] | None:
         wall = time.monotonic_ns()
         if self._tracker.poll(wall, self._now(wall)):
             self._grew_at = wall
@@ -77,7 +78,7 @@ class Watch:
         if live is None:
             return None
         self._forecast(live, now, wall)
-        return self._close_if_over(live, now, wall) if chores_due else None
+        return self._close_if_over(live, now, wall, forever) if chores_due else None
 
     def _now(self, wall: int) -> int:
         latest, true_time = self._tracker.latest, time.time_ns()
@@ -100,8 +101,11 @@ class Watch:
 
     def _keep_current(self, builder: ThreadPoolExecutor, wall: int) -> None:
         """A stale tracker goes on until its replacement has caught up."""
+        stamps = self._tracker.folder.stamps
         with suppress(InputError, OSError):  # a file may vanish between listing and opening
             self._tracker.rescan()
+        if stamps != self._tracker.folder.stamps:
+            self._grew_at = wall
         lesson = self._tracker.lesson()
         if self._rebuild and self._rebuild.done():
             self._rebuild_took, self._rebuilt_at = wall - self._rebuilt_at, wall
@@ -123,29 +127,24 @@ class Watch:
 
     def _forecast(self, live: LiveDay, now: int, wall: int) -> None:
         mending = self._tracker.stale and self._rebuild and wall < self._rebuilt_at + _BRIEF
-        if wall < self._forecast_after or self._written_at or mending:
+        if wall < self._forecast_after or self._closing.written_at or mending:
             return
         outlooks = live.outlooks(min(now, live.market.day.end - 1))
         alerts = list(self._alerts.update(outlooks, wall))
         self._audience.outlooks(live.market.day.date, outlooks, alerts)
         self._forecast_after = wall + 2 * (time.monotonic_ns() - wall)  # leave time for reading
 
-    def _close_if_over(self, live: LiveDay, now: int, wall: int) -> list[Day] | None:
+    def _close_if_over(self, live: LiveDay, now: int, wall: int, forever: bool) -> list[Day] | None:
         if not is_over(live, now):
-            self._over_at = self._written_at = 0
+            self._closing = Closing()
             self._warn_of_silence(live, now)
-            return None
-        self._over_at = self._over_at or wall
-        if not self._written_at and is_ripe(live, wall - self._over_at, wall - self._grew_at):
+        elif self._closing.should_write(live, wall, self._grew_at):
             self._write(wall)
-        if not self._written_at or self._said_last_word or not is_last_word(live, now):
-            return None
-        if self._grew_at > self._written_at:
-            if not is_ripe(live, wall - self._written_at, wall - self._grew_at):
-                return None
-            self._write(wall)
-        self._said_last_word = True
-        return self._days
+        elif not forever and self._closing.is_last_word(live, now, wall, self._grew_at):
+            if self._failure:
+                raise self._failure
+            return self._days
+        return None
 
     def _write(self, wall: int) -> None:
         watched = self._watched
@@ -156,8 +155,14 @@ class Watch:
             overrides=watched.overrides,
             growing=True,
         )
-        self._days, self._written_at = run(request), wall
-        self._audience.verdicts(self._days)
+        self._closing.written_at, self._failure = wall, None
+        try:
+            self._days = run(request)
+        except FirmquoteError as error:  # a file may be half written
+            log.warning(f"{error}; it will be tried again if the files change")
+            self._failure = error
+        else:
+            self._audience.verdicts(self._days)
 
     def _warn_of_silence(self, live: LiveDay, now: int) -> None:
         silent = silent_connections(live, now - _SILENCE)

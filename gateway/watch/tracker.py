@@ -22,6 +22,7 @@ from ...replay.session import Session
 from ...replay.stream.merge import merged
 from ...replay.stream.sequencer import Sequencer
 from ..captures.reading import CaptureReader, decoding_of
+from ..logs import log
 from ..reference import read_reference
 from ..results.store import Store
 from ..trading_days import trade_day
@@ -87,6 +88,7 @@ class Tracker:
         self.stale |= self.folder.stamps != self._stamps
         for identity in self._tails.keys() - self.folder.growing.keys():
             if not self._tails[identity].has_grown:
+                log.warning(f"{self._tails[identity].name} is gone, and the verdicts will lack it")
                 self._tails.pop(identity).close()
         for identity, capture in self.folder.growing.items():
             if identity not in self._tails:
