@@ -14,7 +14,7 @@ State = Literal["waiting", "on_track", "at_risk", "unreachable", "secured"]
 Change = Literal["at_risk", "unreachable", "recovered", "secured"]
 
 _FIRST_QUOTES = 5 * SECOND  # allowed after the open before having none is a risk
-_BLINK = SECOND // 5  # a cancel and its replacement are no fall
+_BLINK = SECOND * 15 // 100  # a cancel and its replacement are no fall
 _RECOVERY, _LONGEST_RECOVERY = 3 * SECOND, 300 * SECOND
 
 

@@ -18,7 +18,7 @@ from ..trading_days import trade_day
 from .closing import Closing, is_over, silent_connections
 from .tracker import Lesson, Tracker, Watched
 
-_TICK_SECONDS = 0.04
+_TICK_SECONDS = 0.025
 _CHORES_EVERY = SECOND // 4
 _SILENCE = 90 * SECOND  # three heartbeats at the usual interval
 _BRIEF = 2 * SECOND  # a rebuild that alerts can wait for
@@ -129,10 +129,11 @@ class Watch:
         mending = self._tracker.stale and self._rebuild and wall < self._rebuilt_at + _BRIEF
         if wall < self._forecast_after or self._closing.written_at or mending:
             return
+        started = time.monotonic_ns()
         outlooks = live.outlooks(min(now, live.market.day.end - 1))
+        self._forecast_after = started + 2 * (time.monotonic_ns() - started)  # leave time to read
         alerts = list(self._alerts.update(outlooks, wall))
         self._audience.outlooks(live.market.day.date, outlooks, alerts)
-        self._forecast_after = wall + 2 * (time.monotonic_ns() - wall)  # leave time for reading
 
     def _close_if_over(self, live: LiveDay, now: int, wall: int, forever: bool) -> list[Day] | None:
         if not is_over(live, now):

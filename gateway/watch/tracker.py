@@ -28,7 +28,7 @@ from ..results.store import Store
 from ..trading_days import trade_day
 from .following import Finished, Folder, Identity, Tail
 
-_HOLD = 150 * SECOND // 1000  # of the wall clock, for a rejection to catch its quote
+_HOLD = SECOND // 10  # of the wall clock, for a rejection to catch its quote
 _TOO_LATE = (Flaw.OUT_OF_ORDER, Flaw.LATE_REJECTION, Flaw.EARLIER_DATE)
 _FIRST_GUESS = Facts(has_book=True, has_feed=False, open_assumed=True)
 
