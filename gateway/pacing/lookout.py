@@ -7,26 +7,30 @@ from ...replay.live import LiveDay
 from ...replay.outlook import Alert, Alerts, Outlook, State
 
 _CLOSELY, _USUALLY = SECOND // 5, SECOND
-_LONGEST_SKIP = 60 * SECOND
-# For how long after a change of state it looks closely, and for how long an alert may yet follow.
-_FRESH, _UNDECIDED = 6 * SECOND, 301 * SECOND
+_LONGEST_SKIP = 900 * SECOND
+# For how long after a change of state it looks closely, and how long a recovery can be held back.
+_FRESH, _RECOVERING = 6 * SECOND, 301 * SECOND
+_BEHIND = ("at_risk", "unreachable")
 
 
 class Lookout:
     def __init__(self, live: LiveDay, start: int) -> None:
         self._live, self._alerts = live, Alerts()
         self._states: list[tuple[str, str, State]] = []
-        self._changed = self.due = start
+        self._changed = self._decided = self.due = start
 
     def look(self, next_event: int) -> tuple[list[Outlook], list[Alert]]:
         """Call once every event before `due` has been pushed, and no other."""
         now = self.due
         outlooks = self._live.outlooks(now)
         if (states := _states(outlooks)) != self._states:
+            was_behind = {(member, role) for member, role, was in self._states if was in _BEHIND}
+            recovers = any((member, role, "on_track") in states for member, role in was_behind)
+            self._decided = max(self._decided, now + (_RECOVERING if recovers else _FRESH))
             self._states, self._changed = states, now
         step = _CLOSELY if now - self._changed < _FRESH else _USUALLY
         self.due = _round_down(now, step) + step
-        if now - self._changed >= _UNDECIDED:
+        if now >= self._decided:
             self._skip_quiet(min(next_event, now + _LONGEST_SKIP))
         return outlooks, list(self._alerts.update(outlooks))
 
@@ -35,8 +39,9 @@ class Lookout:
         until = _round_down(
             min(until, next_scheduled(self._live, self._live.clock + 1) - 1), _USUALLY
         )
-        if until > self.due and _states(self._live.outlooks(until)) == self._states:
-            self.due = until
+        while until > self.due and _states(self._live.outlooks(until)) != self._states:
+            until = _round_down((self.due + until) // 2, _USUALLY)
+        self.due = max(self.due, until)
 
 
 def next_scheduled(live: LiveDay, since: int) -> int:
