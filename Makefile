@@ -1,4 +1,5 @@
 PYTHON ?= python3
+WORKERS ?= 3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
@@ -8,7 +9,7 @@ demo: $(INSTALLED)
 	$(BIN)/firmquote demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 
 # mypy cannot see through the editable install, so it reads a temporary package of symlinks.
 lint: $(INSTALLED)

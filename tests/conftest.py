@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 # Kernels read untrusted bytes, so the tests run them with bounds checks, cached on their own.
@@ -13,6 +14,11 @@ os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".pytest_cache" / "kernels")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    # The wheel compiles kernels of its own, so it starts while the other workers wait for theirs.
+    items.sort(key=lambda item: item.path.name != "test_layout.py")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -40,3 +46,15 @@ def firmquote():
         return subprocess.run(command, capture_output=True, text=True, **options)
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels(firmquote, tmp_path_factory):
+    """One parallel worker fills the kernel cache, or each would compile the same code."""
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        return
+    common = tmp_path_factory.getbasetemp().parent
+    with FileLock(common / "compiling.lock"):
+        if not (common / "firmquote-demo").exists():
+            ran = firmquote("demo", cwd=common)
+            assert ran.returncode == 0, ran.stderr

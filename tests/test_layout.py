@@ -8,11 +8,18 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
+
 from firmquote.codecs import compiled
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["gateway", "replay", "codecs", "configs"]
 SOURCES = [path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
+
+
+@pytest.fixture
+def compiled_kernels():
+    """Nothing here waits for the checkout's kernels."""
 
 
 def imports(source):
@@ -66,10 +73,13 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     subprocess.run([*pip, "./source"], cwd=tmp_path, check=True, capture_output=True)
     # -S keeps the checkout's editable install out of reach.
     libraries = [str(tmp_path / "site"), *(path for path in sys.path if path.endswith("-packages"))]
+    # The one test of a user's first run: an empty cache, and no bounds checks.
+    first_run = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    del first_run["NUMBA_BOUNDSCHECK"]
     ran = subprocess.run(
         [sys.executable, "-S", "site/bin/firmquote", "demo"],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(libraries)},
+        env=first_run | {"PYTHONPATH": os.pathsep.join(libraries)},
         capture_output=True,
         text=True,
     )
