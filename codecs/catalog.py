@@ -32,6 +32,26 @@ class Tables(NamedTuple):
     usage: Record
 
 
+class Contents(NamedTuple):
+    """A catalog as it travels between processes, by number."""
+
+    symbols: Rows
+    names: list[bytes]
+    peers: Rows
+
+
+class Renumbering(NamedTuple):
+    """One catalog's numbers, by those of another."""
+
+    series: Rows
+    names: Rows
+
+    def apply(self, events: Rows) -> None:
+        events["series"] = self.series[events["series"]]
+        for field in ("underlying", "badge", "connection"):
+            events[field] = self.names[events[field]]
+
+
 class Catalog:
     """It only grows, so one thread may read it while another decodes into it.
 
@@ -94,19 +114,44 @@ class Catalog:
         return names.gather(places)
 
     def name(self, number: SupportsIndex) -> str:
-        tables = self.tables
-        row = tables.names[int(number)]
-        raw = tables.text[row["start"] : row["end"]].tobytes()
+        raw = self._spelling(int(number))
         try:
             return raw.decode()
         except UnicodeDecodeError:
             return raw.decode("latin-1")
 
+    def contents(self) -> Contents:
+        tables, names = self.tables, range(self.name_count)
+        return Contents(
+            tables.symbols[: self.series_count],
+            [self._spelling(number) for number in names],
+            tables.names["peer"][: len(names)],
+        )
+
+    def adopt(self, other: Contents) -> Renumbering:
+        """An empty catalog gives everything the number that it had."""
+        symbols = other.symbols.flatten()
+        ends = np.arange(1, len(other.symbols) + 1) * _SYMBOL_BYTES
+        series = self._number_bytes(symbols, ends, _AS_SERIES)
+        text = np.frombuffer(bytearray().join(other.names), np.uint8)
+        names = self._number_bytes(text, np.cumsum([len(name) for name in other.names]), _AS_NAME)
+        paired = np.flatnonzero(other.peers)
+        self.tables.names["peer"][names[paired]] = names[other.peers[paired]]
+        return Renumbering(series.astype(np.int32), names.astype(np.int32))
+
+    def _spelling(self, number: int) -> bytes:
+        tables = self.tables
+        row = tables.names[number]
+        return tables.text[row["start"] : row["end"]].tobytes()
+
     def _numbers(self, texts: pl.Series, meaning: int) -> Rows:
         texts = texts.cast(pl.String).fill_null("")
         data = np.frombuffer(bytearray((texts.str.join("").item() or "").encode()), np.uint8)
         ends = np.cumsum(texts.str.len_bytes().to_numpy(), dtype=np.int64)
-        numbers = np.zeros(len(texts), np.int64)
+        return self._number_bytes(data, ends, meaning)
+
+    def _number_bytes(self, data: Bytes, ends: Rows, meaning: int) -> Rows:
+        numbers = np.zeros(len(ends), np.int64)
         done = 0
         while done < len(numbers):
             self.make_room(1024, len(data))
@@ -155,6 +200,14 @@ def text_key(data: Bytes, start: int, end: int, seed: int) -> int:
     key = mixed(key, 0)
     key ^= (key >> 32) & 0xFFFFFFFF  # so that the low bits too depend on every byte
     return key if key != NONE else 1
+
+
+@inner
+def spelling_key(tables: Tables, series: int, name: int, seed: int) -> int:
+    """A hash of a series and a name that is the same in every catalog."""
+    row = tables.names[name]
+    seed = text_key(tables.symbols[series], 0, _SYMBOL_BYTES, seed)
+    return mixed(seed, text_key(tables.text, row.start, row.end, seed))
 
 
 @inner

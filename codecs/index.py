@@ -33,8 +33,11 @@ class Index(NamedTuple):
         return larger
 
     def with_entries(self, values: dict[tuple[int, int], int]) -> "Index":
-        index = self.with_room(len(values))
-        _store_all(index, np.array([(*key, value) for key, value in values.items()], _SLOT))
+        return self.with_rows(np.array([(*key, value) for key, value in values.items()], _SLOT))
+
+    def with_rows(self, entries: Rows) -> "Index":
+        index = self.with_room(len(entries))
+        _store_all(index, entries)
         return index
 
     def entries(self) -> Rows:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -10,8 +11,8 @@ from ..codecs.catalog import Catalog
 from ..codecs.compiled import Rows
 from ..configs.load import departures
 from ..configs.settings import Settings
-from ..replay.day import DayResult
-from ..replay.days import Days, Scope
+from ..replay.day import DayReplay, DayResult
+from ..replay.days import Days, Pass, Scope
 from ..replay.facts import Facts
 from ..replay.session import Session
 from ..replay.verdicts import Day
@@ -37,11 +38,12 @@ class Replay:
         progress: Progress | None = None,
         *,
         hashes: bool = False,
+        reader: Callable[..., CaptureReader] = CaptureReader,
     ) -> None:
         catalog, reference = Catalog(), read_reference(inputs.references)
         sources = [capture.name for capture in inputs.captures]
         self.session = Session(settings, reference, catalog, sources)
-        self.reader = CaptureReader(
+        self.reader = reader(
             inputs.captures, settings, catalog, settings.participant, hashes=hashes
         )
         self._progress = progress
@@ -53,13 +55,19 @@ class Replay:
         self._guess = Facts(has_book=not all(packets), has_feed=any(packets) and checks_feed)
 
     def results(self, scope: Scope, emit: Path | None = None) -> Iterator[DayResult]:
+        return (replay.result() for replay in self._standing(DayReplay, scope, emit))
+
+    def _standing(
+        self, begin: Callable[..., Pass], scope: Scope, emit: Path | None = None
+    ) -> Iterator[Pass]:
         days = Days(self.session, self._guess, trade_day, scope)
         while not days.settled:
             if days.passes:
                 log.debug("replaying again, with what the whole day has shown")
             with suppress(_AnotherPass), ExitStack() as stack:
                 write = stack.enter_context(self._writer(emit)).write if emit else None
-                yield from days.run(stack.enter_context(closing(self._stream(days))), write)
+                stream = stack.enter_context(closing(self._stream(days)))
+                yield from days.run(stream, partial(begin, emit=write), every_date=bool(emit))
                 if not days.settled:
                     raise _AnotherPass
         for day in sorted(days.idle_dates):
@@ -67,7 +75,7 @@ class Replay:
 
     def with_notices(self, day: Day) -> Day:
         """Call once every result has been taken."""
-        return replace(day, notices=(*day.notices, *self._notices, *self.reader.notices))
+        return replace(day, notices=(*day.notices, *self._notices, *self.reader.reading.notices))
 
     def _writer(self, path: Path) -> EventWriter:
         return EventWriter(path, format_of(path), self.session.catalog, self.session.sources)

@@ -31,6 +31,8 @@ class Request:
     rulebook: str | Path | None = None
     emit: Path | None = None
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    workers: int | None = None  # of a local Dask cluster; it and `scheduler` need `out`
+    scheduler: str | None = None
     growing: bool = False  # whether captures may be written to meanwhile
     on_result: Callable[[Replay, DayResult], None] | None = None  # before the day is stored
 
@@ -50,9 +52,16 @@ def _run(request: Request, progress: Progress | None) -> list[Day]:
     if request.emit:
         _check_emit(request.emit, inputs, settings)
     fingerprints = Fingerprints(inputs)
-    replay = Replay(inputs, settings, progress, hashes=request.out is not None)
     with ExitStack() as stack:
         store = stack.enter_context(open_store(request.out)) if request.out else None
+        if store and (request.workers or request.scheduler):
+            from .cluster.replaying import SpreadReplay
+            from .cluster.workers import connected
+
+            cluster = connected(request.workers, request.scheduler, store.scratch)
+            replay: Replay = SpreadReplay(inputs, settings, progress, stack.enter_context(cluster))
+        else:
+            replay = Replay(inputs, settings, progress, hashes=store is not None)
         hashing = stack.enter_context(ThreadPoolExecutor(1)).submit(
             fingerprints.take_others if store else dict
         )
@@ -70,7 +79,7 @@ def _run(request: Request, progress: Progress | None) -> list[Day]:
             raise InputError(f"{names}: no event falls in a trading day; give that day's captures")
         finished = [(replay.with_notices(day), before, after) for day, before, after in finished]
         if store:
-            files = fingerprints.listed(hashing.result() | replay.reader.digests)
+            files = fingerprints.listed(hashing.result() | replay.reader.reading.digests)
             fingerprints.check_unchanged(growing=request.growing)
             _commit(store, finished, settings, files)
     return [day for day, *_ in finished]

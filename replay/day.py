@@ -46,7 +46,7 @@ class DayResult:
 
 
 class DayReplay:
-    """Push the date's events in order, in batches of any size, then call `flush` and `finish`."""
+    """Push the date's events in order, in batches of any size, then `flush`, `finish`, `result`."""
 
     def __init__(
         self,
@@ -92,12 +92,18 @@ class DayReplay:
                 self.push(ready, stage + 1)
             return
         flaws = self._survey.count(*TELLING)
-        for steps in self._keeper.push(events):
-            self._feed.push_steps(steps, self._keeper.book)
+        self._trade(events)
         self._survey.push(events)
         if self._survey.count(*TELLING) > flaws:
             self._damage.push(events)
+
+    def _trade(self, events: Rows) -> None:
+        self._follow(self._keeper.push(events))
         self._feed.push_feed(events, int(events["time"][-1]))
+
+    def _follow(self, batches: Iterator[Rows]) -> None:
+        for steps in batches:
+            self._feed.push_steps(steps, self._keeper.book)
 
     def flush(self) -> None:
         """Call after the day's last events."""
@@ -112,24 +118,25 @@ class DayReplay:
         in_hours = day.is_trading_day and survey.first < day.closes() and survey.last >= day.opens
         return in_hours or survey.count(*(kind for kind in Kind if kind <= Kind.DISSEMINATED)) > 0
 
-    def finish(self) -> DayResult | Facts:
-        """The result, or the facts with which the day must be replayed."""
-        for steps in self._keeper.finish():
-            self._feed.push_steps(steps, self._keeper.book)
-        market, book, survey = self.market, self._keeper.book, self._survey
+    def finish(self) -> Facts | None:
+        """The facts with which the day must be replayed, or None if this pass stands."""
+        self._follow(self._keeper.finish())
         coverage = self._coverage()
         self._feed.finish(coverage)
-        doubts = Doubts(market, survey, self._damage, self._closes())
-        revised = revised_facts(self._facts, market, book, survey, doubts)
-        if revised is not None:
-            return revised
-        if self._feed.overflowed:
+        book, survey = self._keeper.book, self._survey
+        revised = revised_facts(self._facts, self.market, book, survey, self._doubts())
+        if revised is None and self._feed.overflowed:
             return replace(self._facts, coverage=coverage)
+        return revised
+
+    def result(self) -> DayResult:
+        """Call once, after a pass that stands."""
+        market, book, survey = self.market, self._keeper.book, self._survey
         report_breaches(book, market, self._findings)
         present = {market.member_of(name) for name in survey.parties()}
         absent = sorted({member for member, _ in market.roles} - present)
         judged = sorted({member for member, _ in market.roles})
-        losses = list(doubts.report(set(judged), self._findings))
+        losses = list(self._doubts().report(set(judged), self._findings))
         if market.settings.book == "partial":
             judged = [member for member in judged if member in present]
         verdicts = (quoting_verdict(part, market.settings) for part in self._accounts.parts(judged))
@@ -174,9 +181,13 @@ class DayReplay:
             heard, gaps, self._survey.series["line"].copy(), self._keeper.book.log.doubt_spells
         )
 
+    def _doubts(self) -> Doubts:
+        return Doubts(self.market, self._survey, self._damage, self._closes())
+
     def _closes(self) -> int:
         """When the last series stops trading, even if a later pass assumes opens or closes."""
-        book = self._keeper.book
-        if book.cursor.saw_opening and not book.series["status"]["is_open"].any():
-            return int(book.cursor.last_shut)
-        return int(max(book.cursor.last_shut, book.classes["closes"].max()))
+        book, known = self._keeper.book, self._survey.series_of(self.market)
+        last_shut = int(book.log.openings["last_shut"][known].max(initial=0))
+        if book.cursor.saw_opening and not book.series["status"]["is_open"][known].any():
+            return last_shut
+        return max(last_shut, int(book.classes["closes"].max()))

@@ -6,18 +6,20 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
 from operator import itemgetter
+from typing import TypeVar
 
 from ..codecs.compiled import Rows
 from .calendar import TradeDay, trade_date
-from .day import DayReplay, DayResult
+from .day import DayReplay
 from .facts import Facts
 from .session import Session
 from .timetable import Told
 
 Directed = Mapping[str, Told]
-_MOST_PASSES = (
-    4  # a guess, then one each for the classes, the day's other facts and the feed's gaps
-)
+Pass = TypeVar("Pass", bound=DayReplay)
+Begin = Callable[[Session, TradeDay, Facts, Directed], Pass]
+# A guess, then one each for the classes, the day's other facts and the feed's gaps.
+_MOST_PASSES = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,9 +44,9 @@ class Days:
         self.idle_dates: set[date] = set()
 
     def run(
-        self, stream: Iterable[Rows], emit: Callable[[Rows], None] | None
-    ) -> Iterator[DayResult]:
-        """Yields each date's result once. `emit` is given every date's updates on every pass."""
+        self, stream: Iterable[Rows], begin: Begin[Pass], *, every_date: bool = False
+    ) -> Iterator[Pass]:
+        """Yields each date's standing pass once. `every_date` replays even those that stood."""
         assert self.passes < _MOST_PASSES, "the facts of a day do not settle"
         self.passes += 1
         self.settled = True
@@ -58,11 +60,11 @@ class Days:
             stored = scope.stored_directed(previous, day)
             directed = directed if stored is None else stored
             known = day in self._directed_after
-            if known and emit is None:
+            if known and not every_date:
                 previous, directed = day, self._directed_after[day]
                 continue
             facts = self._facts.get(day, self._guess)
-            replay = DayReplay(self._session, self._calendar(day), facts, directed, emit)
+            replay = begin(self._session, self._calendar(day), facts, directed)
             if scope.traced:
                 replay.start_trace(*scope.traced)
             for _, events in batches:
@@ -71,13 +73,12 @@ class Days:
             if not replay.is_trading:
                 self.idle_dates.add(day)
                 continue
-            outcome = replay.finish()
-            if isinstance(outcome, Facts):
+            if revised := replay.finish():
                 # The days after it wait too, since they start from its directed state.
-                self._facts[day], self.settled = outcome, False
+                self._facts[day], self.settled = revised, False
             elif self.settled and not known:
-                self._directed_after[day] = outcome.directed
-                yield outcome
+                self._directed_after[day] = replay.directed()
+                yield replay
             previous, directed = day, replay.directed()
 
 

@@ -96,8 +96,7 @@ def _more_series(market: Market, survey: Survey) -> frozenset[int]:
 
 def _ran_past_schedule(market: Market, book: Book, survey: Survey) -> bool:
     """Whether a series that no captured close ends was left open through events after its time."""
-    numbers = np.union1d(np.flatnonzero(survey.series["seen"]), market.listed["number"].to_numpy())
-    series = book.series[numbers]
+    series = book.series[survey.series_of(market)]
     closes = book.classes["closes"][series["option_class"]]
     left_open = series["status"]["is_open"] | series["status"]["close_assumed"]
     return bool((left_open & (closes <= survey.last)).any())

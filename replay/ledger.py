@@ -25,7 +25,8 @@ SINCE_FIRST_QUOTE = "eligible_since_first_quote_ns"
 class Accounts:
     """One account for each listed series and each member assigned to its class, from number 1."""
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Market, owned: Rows | None = None) -> None:
+        """With `owned`, a mask by series number, the other series have no accounts."""
         self._market = market
         self._seats = pl.DataFrame(
             [
@@ -42,6 +43,8 @@ class Accounts:
         )
         self._first_seat = series["first"].fill_null(0).to_numpy().astype(np.int32)
         self.counts = series["count"].fill_null(0).to_numpy().astype(np.int32)  # by listed series
+        if owned is not None:
+            self.counts *= owned[market.listed["number"].to_numpy()]
         self.firsts = np.cumsum(self.counts, dtype=np.int64) - self.counts + 1
         self.ledger = self._open()
 

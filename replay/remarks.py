@@ -15,7 +15,7 @@ def assumptions(market: Market, book: Book, survey: Survey) -> Iterator[str]:
     reference, listed = market.reference, market.listed
     if book.rules.open_assumed:
         yield "The captures hold no opening, so every series is assumed to open at 09:30."
-    known = np.union1d(np.flatnonzero(survey.series["seen"]), listed["number"].to_numpy())
+    known = survey.series_of(market)
     if closed := int(book.series["status"]["close_assumed"][known].sum()):
         early = " on this early-close day" if market.day.closes_early else ""
         yield (

@@ -11,6 +11,7 @@ from ..codecs.events import ASK, BID, NEVER, NONE, Kind
 from ..codecs.index import Index, room, store
 from ..codecs.rows import grown, layout
 from ..codecs.symbols import root_of
+from .market import Market
 from .session import Session
 
 _SERIES = layout(underlying="i4", line="i4", seen="?", listed="?")
@@ -61,6 +62,10 @@ class Survey:
 
     def count(self, *kinds: Kind) -> int:
         return int(self.kinds[list(kinds)].sum())
+
+    def series_of(self, market: Market) -> Rows:
+        """Those listed or seen on the day. The catalog holds other days' series too."""
+        return np.union1d(np.flatnonzero(self.series["seen"]), market.listed["number"].to_numpy())
 
     def connections(self) -> dict[int, str]:
         heard = np.flatnonzero(self.names["last"])

@@ -137,3 +137,10 @@ def brief(rows, *columns):
 
 def findings_in(out):
     return pl.read_csv(out / DATE / "findings.csv", infer_schema=False).to_dicts()
+
+
+def stored_days(out):
+    """Every byte of every day's result."""
+    files = {str(path.relative_to(out)): path.read_bytes() for path in out.glob("2*/*")}
+    assert any(name.endswith("ledger.parquet") for name in files)
+    return files

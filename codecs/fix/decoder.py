@@ -5,7 +5,7 @@ import threading
 import numpy as np
 
 from ...configs.settings import MAX_TAG
-from ..catalog import MAX_NAME_BYTES, Catalog, has_room
+from ..catalog import MAX_NAME_BYTES, Catalog, has_room, spelling_key
 from ..compiled import Record, Rows, by_reference, inner, kernel
 from ..events import EVENT, NONE, UNSEQUENCED, Flag, Flaw, Kind
 from ..index import mixed
@@ -165,9 +165,8 @@ def _decode(state: Message, frame: Record, progress: Record, type_counts: Rows) 
             type_counts[what if 0 < what < len(type_counts) else 0] += 1
             progress.forgiven += forgiven
             head = message.events[cursor.first_event]
-            head.digest = (
-                mixed(mixed(frame.byte_sum, head.time), head.series << 32 | head.badge) >> 48
-            )
+            seed = mixed(frame.byte_sum, head.time)
+            head.digest = spelling_key(message.catalog, head.series, head.badge, seed) >> 48
             progress.messages += 1
         elif begins or not progress.in_damage:
             # Nothing in the message can be trusted, so it takes the last good connection.

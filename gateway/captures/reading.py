@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -35,6 +36,32 @@ def decoding_of(settings: Settings, catalog: Catalog, participant: str | None) -
     return Decoding(catalog, compile_profile(settings.fix), line_names(settings.lines), participant)
 
 
+@dataclass
+class Reading:
+    """What reading the captures has shown, besides their events."""
+
+    digests: dict[Path, tuple[int, str]] = field(default_factory=dict)  # size and SHA-256, as read
+    remarks: set[str] = field(default_factory=set)
+    unpublished: set[str] = field(default_factory=set)
+
+    @property
+    def notices(self) -> list[str]:
+        notices = sorted(self.remarks)
+        if len(self.unpublished) > 1:
+            notices.append(
+                "The feed has unpublished addresses, and each is read as a line of its own: "
+                f"{some_of(sorted(self.unpublished))}. Pair any copies under [lines]."
+            )
+        return notices
+
+    def absorb(self, other: "Reading", path: Path) -> None:
+        """The reading of one capture, which another process may know by another path."""
+        for digest in other.digests.values():
+            self.digests[path] = digest
+        self.remarks |= other.remarks
+        self.unpublished |= other.unpublished
+
+
 class CaptureReader:
     """`participant` is whose feed to read, or None for everyone's."""
 
@@ -48,27 +75,12 @@ class CaptureReader:
         hashes: bool = False,
     ) -> None:
         self._hashes = hashes
-        self.digests: dict[
-            Path, tuple[int, str]
-        ] = {}  # size and SHA-256, of logs and pcaps as read
+        self.reading = Reading()
         self._disk = ThreadPoolExecutor(1)  # reads, hashes and decompresses
         self._captures, self._settings, self._catalog = captures, settings, catalog
         self._participant = participant
         self._decoding = decoding_of(settings, catalog, participant)
         self._bytes_read = [0] * len(captures)
-        self._notices: set[str] = set()
-        self._unpublished: set[str] = set()
-
-    @property
-    def notices(self) -> list[str]:
-        """Whole once the captures have been read."""
-        notices = sorted(self._notices)
-        if len(self._unpublished) > 1:
-            notices.append(
-                "The feed has unpublished addresses, and each is read as a line of its own: "
-                f"{some_of(sorted(self._unpublished))}. Pair any copies under [lines]."
-            )
-        return notices
 
     @cached_property
     def total_bytes(self) -> int:
@@ -100,18 +112,19 @@ class CaptureReader:
     def _log_or_packets(self, source: int) -> Iterator[Rows]:
         capture = self._captures[source]
         reader = READERS[capture.format](capture, self._decoding)
-        digest = hashlib.sha256() if self._hashes and capture.path not in self.digests else None
+        digests = self.reading.digests
+        digest = hashlib.sha256() if self._hashes and capture.path not in digests else None
         size = min(CHUNK_BYTES, max(_IN_HAND_BYTES // len(self._captures), _LEAST_CHUNK_BYTES))
-        most = self.digests.get(capture.path, (None,))[0]  # every pass reads the same bytes
+        most = digests.get(capture.path, (None,))[0]  # every pass reads the same bytes
         with closing(ahead(pieces_of(capture.path, size, digest, most), 1, self._disk)) as pieces:
             yield from reader.read_file(pieces, partial(self._bytes_read.__setitem__, source))
         if digest:
-            self.digests[capture.path] = self._bytes_read[source], digest.hexdigest()
+            digests[capture.path] = self._bytes_read[source], digest.hexdigest()
         if reader.refusal:
             raise InputError(f"{capture.path}: {reader.refusal}")
-        self._notices.update(reader.notices)
+        self.reading.remarks.update(reader.notices)
         if isinstance(reader, PcapReader):
-            self._unpublished.update(reader.opra.unpublished)
+            self.reading.unpublished.update(reader.opra.unpublished)
 
     def _table(self, source: int) -> Iterator[Rows]:
         def in_file_order() -> Iterator[Rows]:

@@ -51,6 +51,12 @@ def replay(
         str | None,
         Option(metavar="0,5,10,20", help="Also mitigate the book at each of these percentages."),
     ] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", min=1, help="Spread the work over N local Dask workers.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Spread the work over your own Dask cluster.")
+    ] = None,
     mqtt: Mqtt = None,
     mqtt_prefix: MqttPrefix = DEFAULT_PREFIX,
     speed: Annotated[
@@ -80,10 +86,22 @@ def replay(
     plan = plan_of(speed, start, end, publish_quotes)
     if publish_quotes and mqtt is None:
         raise UsageError("--publish-quotes: quotes need a broker; add --mqtt mqtt://HOST[:PORT]")
+    if workers and scheduler is not None:
+        raise UsageError("--workers starts a cluster and --scheduler joins one; give only one")
+    if scheduler == "":
+        raise UsageError("--scheduler: the address is empty; give it as tcp://HOST:PORT")
     overrides = participant_setting(participant) | lenient_setting(lenient)
     if what_if is not None:
         overrides["what_if"] = [percent.strip(" %") for percent in what_if.split(",")]
-    request = Request(paths=paths, out=out, rulebook=rulebook, emit=emit, overrides=overrides)
+    request = Request(
+        paths=paths,
+        out=out,
+        rulebook=rulebook,
+        emit=emit,
+        overrides=overrides,
+        workers=workers,
+        scheduler=scheduler,
+    )
     with connected(mqtt, mqtt_prefix) as publisher:
         if plan:
             return exit_status(_run_and_rehearse(request, out, plan, publisher))
@@ -168,6 +186,6 @@ def decode(
     with EventWriter(sys.stdout.buffer, format, catalog, sources) as writer:
         for events in reader.events():
             writer.write(events)
-    for notice in (*inputs.notices, *reader.notices):
+    for notice in (*inputs.notices, *reader.reading.notices):
         log.warning(notice)
     return PASSED

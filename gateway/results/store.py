@@ -38,6 +38,7 @@ class Store:
         self.out = out
         self._staging = out / WORKSHOP / "staging"
         self._replaced = out / WORKSHOP / "replaced"
+        self.scratch = out / WORKSHOP / "scratch"
 
     def directed_between(self, after: date, before: date) -> Directed | None:
         earlier = [day for day in stored_dates(self.out) if after < day < before]
@@ -92,7 +93,7 @@ class Store:
                 with _writing(self.out / old.name):
                     old.rename(self.out / old.name)
                     _sync_folder(self.out)
-        for folder in (self._replaced, self._staging):
+        for folder in (self._replaced, self._staging, self.scratch):
             shutil.rmtree(folder, ignore_errors=True)
 
 

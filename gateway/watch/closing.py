@@ -40,7 +40,7 @@ def is_over(live: LiveDay, now: int) -> bool:
     if now >= _scheduled(live):
         return True
     is_open = book.series["status"]["is_open"][live.market.listed["number"]]
-    if not book.cursor.last_shut or is_open.any():
+    if not book.log.openings["last_shut"].any() or is_open.any():
         return False
     return not any(row.ahead for row in prospects(book, live.market, now).values())
 

@@ -159,6 +159,7 @@ OPENING = layout(
     time="i8",  # 0 unless a captured open was its first
     offset="i8",
     underlying_opened="i8",
+    last_shut="i8",
     source="i4",
     multiplier="i4",
     specialists="i2",  # badges with a Valid Width Quote
@@ -212,7 +213,6 @@ CURSOR = layout(
     entry="i8",  # the next one in the timetable
     traced_account="i8",
     trace_rows="i8",
-    last_shut="i8",
     saw_opening="?",  # an open that ended no halt
 )
 

@@ -109,7 +109,7 @@ def _signal_series(book: Book, number: int, signal: int, by_name: bool, event: R
     restate_series(book, series, event.time)
     take_step(book, number, Move.OPEN if status.is_open else Move.SHUT, event)
     if not status.is_open:
-        book.cursor.last_shut = event.time
+        book.log.openings[number].last_shut = event.time
     if signal != Signal.HALT or not book.rules.halt_purges:
         return effect
     for account in range(series.first_account, series.first_account + series.accounts):

@@ -8,7 +8,7 @@ import polars as pl
 
 from ...codecs.compiled import Rows, inner, kernel
 from ...codecs.index import mixed
-from ...codecs.rows import Backlog, layout, selected
+from ...codecs.rows import Backlog, joined, layout, selected
 from ...configs.settings import Settings
 from ..text import milliseconds, some_of
 from .rule import Reason, Top, load, shown_by
@@ -34,6 +34,20 @@ class Diagnosis:
     def sample(self, rows: Rows, *, messages: bool) -> None:
         samples, take = self._samples, _sample_messages if messages else _sample_changes
         samples.keep(take(rows, self._one_in, samples.with_room(len(rows)), len(samples)))
+        self._thin_out()
+
+    def absorb(self, other: "Diagnosis") -> None:
+        """Of other series. The samples end as they would have if taken together."""
+        self._faults += other._faults
+        self._richer += other._richer
+        self._never_named += other._never_named
+        self._one_in = max(self._one_in, other._one_in)
+        both = joined([self._samples.take(len(self._samples)), other._samples.rows])
+        self._samples.extend(selected(both, both["quote"] % self._one_in == 0))
+        self._thin_out()
+
+    def _thin_out(self) -> None:
+        samples = self._samples
         while len(samples) > _MOST_SAMPLES:
             self._one_in = min(2 * self._one_in, _SPARSEST)
             kept = samples.take(len(samples))

@@ -1,6 +1,7 @@
 """One day of Rule 1082: the updates that were due, and the feed held against them."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -20,13 +21,23 @@ from .diagnosis import Diagnosis
 from .figures import Figures, held_back
 from .judge import FeedJudge
 from .mitigation import Mitigator, updates_due
-from .report import report_faults
+from .report import FaultLog
 from .rule import millionths
 from .state import SERIES, Captured, Fault
 from .what_if import Trials
 
 MOST_UNDECIDED = 250_000
 _UNCALLED_FOR = (Fault.WRONG, Fault.UNMITIGATED, Fault.PHANTOM)  # dated by their message
+
+
+class FeedTally(NamedTuple):
+    """What the check found in some of the day's series."""
+
+    mitigated: Rows
+    judged: tuple[Rows, Rows] | None  # the series, and the delays of their classes
+    faults: FaultLog
+    trials: Trials
+    diagnosis: Diagnosis | None
 
 
 class DisseminationCheck:
@@ -38,7 +49,8 @@ class DisseminationCheck:
         self._coverage = facts.coverage
         self._classes: Rows = np.zeros(0, np.int32)
         self._mitigator = Mitigator(decrements=settings.decrement_by_trades)
-        self._trials = Trials(settings.what_if)
+        self._trials = Trials(settings.what_if, market.day)
+        self._faults = FaultLog(settings.max_findings)
         self._captured = Captured.FEED_ALONE
         if facts.has_book:
             partial = settings.book == "partial"
@@ -97,13 +109,30 @@ class DisseminationCheck:
         if self._undecided:
             self._report(joined(self._undecided), coverage)
 
+    def tally(self, series: Rows) -> FeedTally:
+        judge = self._judge
+        judged = (judge.series[series], judge.delays.entries()) if judge else None
+        mitigated = self._mitigator.series[series]
+        return FeedTally(mitigated, judged, self._faults, self._trials, self._diagnosis)
+
+    def absorb(self, series: Rows, tally: FeedTally) -> None:
+        self._mitigator.series[series] = tally.mitigated
+        if self._judge and tally.judged:
+            self._judge.series[series], delays = tally.judged
+            self._judge.delays = self._judge.delays.with_rows(delays)
+        self._faults.absorb(tally.faults)
+        self._trials.absorb(tally.trials)
+        if self._diagnosis and tally.diagnosis:
+            self._diagnosis.absorb(tally.diagnosis)
+
     def what_if(self) -> tuple[WhatIf, ...]:
         return tuple(self._trials.results())
 
     def summary(
         self, absent: Sequence[str], has_orders: bool
     ) -> tuple[Dissemination, pl.DataFrame]:
-        """The day's verdict, and each class's figures."""
+        """The day's verdict, and each class's figures. Adds the faults to the findings."""
+        self._faults.report(self._market.catalog, self._findings)
         judged = self._judge.series if self._judge else np.zeros(len(self._classes), SERIES)
         delays = self._judge.delays if self._judge else Index.empty()
         figures = Figures(self._classes, self._mitigator.series, judged, delays)
@@ -137,7 +166,7 @@ class DisseminationCheck:
         dropped = in_doubt & (faults["fault"] == Fault.UNMITIGATED)
         faults["fault"][in_doubt | self._book_in_doubt(faults, coverage)] = Fault.UNVERIFIABLE
         faults = selected(faults, ~dropped)
-        report_faults(faults, self._market.catalog, self._findings)
+        self._faults.add(faults)
         if self._diagnosis:
             self._diagnosis.note(faults, coverage.line_of_series)
 
@@ -155,5 +184,5 @@ class DisseminationCheck:
     def _outcome(self, observed: int) -> Outcome:
         if not self._judge or (self._captured == Captured.FEED_ALONE and not observed):
             return "not_checked"
-        found = {fault for fault in Fault if self._findings.counts[fault.name.lower()]}
+        found = {fault for fault in Fault if self._faults.counts[fault]}
         return "fail" if found - {Fault.UNVERIFIABLE} else "inconclusive" if found else "pass"

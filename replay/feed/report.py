@@ -2,10 +2,12 @@
 
 from fractions import Fraction
 
+import numpy as np
+
 from ...codecs.catalog import Catalog
 from ...codecs.compiled import Record, Rows
 from ...codecs.events import NO_SOURCE, REGULAR
-from ...codecs.rows import selected
+from ...codecs.rows import joined, selected
 from ..calendar import clock_text
 from ..findings import Finding, Findings
 from ..text import exact, milliseconds, quote_text
@@ -19,22 +21,51 @@ _REASONS = {
 }
 # For these the book's message is the finding's own, and the feed's is the other.
 _OF_THE_BOOK = (Fault.MISSED, Fault.UNDISPLAYED, Fault.UNVERIFIABLE)
+_TIES = ("came_source", "came_offset", "due_source", "due_offset")
 
 
-def report_faults(faults: Rows, catalog: Catalog, findings: Findings) -> None:
-    for fault in Fault:
-        kind, rows = fault.name.lower(), selected(faults, faults["fault"] == fault)
-        rows = rows[: findings.tally(kind, len(rows))]
-        for row, series in zip(
-            rows, catalog.symbols(rows["series"]) if len(rows) else (), strict=True
-        ):
-            due = findings.place(row["due_source"], row["due_offset"])
-            came = findings.place(row["came_source"], row["came_offset"])
-            own, other = (due, came) if fault in _OF_THE_BOOK else (came, due)
-            detail = _detail(fault, row)
-            if other[0] is not None:
-                detail += f" (see {other[0]} at offset {other[1]})"
-            findings.keep(Finding(int(row["time"]), kind, series, None, *own, detail, *other))
+class FaultLog:
+    """Counts every fault, and keeps the earliest of each kind, in whatever order they come."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+        self.counts = np.zeros(max(Fault) + 1, np.int64)
+        self._kept: dict[Fault, Rows] = {}
+
+    def add(self, faults: Rows) -> None:
+        self.counts += np.bincount(faults["fault"], minlength=len(self.counts))
+        for fault in map(Fault, np.unique(faults["fault"])):
+            self._keep(fault, selected(faults, faults["fault"] == fault))
+
+    def absorb(self, other: "FaultLog") -> None:
+        self.counts += other.counts
+        for fault, rows in other._kept.items():
+            self._keep(fault, rows)
+
+    def _keep(self, fault: Fault, rows: Rows) -> None:
+        rows = joined([self._kept.get(fault, rows[:0]), rows])
+        if len(rows) > self._most:  # all of the last instant stay, until symbols settle the tie
+            last = np.partition(rows["time"], self._most)[self._most]
+            rows = selected(rows, rows["time"] <= last)
+        self._kept[fault] = rows
+
+    def report(self, catalog: Catalog, findings: Findings) -> None:
+        for fault, rows in self._kept.items():
+            symbols = catalog.symbols(rows["series"])
+            keys = [rows["time"], symbols.rank("dense").to_numpy(), *(rows[tie] for tie in _TIES)]
+            order = np.lexsort(keys[::-1])
+            for at in order[: findings.tally(fault.name.lower(), int(self.counts[fault]))]:
+                findings.keep(_finding(fault, rows[at], symbols[int(at)], findings))
+
+
+def _finding(fault: Fault, row: Record, series: str, findings: Findings) -> Finding:
+    due = findings.place(row["due_source"], row["due_offset"])
+    came = findings.place(row["came_source"], row["came_offset"])
+    own, other = (due, came) if fault in _OF_THE_BOOK else (came, due)
+    detail = _detail(fault, row)
+    if other[0] is not None:
+        detail += f" (see {other[0]} at offset {other[1]})"
+    return Finding(int(row["time"]), fault.name.lower(), series, None, *own, detail, *other)
 
 
 def _detail(fault: Fault, row: Record) -> str:

@@ -1,0 +1,1 @@
+"""A replay spread over the workers of a Dask cluster."""
