@@ -14,7 +14,7 @@ import simplefix
 
 from firmquote import gateway
 from firmquote.configs.errors import UsageError
-from firmquote.gateway.simulate import traffic
+from firmquote.gateway.simulate import logs, traffic
 from firmquote.gateway.simulate.demo import PLAN as DEMO_PLAN
 from firmquote.gateway.simulate.demo import write_demo
 from firmquote.gateway.simulate.plan import FAULTS, FIX_VERSIONS, Plan
@@ -96,6 +96,9 @@ def test_the_feed_leaves_the_logs_unchanged(tmp_path):
     ("settings", "complaint"),
     [
         ({"members": 0}, "members is 0"),
+        ({"members_per_class": 4}, "members_per_class is 4"),
+        ({"members": 9, "members_per_class": 2}, "at least 8 classes"),
+        ({"members_per_class": 2, "entries": 649}, "at least 650 entries"),
         ({"seed": -1}, "seed is -1"),
         ({"lines": 97}, "from 1 to 96"),
         ({"series": 3}, "do not fit 4 classes"),
@@ -219,6 +222,8 @@ def test_the_demo_needs_neither_numba_nor_the_calendar(tmp_path):
         {"fix_version": "4.2", "members": 11, "entries_per_message": 1},
         {"fix_version": "5.0sp2", "date": date(2018, 7, 2), "days": 3},  # a half day, a holiday
         {"members": 1, "classes": 1, "series": 1, "entries": 3},
+        {"members": 5, "members_per_class": 2, "entries": 750},
+        {"members": 5, "members_per_class": 2},
         {"members": 2, "classes": 1, "series": 2, "entries": 300_000},
     ],
 )
@@ -233,6 +238,26 @@ def test_a_clean_session_passes_with_no_finding(tmp_path, settings):
         assert day.dissemination.verdict == "pass"
         assert day.findings == {}
     assert sum(day.dissemination.expected for day in days) == made.updates_due
+
+
+def test_members_quote_only_the_classes_assigned_to_them(tmp_path):
+    simulate(tmp_path, Plan(members_per_class=2, **SMALL))
+    rows = [line.split(",") for line in (tmp_path / "assignments.csv").read_text().split()[1:]]
+    quoted = {
+        (message.get(49).decode(), message.get(311).decode())
+        for log in tmp_path.glob("*.log")
+        for message in fix_messages(log)
+        if message.get(35) == b"i"
+    }
+    assert quoted == {(member, root) for member, root, _ in rows}
+    assert Counter(root for _, root in quoted) == dict.fromkeys(("ZAAA", "ZAAB", "ZAAC", "ZAAD"), 2)
+
+
+def test_logs_are_the_same_however_many_messages_are_written_at_once(tmp_path, monkeypatch):
+    simulate(tmp_path / "whole", Plan(**SMALL))
+    monkeypatch.setattr(logs, "_MESSAGES_AT_ONCE", 50)
+    simulate(tmp_path / "parts", Plan(**SMALL))
+    assert contents(tmp_path / "parts") == contents(tmp_path / "whole")
 
 
 @pytest.mark.parametrize(("percent", "finding"), [(9, "missed"), (11, "unmitigated")])

@@ -12,6 +12,7 @@ from .market import Market
 EXCHANGE, OPERATIONS = "PHLX", "OPS"
 _BEGIN_STRINGS = {"4.2": "FIX.4.2", "4.4": "FIX.4.4", "5.0sp2": "FIXT.1.1"}
 _TRADING_STATUS = {Act.OPEN: 17, Act.HALT: 2, Act.CLOSE: 18}
+_MESSAGES_AT_ONCE = 50_000  # a whole market's first quotes are too many to hold as text
 
 _BADGE, _ROOT, _NUMBER = pl.col("badge"), pl.col("root"), pl.col("sequence")
 
@@ -28,9 +29,11 @@ class Logs:
     def lines(self, batch: Array) -> Iterator[tuple[str, bytes]]:
         """The name of each log that has new lines, and the lines."""
         begin_string = _BEGIN_STRINGS[self._version]
-        for (name,), messages in self._messages(batch).group_by("name"):
-            stem = f"{begin_string}-{EXCHANGE}-{name}"
-            yield f"{stem}.messages.log", log_lines(messages, begin_string)
+        starts = np.flatnonzero(~batch["continues"])
+        for part in np.split(batch, starts[_MESSAGES_AT_ONCE::_MESSAGES_AT_ONCE]):
+            for (name,), messages in self._messages(part).group_by("name"):
+                stem = f"{begin_string}-{EXCHANGE}-{name}"
+                yield f"{stem}.messages.log", log_lines(messages, begin_string)
 
     def _messages(self, batch: Array) -> pl.DataFrame:
         rows = pl.DataFrame({name: batch[name] for name in ACTION.names or ()})

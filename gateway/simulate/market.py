@@ -7,6 +7,7 @@ from string import ascii_uppercase
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from .plan import Plan
 
@@ -15,7 +16,7 @@ _STRIKE_STEPS = np.array([2500, 1000, 5000, 1250])  # the last needs OPRA's long
 
 
 class Market:
-    """Series are numbered class by class. Every member quotes every class."""
+    """Series are numbered class by class. A class's quoters are its specialist and the next few."""
 
     def __init__(self, plan: Plan, last_day: date) -> None:
         width = len(str(plan.members))
@@ -23,6 +24,7 @@ class Market:
         endings = islice(product(ascii_uppercase, repeat=3), plan.classes)
         self.roots = ["Z" + "".join(ending) for ending in endings]
         self.specialist = np.arange(plan.classes) % plan.members
+        self.quoters = np.sort((self.specialist[:, None] + np.arange(plan.quoters)) % plan.members)
 
         self.underlying = np.arange(plan.series) * plan.classes // plan.series
         self.class_size = np.bincount(self.underlying)
@@ -43,6 +45,9 @@ class Market:
     def series_of(self, underlying: int) -> range:
         start = int(self.class_start[underlying])
         return range(start, start + int(self.class_size[underlying]))
+
+    def classes_of(self, member: int) -> NDArray[np.intp]:
+        return np.flatnonzero((self.quoters == member).any(axis=1))
 
     def badges(self) -> list[str]:
         """Two for each member: A quotes the even classes and B the odd."""
@@ -74,9 +79,10 @@ class Market:
         badges = [f"{badge},{badge[:-1]}" for badge in self.badges()]
         _write_lines(folder / "badges.csv", ["badge,member", *badges])
         assignments = [
-            f"{member},{root},{'specialist' if number == specialist else 'market_maker'}"
+            f"{member},{self.roots[at]},"
+            f"{'specialist' if number == self.specialist[at] else 'market_maker'}"
             for number, member in enumerate(self.members)
-            for root, specialist in zip(self.roots, self.specialist.tolist(), strict=True)
+            for at in self.classes_of(number)
         ]
         _write_lines(folder / "assignments.csv", ["member,underlying,role", *assignments])
 

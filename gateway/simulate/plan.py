@@ -30,6 +30,7 @@ class Plan:
     date: datetime.date = datetime.date(2018, 6, 14)  # the first trade date
     days: int = 1  # trading days
     members: int = 3
+    members_per_class: int | None = None  # how many quote each class; None for all
     classes: int = 4
     series: int = 200  # in all classes together
     entries: int = 20_000  # MassQuote entries a day, from all members together
@@ -54,8 +55,23 @@ class Plan:
         if self.fix_version not in FIX_VERSIONS:
             choices = ", ".join(FIX_VERSIONS)
             raise UsageError(f"fix_version is {self.fix_version!r}; use one of {choices}")
+        self._check_members()
         self._check_feed()
         self._check_size()
+
+    @property
+    def quoters(self) -> int:
+        """How many members quote each class."""
+        return self.members_per_class or self.members
+
+    def _check_members(self) -> None:
+        each = self.members_per_class
+        if each is not None and not (isinstance(each, int) and 1 <= each <= self.members):
+            raise UsageError(
+                f"members_per_class is {each!r}; give a whole number from 1 to {self.members}"
+            )
+        if (least := self.members - self.quoters + 1) > self.classes:
+            raise UsageError(f"some members would quote nothing; give at least {least} classes")
 
     def _check_feed(self) -> None:
         if not 0 <= self.loss < 1:
@@ -81,10 +97,11 @@ class Plan:
                 f"{self.series} series do not fit {self.classes} classes; "
                 f"give each class from 1 to {_MOST_SERIES_IN_A_CLASS} series"
             )
-        # Each member quotes everything before the open, one class after its cancel and one after
-        # the halt. A fault takes up to three quotes, and those of its burst.
+        # Each member quotes its classes before the open, one after its cancel and the halted one
+        # after the halt. A fault takes up to three quotes, and those of its burst.
         for_faults = (3 + 2 * BURST_STEPS * self.burst) * sum(self.faults.values())
-        least = self.members * (self.series + 2 * largest_class) + for_faults
+        again = (self.members + self.quoters) * largest_class
+        least = self.quoters * self.series + again + for_faults
         if self.entries < least:
             raise UsageError(
                 f"{self.entries} entries are too few for {self.members} members to quote "

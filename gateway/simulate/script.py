@@ -43,16 +43,17 @@ class Script:
         self._announce(Act.OPEN, hours.open + random.integers(SECOND, size=len(classes)), classes)
         for member in range(len(market.members)):
             early = hours.open - 3 * MINUTE + int(random.integers(MINUTE))
-            self.sweep(early, member, range(len(market.underlying)))
+            own = market.classes_of(member)
+            self.sweep(early, member, np.flatnonzero(np.isin(market.underlying, own)))
             start = hours.open + int(random.integers(10 * MINUTE, 100 * MINUTE))
-            self.withdraw(member, int(random.choice(classes)), start, start + 2 * SECOND)
+            self.withdraw(member, int(random.choice(own)), start, start + 2 * SECOND)
         self._halt()
         self._announce(Act.CLOSE, hours.close, classes)
         self._greet(Act.LOGOUT, hours.close + MINUTE)
 
-    def sweep(self, time: int, member: int, span: range) -> Array:
+    def sweep(self, time: int, member: int, span: range | Array) -> Array:
         """Quote each series of `span`, in as few messages as may be. Returns the quotes."""
-        series = np.arange(span.start, span.stop)
+        series = np.asarray(span)
         continues = self.market.place[series] % self.entries_per_message > 0
         times = time + np.cumsum(~continues) * _MESSAGE_SPACING
         sent = quotes(self.market, times, member, series)
@@ -72,7 +73,7 @@ class Script:
     def _halt(self) -> None:
         self._announce(Act.HALT, self.halt.start, self.halted)
         self._announce(Act.OPEN, self.halt.stop, self.halted)
-        for member in range(len(self.market.members)):
+        for member in self.market.quoters[self.halted].tolist():
             back = self.halt.stop - 20 * SECOND + member * MILLISECOND
             self.sweep(back, member, self.market.series_of(self.halted))
             self.pauses.append(Pause(member, self.halted, self.halt.start - MARGIN, self.halt.stop))

@@ -41,7 +41,7 @@ def _traffic(
     """Up to `entries` quotes in MassQuotes of neighbouring series, and fills of a few."""
     market = script.market
     underlying, sizes = _messages(script, entries, random)
-    member = random.integers(len(market.members), size=len(sizes))
+    member = market.quoters[underlying, random.integers(market.quoters.shape[1], size=len(sizes))]
     # Each message has a beat of its own, and its fill comes within that beat.
     beat = len(span) // max(len(sizes), 1)
     time = span.start + np.arange(len(sizes)) * beat + random.integers(beat // 2, size=len(sizes))
