@@ -1,148 +1,137 @@
-"""Times the whole `firmquote replay` process on a synthetic session, beside simplefix."""
+"""Times whole `firmquote replay` processes on synthetic sessions. See docs/performance.md."""
 
 import argparse
 import os
-import platform
-import subprocess
 import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
-from itertools import islice
-from multiprocessing import get_context
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from statistics import median
-from typing import NamedTuple
 
-import simplefix
+import baselines
+import sessions
+from sessions import Session, Tape, built, quoting, simulated
+from stages import STAGES
+from timing import RUNS, Run, hardware, profiled_replay, replay, typical_replay
 
 from firmquote.configs.errors import FirmquoteError
 from firmquote.gateway.simulate.plan import Plan
 
-FIRMQUOTE = Path(sys.executable).with_name("firmquote")
-SAMPLE_MESSAGES = 10_000
-RUNS = 3
+Row = list[str]
+_FIGURES = ("Millions", "Seconds", "Millions a second", "MB/s", "Peak MB", "Cores busy")
+_SIXTEEN_EXCHANGES = "XABCDEHIJMNPQTWZ"
 
 
-class Run(NamedTuple):
-    seconds: float
-    peak_bytes: int
+def forms(home: Path, entries: int) -> dict[str, Session]:
+    """The slower forms are smaller, to keep the run short."""
+    logs, fed = _logs(home, entries), quoting(entries // 5, feed=True)
+    return {
+        "FIX logs": logs,
+        "FIX logs, zstd": built(home, "zstd", sessions.compressed, logs),
+        "FIX in pcap": built(home, "pcap", sessions.in_packets, logs),
+        "Parquet event table": built(
+            home, "parquet", sessions.as_parquet, _logs(home, entries // 5)
+        ),
+        "FIX logs with their feed": built(home, "feed", simulated, fed),
+        "OPRA alone, 1 quote in 16 judged": built(
+            home, "opra-all", sessions.opra_alone, Tape(2 * entries, _SIXTEEN_EXCHANGES)
+        ),
+        "OPRA alone, every quote judged": built(
+            home, "opra-own", sessions.opra_alone, Tape(2 * entries, "X")
+        ),
+    }
 
 
-def write(folder: Path, plan: Plan) -> None:
-    from firmquote.gateway.simulate.session import simulate
-
-    simulate(folder, plan)
-
-
-def build(folder: Path, plan: Plan) -> Path:
-    """Write a session, unless this plan's is there already."""
-    note, session = folder / "plan.txt", folder / "session"
-    if note.exists() and note.read_text() == repr(plan):
-        return session
-    print(f"Writing {plan.entries:,} entries to {session}", file=sys.stderr)
-    # A child's peak memory starts from its parent's, so this process must stay small.
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        pool.submit(write, session, plan).result()
-    note.write_text(repr(plan))
-    return session
+def table(home: Path, entries: int) -> Iterator[Row]:
+    for name, session in forms(home, entries).items():
+        row = _row(name, session.count, session.size, typical_replay(session.folder))
+        yield row + _shares(profiled_replay(session.folder)[1])
+    # These come last, since they make this process large.
+    for name, measure in {
+        "Reading and SHA-256 only": baselines.reading_and_hashing,
+        "QuickFIX, parsing only": baselines.quickfix_parsing,
+        "simplefix, decoding only": baselines.simplefix_decoding,
+    }.items():
+        yield _row(name, *measure(_logs(home, entries)))
 
 
-def replay(session: Path, scratch: Path) -> Run:
-    """One whole process. It must pass: a run that went wrong has no speed."""
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(scratch / "kernels")}
-    environment.pop("NUMBA_BOUNDSCHECK", None)
-    with tempfile.TemporaryDirectory(dir=scratch) as out, tempfile.TemporaryFile() as said:
-        command = [FIRMQUOTE, "replay", session, "--out", out]
-        start = time.perf_counter()
-        process = subprocess.Popen(command, env=environment, stdout=said, stderr=said)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            said.seek(0)
-            sys.exit(f"The replay exited with {process.returncode}:\n{said.read().decode()}")
-    return Run(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+def scaling(home: Path, entries: int) -> Iterator[Row]:
+    runs = []
+    for session in (_logs(home, entries // 5), _logs(home, 2 * entries)):
+        runs.append(typical_replay(session.folder))
+        yield _row("FIX logs", session.count, session.size, runs[-1])
+    seconds, _, memory = (f"{large / small:.2f}" for small, large in zip(*runs, strict=True))
+    yield ["Ratio", "10", seconds, "", "", memory, ""]
 
 
-def typical_replay(session: Path, scratch: Path) -> Run:
-    runs = [replay(session, scratch) for _ in range(RUNS)]
-    return Run(median(run.seconds for run in runs), max(run.peak_bytes for run in runs))
+def market(home: Path, _entries: int) -> Iterator[Row]:
+    session = built(home, "market", sessions.whole_market, sessions.MARKET)
+    replay(built(home, "small", simulated, Plan()).folder)  # compiles, if need be
+    run, spent = profiled_replay(session.folder)
+    yield _row("A whole market, one run", session.count, session.size, run) + _shares(spent)
 
 
-def mass_quotes(log: Path) -> list[bytes]:
-    with log.open("rb") as lines:
-        wanted = (line for line in lines if b"\x0135=i\x01" in line)
-        return [line[line.index(b"8=FIX") : -1] for line in islice(wanted, SAMPLE_MESSAGES)]
+def first_run(home: Path, _entries: int) -> Iterator[Row]:
+    small = built(home, "small", simulated, Plan())
+    with tempfile.TemporaryDirectory() as kernels:
+        first = replay(small.folder, Path(kernels))
+        later = typical_replay(small.folder, Path(kernels))
+    yield _row("The first run, compiling", small.count, small.size, first)
+    yield _row("Later runs", small.count, small.size, later)
 
 
-def simplefix_seconds(messages: list[bytes]) -> float:
-    """One message at a time, since its parser slows down on a long buffer."""
-    parser = simplefix.FixParser()
-    start = time.perf_counter()
-    for message in messages:
-        parser.append_buffer(message)
-        if parser.get_message() is None:
-            sys.exit(f"simplefix could not decode {message!r}")
-    return time.perf_counter() - start
+def _logs(home: Path, entries: int) -> Session:
+    return built(home, f"logs-{entries}", simulated, quoting(entries))
 
 
-def hardware() -> str:
-    cpuinfo = Path("/proc/cpuinfo")
-    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
-    models = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return (
-        f"{models[0] if models else platform.machine()}, {os.cpu_count()} cores, "
-        f"{memory / 2**30:.0f} GiB, {platform.system()}, Python {platform.python_version()}"
-    )
+def _row(name: str, count: int, size: int, run: Run) -> Row:
+    return [
+        name,
+        f"{count / 1e6:.3g}",
+        f"{run.seconds:.2f}",
+        f"{count / 1e6 / run.seconds:.3g}",
+        f"{size / 1e6 / run.seconds:,.1f}",
+        f"{run.peak_bytes / 1e6:,.0f}" if run.peak_bytes else "",
+        f"{run.cpu_seconds / run.seconds:.2f}",
+    ]
 
 
-def measure(plan: Plan, home: Path, scratch: Path) -> None:
-    small_plan = Plan()
-    large, small = build(home, plan), build(scratch / "small", small_plan)
-    print("Timing", file=sys.stderr)
-    first, warm = replay(small, scratch), typical_replay(small, scratch)
-    whole = typical_replay(large, scratch)
-    logs = sorted(large.glob("*.log"))
-    sample = mass_quotes(logs[0])
-    sampled = sum(message.count(b"\x01299=") for message in sample)
-    decoding = median(simplefix_seconds(sample) for _ in range(RUNS))
+def _shares(spent: dict[str, float]) -> Row:
+    return [f"{spent[stage] / sum(spent.values()):.0%}" for stage in STAGES]
 
-    print(f"{hardware()}\n")
-    print("| Run | Entries | Seconds | Entries a second | Times simplefix | Peak MB |")
-    print("|---|--:|--:|--:|--:|--:|")
-    rate, baseline = plan.entries / whole.seconds, sampled / decoding
-    print(
-        f"| `firmquote replay`, whole process | {plan.entries:,} | {whole.seconds:.2f} "
-        f"| {rate:,.0f} | {rate / baseline:.1f} | {whole.peak_bytes / 1e6:.0f} |\n"
-        f"| simplefix, decoding {len(sample):,} of the messages | {sampled:,} | {decoding:.2f} "
-        f"| {baseline:,.0f} | 1 | |"
-    )
-    for name, run in (("first run, compiling", first), ("later runs", warm)):
-        print(
-            f"| Small session with its feed, {name} | {small_plan.entries:,} "
-            f"| {run.seconds:.2f} | | | {run.peak_bytes / 1e6:.0f} |"
-        )
-    print(
-        f"\nSynthetic session: {plan.members} members, {plan.series:,} series, "
-        f"{plan.entries_per_message} entries a message, "
-        f"{sum(log.stat().st_size for log in logs) / 1e6:,.0f} MB of FIX {plan.fix_version} logs. "
-        f"Times are medians of {RUNS} runs, but for the first run."
-    )
+
+def _markdown(rows: Sequence[Row]) -> Iterable[str]:
+    width = max(map(len, rows))
+    headings = ["Run", *_FIGURES, *STAGES][:width]
+    for row in (headings, ["---"] + ["--:"] * (width - 1), *rows):
+        yield "| " + " | ".join(row + [""] * (width - len(row))) + " |"
+
+
+_MEASURES: dict[str, Callable[[Path, int], Iterator[Row]]] = {
+    "table": table,
+    "scaling": scaling,
+    "market": market,
+    "first-run": first_run,
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--entries", type=int, default=20_000_000, metavar="N")
-    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the session here for reuse")
+    parser.add_argument("measure", nargs="?", choices=_MEASURES, default="table")
+    parser.add_argument(
+        "--entries", type=int, default=20_000_000, metavar="N", help="sizes table and scaling"
+    )
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the sessions here for reuse")
     options = parser.parse_args()
+    load = os.getloadavg()[0]
     try:
-        plan = Plan(members=8, classes=130, series=26_000, entries=options.entries, feed=False)
         with tempfile.TemporaryDirectory(prefix="firmquote-bench-") as scratch:
-            measure(plan, options.keep or Path(scratch) / "large", Path(scratch))
+            home = (options.keep or Path(scratch)).resolve()
+            rows = list(_MEASURES[options.measure](home, options.entries))
     except FirmquoteError as error:
-        parser.exit(2, f"{error}\n")
+        sys.exit(str(error))
+    print(f"{hardware()}. Load average {load:.1f} before, {os.getloadavg()[1]:.1f} during.\n")
+    print(*_markdown(rows), sep="\n")
+    print(f"\nSynthetic sessions. Medians of {RUNS} runs, unless a row says otherwise.")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,106 @@
+"""What other code needs for the same bytes: simplefix, QuickFIX, and reading with SHA-256."""
+
+import hashlib
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import simplefix
+from sessions import Session
+from timing import RUNS, Run, typical
+
+_SIMPLEFIX_MESSAGES, _QUICKFIX_MESSAGES = 10_000, 100_000
+_ENTRY = b"\x01299="
+_SET_TAGS, _ENTRY_TAGS = (302, 311, 304), (299, 55, 167, 541, 201, 202, 132, 133, 134, 135)
+
+
+class Baseline(NamedTuple):
+    count: int  # of quote entries
+    size: int
+    run: Run
+
+
+def simplefix_decoding(logs: Session) -> Baseline:
+    """One message at a time, since its parser slows down on a long buffer."""
+    messages = list(islice(_mass_quotes(logs), _SIMPLEFIX_MESSAGES))
+    parser = simplefix.FixParser()
+
+    def decode() -> None:
+        for message in messages:
+            parser.append_buffer(message)
+            if parser.get_message() is None:
+                sys.exit(f"simplefix could not decode {message!r}")
+
+    return _on_sample(messages, decode)
+
+
+def quickfix_parsing(logs: Session) -> Baseline:
+    """Fields and groups, with the length and checksum checked, and no other validation."""
+    import quickfix
+
+    messages = list(islice(_mass_quotes(logs), _QUICKFIX_MESSAGES))
+    texts = [message.decode() for message in messages]
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "dictionary.xml").write_text(_dictionary())
+        dictionary = quickfix.DataDictionary(str(path))
+    parsed = quickfix.Message()
+
+    def parse() -> None:
+        for text in texts:
+            parsed.setString(text, True, dictionary)
+
+    baseline = _on_sample(messages, parse)
+    if parsed.getGroupRef(1, 296).groupCount(295) != messages[-1].count(_ENTRY):
+        sys.exit(f"QuickFIX did not find the entries of {messages[-1]!r}")
+    return baseline
+
+
+def reading_and_hashing(logs: Session) -> Baseline:
+    def read() -> None:
+        for log in logs.captures:
+            with log.open("rb") as file:
+                hashlib.file_digest(file, "sha256")
+
+    return Baseline(logs.count, logs.size, _timed(read))
+
+
+def _mass_quotes(logs: Session) -> Iterator[bytes]:
+    with logs.captures[0].open("rb") as lines:
+        yield from (line[line.index(b"8=FIX") : -1] for line in lines if b"\x0135=i\x01" in line)
+
+
+def _on_sample(messages: list[bytes], work: Callable[[], None]) -> Baseline:
+    entries = sum(message.count(_ENTRY) for message in messages)
+    return Baseline(entries, sum(map(len, messages)), _timed(work))
+
+
+def _timed(work: Callable[[], None]) -> Run:
+    runs = []
+    for _ in range(RUNS):
+        start, cpu = time.perf_counter(), time.process_time()
+        work()
+        runs.append(Run(time.perf_counter() - start, time.process_time() - cpu))
+    return typical(runs)
+
+
+def _dictionary() -> str:
+    """As much of FIX 4.4 as QuickFIX needs to find the groups of the simulator's MassQuotes."""
+
+    def members(*tags: int) -> str:
+        return "".join(f'<field name="T{tag}" required="N"/>' for tag in tags)
+
+    def group(tag: int, content: str) -> str:
+        return f'<group name="T{tag}" required="N">{content}</group>'
+
+    body = members(117) + group(296, members(*_SET_TAGS) + group(295, members(*_ENTRY_TAGS)))
+    tags = (8, 10, 117, 295, 296, *_SET_TAGS, *_ENTRY_TAGS)
+    fields = "".join(f'<field number="{tag}" name="T{tag}" type="STRING"/>' for tag in tags)
+    return (
+        f'<fix type="FIX" major="4" minor="4"><header>{members(8)}</header>'
+        f'<messages><message name="MassQuote" msgtype="i" msgcat="app">{body}</message></messages>'
+        f"<trailer>{members(10)}</trailer><fields>{fields}</fields></fix>"
+    )
