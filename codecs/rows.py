@@ -88,8 +88,9 @@ class Backlog:
     def with_room(self, extra: int) -> Rows:
         """The queued rows followed by `extra` free ones, for a kernel to fill. See `keep`."""
         needed = self._length + extra
-        if self._start + needed > len(self._array):
-            roomy = 2 * needed <= len(self._array)
+        # Moving to the front as soon as it is cheap leaves most of the array's pages untouched.
+        if self._start + needed > len(self._array) or self._start > 4 * self._length:
+            roomy = 3 * needed <= 2 * len(self._array)
             array = self._array if roomy else np.empty(2 * needed, self._array.dtype)
             opaque(array)[: self._length] = opaque(self.rows)
             self._array, self._start = array, 0

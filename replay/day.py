@@ -125,12 +125,17 @@ class DayReplay:
         self._feed.finish(coverage)
         book, survey = self._keeper.book, self._survey
         revised = revised_facts(self._facts, self.market, book, survey, self._doubts())
-        if revised is None and self._feed.overflowed:
+        if revised is not None:
+            return revised
+        if self._feed.overflowed:
             return replace(self._facts, coverage=coverage)
-        return revised
+        # The feed's judge must hear each series open. On the next pass the catalog has them all.
+        missed_open = survey.series["seen"][self._keeper.first_latecomer :].any()
+        return self._facts if missed_open and self._facts.has_feed else None
 
     def result(self) -> DayResult:
         """Call once, after a pass that stands."""
+        self._keeper.release()
         market, book, survey = self.market, self._keeper.book, self._survey
         report_breaches(book, market, self._findings)
         present = {market.member_of(name) for name in survey.parties()}

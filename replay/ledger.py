@@ -93,7 +93,6 @@ class Accounts:
             specialist, exempt(roles.specialist), exempt(roles.market_maker)
         )
         rows["exempt"][:, DIRECTED_ROLE] = exempt(roles.directed)
-        rows["can_be_directed"] = ~specialist & bool(roles.directed)
         return accounts
 
     def number(self, member: str, series: str) -> int:

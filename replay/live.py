@@ -8,7 +8,7 @@ import polars as pl
 
 from ..codecs.compiled import Record, Rows
 from ..codecs.events import ASK, BID, blank_events
-from ..codecs.rows import joined, selected
+from ..codecs.rows import joined
 from ..configs.settings import Role
 from .book.keeper import BookKeeper
 from .book.peek import judge_unentered, mark_valid_width
@@ -89,13 +89,13 @@ class LiveDay:
     def quotes(self) -> pl.DataFrame:
         """Every badge's quote in each series that it has quoted, even one that is now empty."""
         book, catalog = self.keeper.book, self.market.catalog
-        entries = book.quote_index.entries()
-        quotes, valid = selected(book.quotes, entries["value"]), np.zeros(len(entries), np.bool_)
+        quotes = book.quotes[1 : book.cursor.quotes]
+        members, valid = book.names["member"][quotes["badge"]], np.zeros(len(quotes), np.bool_)
         mark_valid_width(book, quotes, valid)
         return pl.DataFrame(
             {
-                "member": pl.Series(self.market.members.names).gather(quotes["member"]),
-                "badge": catalog.names(entries["first"]),
+                "member": pl.Series(self.market.members.names).gather(members),
+                "badge": catalog.names(quotes["badge"]),
                 "series": catalog.symbols(quotes["series"]),
                 "bid": quotes["price"][:, BID],
                 "bid_size": quotes["size"][:, BID],

@@ -19,10 +19,20 @@ from writing import (
     write_table,
 )
 
+from firmquote.codecs.catalog import Catalog
+from firmquote.configs.load import load_settings
 from firmquote.gateway import replay
+from firmquote.gateway.captures.finding import find_inputs
+from firmquote.gateway.captures.table import read_table
+from firmquote.gateway.reference import read_reference
 from firmquote.gateway.simulate.plan import Plan
 from firmquote.gateway.simulate.session import simulate
+from firmquote.gateway.trading_days import trade_day
+from firmquote.replay.day import DayReplay
+from firmquote.replay.days import Days, Scope
+from firmquote.replay.facts import Facts
 from firmquote.replay.feed import dissemination
+from firmquote.replay.session import Session
 
 A, B, C = (100, 100, 200, 100), (105, 100, 200, 100), (110, 100, 200, 100)
 A105, A109, A112 = ((100, size, 200, 100) for size in (105, 109, 112))
@@ -333,3 +343,37 @@ def test_missing_interest_is_named_and_a_feed_wrong_all_day_is_still_counted(tmp
     monkeypatch.setattr(dissemination, "MOST_UNDECIDED", 100)
     assert replay(tmp_path, out=tmp_path / "out") == [day]
     assert len(findings_in(tmp_path / "out")) < 50 < 1000 < sum(day.findings.values())
+
+
+def test_an_unlisted_series_is_open_though_it_first_appears_late(tmp_path):
+    listed, late = "AAA180720C00050000", "AAA180720C00055000"
+    (tmp_path / "series.csv").write_text(f"series\n{listed}\n")
+    (tmp_path / "assignments.csv").write_text("member,underlying,role\nM1,AAA,MM\n")
+    rows = [
+        "09:30:00,open,,AAA,,,,,,",
+        f"15:00:00,quote,{late},,M1,1,10,2,10,",
+        f"15:00:00,disseminated,{late},,,1,10,2,10,",
+        f"15:00:05,disseminated,{late},,,1,10,2,10,B",
+        "16:00:00,close,,AAA,,,,,,",
+    ]
+    header = "time,kind,series,underlying,badge,bid,bid_size,ask,ask_size,condition\n"
+    (tmp_path / "events.csv").write_text(header + "".join(f"2018-06-14T{row}\n" for row in rows))
+    (decoded_ahead,) = replay(tmp_path)
+    assert decoded_ahead.findings == {}
+
+    # As in a long capture: the first guess is right, and the series is decoded after the open.
+    catalog = Catalog()
+    reference = read_reference(find_inputs([tmp_path]).references)
+    session = Session(load_settings(None, None, {}), reference, catalog, ["events.csv"])
+    days = Days(session, Facts(has_book=True, has_feed=True), trade_day, Scope())
+
+    def stream():
+        for row in rows:
+            (tmp_path / "row.csv").write_text(f"{header}2018-06-14T{row}\n")
+            for events, _ in read_table(tmp_path / "row.csv", "csv", "events.csv", catalog, "X"):
+                yield events
+
+    standing = []
+    while not days.settled:
+        standing += days.run(stream(), DayReplay)
+    assert standing[0].result().day.findings == decoded_ahead.findings

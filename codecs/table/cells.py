@@ -89,7 +89,7 @@ class Cells:
         return column in self and self.frame[column].dtype.is_float()
 
     def text(self, column: str) -> pl.Series:
-        if column not in self:
+        if column not in self or self.frame[column].null_count() == len(self):
             return pl.Series(column, dtype=pl.String).extend_constant(None, len(self))
         cells = self.frame[column]
         if self.delimiter:
@@ -152,6 +152,8 @@ class Cells:
 
     def numbers(self, column: str, decimals: int, most: int, unit: str = "") -> pl.Series:
         """In units of the last decimal place, as `most` is."""
+        if (typed := self._typed_numbers(column, decimals, most)) is not None:
+            return typed
         text = self.text(column)
         if text.null_count() == len(text):
             return text.cast(pl.Int64)
@@ -169,6 +171,17 @@ class Cells:
             exact = exact.fill_null(self.each(column, text.set(plain, None), read, pl.Int64()))
         self.refuse(exact > most, column, f"is above the limit of {limit}; write at most that")
         return exact
+
+    def _typed_numbers(self, column: str, decimals: int, most: int) -> pl.Series | None:
+        """Integers and decimals that are all in range need no reading as text."""
+        dtype = self.frame.schema.get(column)
+        scale = dtype.scale if isinstance(dtype, pl.Decimal) else 0
+        if not (dtype and (dtype.is_integer() or dtype.is_decimal())) or scale > decimals:
+            return None
+        digits, unit = self.frame[column].to_physical(), 10 ** (decimals - scale)
+        exact = digits.cast(pl.Int64, strict=False)
+        fits = exact.null_count() == digits.null_count() and exact.is_between(0, most // unit).all()
+        return exact * unit if fits else None
 
     def _refuse_grouping_points(self, column: str, text: pl.Series, decimals: int) -> None:
         """Where the comma is the decimal mark, files have semicolons and 1.000 is a thousand."""

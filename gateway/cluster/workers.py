@@ -1,10 +1,11 @@
 """A Dask cluster, local or the user's own, whose failures come as one line."""
 
 import logging
+import signal
 import socket
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -22,7 +23,7 @@ except ImportError:
     ) from None
 
 Pending: TypeAlias = distributed.Future
-_CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 10, 60
+_CONNECT_SECONDS, _LOOK_SECONDS, _WORKER_SECONDS = 10, 5, 60
 _MOST_GROUPS = 1024
 
 
@@ -41,17 +42,37 @@ class Workers:
     def take(self, pending: Pending) -> Any:
         """The task's result, which the cluster then forgets."""
         try:
+            while not _is_done(pending):
+                _await_a_worker(self._client)
             result = pending.result()
         except distributed.KilledWorker:
             raise FirmquoteError(
                 "one task ended several workers in turn; give each worker more memory"
             ) from None
-        except CancelledError:
+        except (CancelledError, distributed.comm.CommClosedError):
             raise FirmquoteError(
                 "the Dask scheduler was lost, or the work was cancelled there; run again"
             ) from None
         pending.release()
         return result
+
+
+def _is_done(pending: Pending) -> bool:
+    with suppress(TimeoutError):
+        pending.exception(_LOOK_SECONDS)
+    return bool(pending.done())
+
+
+def _await_a_worker(client: distributed.Client) -> None:
+    if client.nthreads():
+        return
+    log.info("waiting for a Dask worker")
+    try:
+        client.wait_for_workers(1, _WORKER_SECONDS)
+    except TimeoutError:
+        raise UsageError(
+            f"the Dask cluster has had no worker for {_WORKER_SECONDS} s; start some"
+        ) from None
 
 
 def _checked(
@@ -68,31 +89,34 @@ def _checked(
 @contextmanager
 def connected(count: int | None, scheduler: str | None, scratch: Path) -> Iterator[Workers]:
     """To the scheduler if there is one, else to `count` processes that end with the run."""
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its failures are raised too
+    # A batch system stops a job with SIGTERM, and the scratch files can be huge.
+    terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as stack:
+        stack.callback(signal.signal, signal.SIGTERM, terminate)
         scratch.mkdir()
         if scheduler is None:
-            cluster = distributed.LocalCluster(
-                n_workers=count,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                worker_dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                memory_limit=0,
-                local_directory=str(scratch / "dask"),
-                silence_logs=logging.CRITICAL,
-            )
-            client = distributed.Client(stack.enter_context(cluster), set_as_default=False)
+            cluster = stack.enter_context(_local_cluster(count, scratch))
+            client = distributed.Client(cluster, set_as_default=False)
         else:
             client = _client_of(scheduler)
-        stack.enter_context(client)
-        try:
-            client.wait_for_workers(1, _FIRST_WORKER_SECONDS)
-        except TimeoutError:
-            raise UsageError(f"--scheduler: {scheduler} has no worker; start some") from None
+        _await_a_worker(stack.enter_context(client))
         workers = Workers(client, scratch.absolute())
         log.debug("connected to Dask", threads=workers.threads)
         yield workers
+
+
+def _local_cluster(count: int | None, scratch: Path) -> distributed.LocalCluster:
+    return distributed.LocalCluster(
+        n_workers=count,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        memory_limit=0,
+        local_directory=str(scratch / "dask"),
+        silence_logs=logging.CRITICAL,
+    )
 
 
 def _client_of(scheduler: str) -> distributed.Client:

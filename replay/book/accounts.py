@@ -32,7 +32,8 @@ def restate(book: Book, number: int, time: int) -> None:
                 ledger.spent[account.role, doubted, number] += time - account.since
         if account.standing == Standing.QUOTED:
             _add_by_the_clock(book, account, COUNTING, time)
-    directed = account.can_be_directed and ledger.members[account.member].directed
+    can_be_directed = book.rules.has_directed_role and not account.is_specialist
+    directed = can_be_directed and ledger.members[account.member].directed
     account.since, account.role = time, DIRECTED_ROLE if directed else OWN_ROLE
     account.running = book.series[account.series].status.is_open
     if account.exempt[account.role]:

@@ -58,7 +58,7 @@ def _has_room(book: Book) -> bool:
         min(len(book.holdings) - cursor.holdings, len(book.orders) - cursor.orders),
     )
     keys = min(
-        min(room(book.quote_index), room(book.holding_index)),
+        min(len(book.directory) // 2 - cursor.quotes, room(book.holding_index)),
         min(room(book.order_index), room(book.log.classes_quoted)),
     )
     levels = len(book.levels) - cursor.levels - 4 * max(cursor.longest_ladder, FIRST_CAPACITY)

@@ -9,13 +9,13 @@ import polars as pl
 from ...codecs.compiled import Rows
 from ...codecs.events import DOLLAR, NEVER, NO_SOURCE, blank_events
 from ...codecs.index import Index
-from ...codecs.rows import Backlog, grown, record
+from ...codecs.rows import Backlog, grown, record, zeroed
 from ...configs.settings import OpeningRules
 from ..facts import Facts
 from ..ledger import Accounts
 from ..market import Market
 from ..timetable import Told
-from . import state
+from . import directory, state
 from .dispatch import apply_events
 from .log import BREACH, Breach
 from .state import Book, Log
@@ -30,9 +30,12 @@ class BookKeeper:
         self._market = market
         self._steps = Backlog(state.STEP)
         self._names = 1
+        self.first_latecomer = NEVER  # series from this number on may have missed their open
         self._scheduled = blank_events(1)
         self._scheduled["source"] = NO_SOURCE
         settings = market.settings
+        # Pages take memory only once written, whereas a table that grows is held twice over.
+        reserved = len(accounts.ledger.accounts) * 3 // 2
         self.book = Book(
             rules=record(
                 state.RULES,
@@ -42,6 +45,7 @@ class BookKeeper:
                 omitted_side_stays=settings.omitted_side == "unchanged",
                 halt_purges=settings.halt_purges,
                 disconnect_purges=settings.disconnect_purges,
+                has_directed_role=bool(settings.roles.directed),
                 has_doubt=bool(facts.doubts),
                 open_assumed=bool(facts.open_assumed),
                 closes_known=facts.runs_late is not None,
@@ -58,13 +62,13 @@ class BookKeeper:
             series=np.zeros(1, state.SERIES),
             classes=np.zeros(1, state.CLASS),
             names=np.zeros(1, state.NAME),
-            quotes=np.zeros(1, state.QUOTE),
-            quote_index=Index.empty(),
+            quotes=zeroed(reserved, state.QUOTE),
+            directory=np.zeros(1, np.uint32),
             holdings=np.zeros(1, state.HOLDING),
             holding_index=Index.empty(),
             orders=np.zeros(1, state.ORDER),
             order_index=Index.empty(),
-            levels=np.zeros(0, state.LEVEL),
+            levels=zeroed(3 * reserved, state.LEVEL),
             steps=self._steps.rows,
             timetable=timetable,
             valid_widths=_valid_widths(settings.opening),
@@ -105,6 +109,13 @@ class BookKeeper:
         end["time"] = NEVER
         return self.push(end)
 
+    def release(self) -> None:
+        """Free the quotes of a finished day, before its tables are written."""
+        book = self.book
+        self.book = book._replace(
+            **{name: getattr(book, name)[:0].copy() for name in ("quotes", "directory", "levels")}
+        )
+
     def directed(self, carried: Mapping[str, Told]) -> dict[str, Told]:
         """The directed state to carry into the next day."""
         members, names = self.book.ledger.members, self._market.members.names
@@ -118,7 +129,7 @@ class BookKeeper:
         book, cursor = self.book, self.book.cursor
         self.book = book._replace(
             quotes=grown(book.quotes, int(cursor.quotes) + _SPARE),
-            quote_index=book.quote_index.with_room(_SPARE),
+            directory=directory.with_room(book.directory, book.quotes[: cursor.quotes], _SPARE),
             holdings=grown(book.holdings, int(cursor.holdings) + _SPARE),
             holding_index=book.holding_index.with_room(_SPARE),
             orders=grown(book.orders, int(cursor.orders) + _SPARE),
@@ -150,6 +161,9 @@ class BookKeeper:
         market, cursor = self._market, self.book.cursor
         if count == cursor.series:
             return
+        status = self.book.classes["status"]
+        if (status["is_open"] | status["has_opened"]).any():
+            self.first_latecomer = min(self.first_latecomer, int(cursor.series))
         log = self.book.log
         log = log._replace(
             openings=grown(log.openings, count), doubt_spells=grown(log.doubt_spells, count)

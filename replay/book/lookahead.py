@@ -1,8 +1,8 @@
 """Fetching what coming quotes will need. The book waits on memory far more than it computes."""
 
 from ...codecs.compiled import Rows, inner
-from ...codecs.index import expect, find
 from ...codecs.instructions import prefetch
+from .directory import expect_quote, expect_slot
 from .state import Book
 
 _LEAD = 6  # events; each stage reads what the stage before it fetched this much earlier
@@ -13,9 +13,9 @@ def fetch_ahead(book: Book, events: Rows, at: int) -> None:
     if at + 2 * _LEAD >= len(events):
         return
     far, near = events[at + 2 * _LEAD], events[at + _LEAD]
-    expect(book.quote_index, far.badge, far.series)
+    expect_slot(book, far.badge, far.series)
     prefetch(book.series, far.series)
-    prefetch(book.quotes, find(book.quote_index, near.badge, near.series))
+    expect_quote(book, near.badge, near.series)
     for side in range(2):
         ladder = book.series[near.series].ladders[side]
         prefetch(book.levels, ladder.start + ladder.count - 1)

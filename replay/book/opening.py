@@ -16,7 +16,7 @@ def note_opening(book: Book, number: int, event: Record) -> None:
     at = series.first_quote
     while at != NONE:
         quote = book.quotes[at]
-        seat = find(book.ledger.seats, quote.member, series.option_class)
+        seat = find(book.ledger.seats, book.names[quote.badge].member, series.option_class)
         if seat != MISSING and is_valid_width(book, series, quote, opening.multiplier):
             opening.specialists += seat & AS_SPECIALIST
             opening.others += 1 - (seat & AS_SPECIALIST)

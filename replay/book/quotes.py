@@ -4,6 +4,7 @@ from ...codecs.compiled import Record, inner
 from ...codecs.events import ASK, BID, NONE, OMITTED
 from ...codecs.index import MISSING, find, store
 from .accounts import account_of, note_first_quote, set_standing
+from .directory import find_quote, list_quote
 from .doubt import clear_account, clear_purged
 from .ladder import add_size
 from .legality import in_the_money_width, judge
@@ -15,8 +16,8 @@ from .steps import take_step
 @inner
 def enter_quote(book: Book, event: Record) -> None:
     series = book.series[event.series]
-    at = find(book.quote_index, event.badge, event.series)
-    quote = book.quotes[at if at != MISSING else _first_quote(book, event)]
+    at = find_quote(book, event.badge, event.series)
+    quote = book.quotes[at if at != NONE else _first_quote(book, event)]
     was_live = is_live(quote)
     if book.rules.has_doubt:
         clear_account(book, quote.account, event.time)
@@ -34,7 +35,7 @@ def enter_quote(book: Book, event: Record) -> None:
         _note_illegal(book, series, quote, event)
     if not quote.ever_firm:
         quote.ever_firm = True
-        _note_class_quoted(book, quote.member, series.option_class, event)
+        _note_class_quoted(book, book.names[event.badge].member, series.option_class, event)
 
 
 @inner
@@ -63,12 +64,11 @@ def _first_quote(book: Book, event: Record) -> int:
         book.holdings[held].next_of_badge, badge.first_holding = badge.first_holding, held
     at = cursor.quotes
     cursor.quotes += 1
-    store(book.quote_index, event.badge, event.series, at)
     quote, holding = book.quotes[at], book.holdings[held]
-    quote.series = event.series
+    quote.series, quote.badge = event.series, event.badge
+    list_quote(book.directory, book.quotes, at)
     quote.next_in_series, series.first_quote = series.first_quote, at
     quote.next_in_holding, holding.first_quote = holding.first_quote, at
-    quote.member = badge.member
     quote.account = account_of(series, find(book.ledger.seats, badge.member, series.option_class))
     return int(at)
 
@@ -98,7 +98,7 @@ def _note_class_quoted(book: Book, member: int, option_class: int, event: Record
 def purge(book: Book, event: Record, cause: int) -> None:
     clear_purged(book, event)
     if event.series != NONE:
-        remove(book, book.quotes[find(book.quote_index, event.badge, event.series)], cause, event)
+        remove(book, book.quotes[find_quote(book, event.badge, event.series)], cause, event)
     elif event.underlying != NONE:
         option_class = book.names[event.underlying].option_class
         _purge_holding(book, find(book.holding_index, event.badge, option_class), cause, event)

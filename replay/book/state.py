@@ -118,7 +118,7 @@ QUOTE = layout(
     size=("i4", 2),
     series="i4",
     account="i4",
-    member="i4",
+    badge="i4",
     next_in_series="i4",
     next_in_holding="i4",
     standing="u1",
@@ -144,7 +144,6 @@ ACCOUNT = layout(  # a member's time in one series
     exclusions="i4",
     exempt=("u1", 2),  # by role
     is_specialist="?",
-    can_be_directed="?",
     cause="u1",  # its standing when no quote counts
     in_doubt="?",
     running="?",
@@ -194,6 +193,7 @@ RULES = layout(
     omitted_side_stays="?",
     halt_purges="?",
     disconnect_purges="?",
+    has_directed_role="?",
     has_doubt="?",
     open_assumed="?",
     closes_known="?",  # whether `runs_late` is certain
@@ -243,7 +243,7 @@ class Book(NamedTuple):
     classes: Rows
     names: Rows
     quotes: Rows
-    quote_index: Index  # by badge and series
+    directory: Rows  # of the quotes, by badge and series
     holdings: Rows
     holding_index: Index  # by badge and class
     orders: Rows

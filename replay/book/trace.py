@@ -2,7 +2,7 @@
 
 from ...codecs.compiled import Record, inner
 from ...codecs.events import NONE, Kind
-from ...codecs.index import find
+from .directory import find_quote
 from .state import Book
 
 CAPTURED = -1  # in place of a timetable's action
@@ -22,7 +22,7 @@ def trace(book: Book, event: Record, action: int) -> None:
         cursor.trace_rows += 1
         row.event, row.action = event, action
         row.running, row.role, row.standing = account.running, account.role, account.standing
-        quote = book.quotes[find(book.quote_index, event.badge, account.series)]
+        quote = book.quotes[find_quote(book, event.badge, account.series)]
         row.quote_standing = quote.standing
         for side in range(2):
             row.price[side], row.size[side] = quote.price[side], quote.size[side]

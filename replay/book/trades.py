@@ -4,6 +4,7 @@ from ...codecs.compiled import Record, inner
 from ...codecs.events import BID, NONE
 from ...codecs.index import MISSING, find, forget, store
 from .accounts import set_standing
+from .directory import find_quote
 from .ladder import add_size
 from .log import Breach, note
 from .quotes import set_side
@@ -63,7 +64,7 @@ def fill(book: Book, event: Record) -> None:
         _shrink_order(book, at, traded, event)
         take_fill_step(book, side, traded, event)
     else:
-        _fill_quote(book, book.quotes[find(book.quote_index, event.badge, event.series)], event)
+        _fill_quote(book, book.quotes[find_quote(book, event.badge, event.series)], event)
 
 
 @inner
