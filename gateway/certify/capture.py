@@ -16,7 +16,7 @@ import msgspec
 from msgspec import Struct
 
 from ...codecs.events import SECOND
-from ...codecs.fix.wire import frame
+from ...codecs.fix.wire import frame, read_time
 from ...configs.errors import InputError
 from ...configs.script import Script
 from ...configs.settings import Duration
@@ -27,7 +27,6 @@ _HELD_TAG = 9954  # the MsgSeqNum of a message that waited behind a gap
 _TRAILER_BYTES = len(b"10=000\x01")
 _PREFIX = re.compile(rb"\d{8}-[\d:.]{18} ([:#]) ")
 _OPENING = re.compile(rb"(8=[^\x01]+\x01)9=(\d{1,9})\x01")
-_CLOCK = re.compile(r"(\d{8}-\d\d:\d\d:\d\d)\.(\d{9})")
 
 
 class Plan(Struct, frozen=True, kw_only=True, tag=True):
@@ -75,11 +74,7 @@ class Message:
     @cached_property
     def time(self) -> int:
         """By the exchange's clock; 0 if it has none."""
-        match = _CLOCK.fullmatch(self.get(CLOCK_TAG))
-        if not match:
-            return 0
-        whole = datetime.strptime(match[1], "%Y%m%d-%H:%M:%S").replace(tzinfo=UTC)
-        return int(whole.timestamp()) * SECOND + int(match[2])
+        return read_time(self.get(CLOCK_TAG).encode("latin-1")) or 0
 
 
 Entry = Plan | Mark | Message
@@ -110,8 +105,7 @@ def stamped(raw: bytes, clock: int, *, inert: bool) -> bytes:
         kind = b"35=U" + kind[3:]
     rest = re.sub(rb"\x010*%d=" % CLOCK_TAG, b"\x01%d=" % (CLOCK_TAG + 1), b"\x01" + rest)
     body = b"%b\x01%d=%b%b" % (kind, CLOCK_TAG, timestamp(clock).encode(), rest)
-    framed = b"%b\x019=%d\x01%b" % (version, len(body), body)
-    return b"%b10=%03d\x01" % (framed, sum(framed) % 256)
+    return frame(version.removeprefix(b"8="), body)
 
 
 class LogWriter:

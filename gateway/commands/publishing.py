@@ -61,9 +61,7 @@ def publish(
     with connected(mqtt, mqtt_prefix) as publisher:
         if publisher is None:
             raise UsageError("publish: --mqtt is needed; write it as --mqtt mqtt://HOST[:PORT]")
-        for day in days:
-            publisher.day(results, day)
-            publisher.flush()  # so that a year's findings never wait in memory together
+        publisher.days(results, days)
     if publisher.undelivered:
         return COULD_NOT_RUN
     for day in days:

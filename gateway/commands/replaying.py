@@ -107,9 +107,7 @@ def replay(
             return exit_status(_run_and_rehearse(request, out, plan, publisher))
         days = _run_and_show(request)
         if publisher:
-            for day in days:
-                publisher.day(out, day)
-                publisher.flush()  # so that a year's findings never wait in memory together
+            publisher.days(out, days)
     return exit_status(days)
 
 

@@ -16,15 +16,15 @@ from .common import (
     exit_status,
     lenient_setting,
 )
-from .publishing import Mqtt, MqttPrefix, connected
+from .publishing import DEFAULT_PREFIX, Mqtt, MqttPrefix, connected
 
 
 def watch(
-    path: Annotated[Path, Argument(help="A session folder, or one log.")],
+    path: Annotated[Path, Argument(metavar="PATH", help="A session folder, or one log.")],
     out: Out,
     rulebook: Rulebook = None,
     mqtt: Mqtt = None,
-    mqtt_prefix: MqttPrefix = "firmquote",
+    mqtt_prefix: MqttPrefix = DEFAULT_PREFIX,
     forever: Annotated[bool, Option("--forever", help="Go on to the next day.")] = False,
     lenient: Lenient = False,
     log_json: LogJson = False,

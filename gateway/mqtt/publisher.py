@@ -34,6 +34,11 @@ class Publisher:
         self._gave_up = False
         self._courier = Courier(broker, topics.status, self._outbox)
 
+    def days(self, out: Path, days: list[Day]) -> None:
+        for day in days:
+            self.day(out, day)
+            self.flush()  # so that a year's findings never wait in memory together
+
     def day(self, out: Path, day: Day) -> None:
         """The verdicts, in place of any that the broker holds for the date; then the findings."""
         verdicts = [self._verdict(day.date, day.rulebook, row) for row in day.verdicts]

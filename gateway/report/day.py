@@ -17,12 +17,11 @@ from ..results.files import DISSEMINATION, FINDINGS, MANIFEST, read_day, read_ma
 from ..results.manifest import sha256
 from .chart import HEIGHT
 from .members import details
-from .page import render
+from .page import URGENCY, render
 from .terms import read_terms
 
 # Whatever is left out is counted on the page, beside the name of the file that has it all.
 MOST_DETAILS, MOST_CLASSES, MOST_OF_A_KIND, MOST_REMARKS, MOST_INPUTS = 200, 20, 10, 100, 1_000
-_URGENCY = {"fail": 0, "inconclusive": 1, "pass": 2, "not_checked": 3}
 
 
 def day_page(folder: Path) -> bytes:
@@ -57,7 +56,7 @@ def day_page(folder: Path) -> bytes:
 
 
 def _urgency(verdict: Verdict) -> tuple[int, Fraction]:
-    return _URGENCY[verdict.verdict], Fraction(verdict.percent - verdict.required_percent)
+    return URGENCY.index(verdict.verdict), Fraction(verdict.percent - verdict.required_percent)
 
 
 def _plain_text(cell: pl.Expr) -> pl.Expr:

@@ -7,18 +7,17 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from ...replay.month import Total, Violation
-from .page import render
+from .page import URGENCY, render
 
 if TYPE_CHECKING:
     from ..month import Month
 
 MOST_ROWS = 2_000
-_URGENCY = ("fail", "inconclusive", "pass")
 
 
 def month_page(month: "Month") -> bytes:
     verdicts = sorted(
-        month.verdicts, key=lambda total: (_URGENCY.index(total.verdict), -len(total.failing_days))
+        month.verdicts, key=lambda total: (URGENCY.index(total.verdict), -len(total.failing_days))
     )
     return render(
         "month.html",

@@ -10,6 +10,7 @@ from markupsafe import Markup, escape
 from ...replay.text import counted, milliseconds, seconds
 from ..logs import printable
 
+URGENCY = ("fail", "inconclusive", "pass", "not_checked")  # the order of verdicts on a page
 _LONGEST_TEXT = 1_000
 
 
