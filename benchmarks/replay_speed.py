@@ -6,12 +6,13 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from statistics import median
 
 import baselines
 import sessions
 from sessions import Session, Tape, built, quoting, simulated
 from stages import STAGES
-from timing import RUNS, Run, hardware, profiled_replay, replay, typical_replay
+from timing import RUNS, Run, hardware, profiled_replay, replay, typical, typical_replay
 
 from firmquote.configs.errors import FirmquoteError
 from firmquote.gateway.simulate.plan import Plan
@@ -70,10 +71,18 @@ def market(home: Path, _entries: int) -> Iterator[Row]:
     yield _row("A whole market, one run", session.count, session.size, run) + _shares(spent)
 
 
+def cluster(home: Path, entries: int) -> Iterator[Row]:
+    logs = _logs(home, entries)
+    runs = [profiled_replay(logs.folder, "--workers", "2") for _ in range(RUNS)]
+    yield _row("Two workers", logs.count, logs.size, typical([run for run, _ in runs]))
+    serial = median(sum(spent.values()) for _, spent in runs)
+    yield _row("CPU time of the command's own process", logs.count, logs.size, Run(serial, serial))
+
+
 def first_run(home: Path, _entries: int) -> Iterator[Row]:
     small = built(home, "small", simulated, Plan())
     with tempfile.TemporaryDirectory() as kernels:
-        first = replay(small.folder, Path(kernels))
+        first = replay(small.folder, kernels=Path(kernels))
         later = typical_replay(small.folder, Path(kernels))
     yield _row("The first run, compiling", small.count, small.size, first)
     yield _row("Later runs", small.count, small.size, later)
@@ -110,6 +119,7 @@ _MEASURES: dict[str, Callable[[Path, int], Iterator[Row]]] = {
     "table": table,
     "scaling": scaling,
     "market": market,
+    "cluster": cluster,
     "first-run": first_run,
 }
 
@@ -118,7 +128,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", nargs="?", choices=_MEASURES, default="table")
     parser.add_argument(
-        "--entries", type=int, default=20_000_000, metavar="N", help="sizes table and scaling"
+        "--entries",
+        type=int,
+        default=20_000_000,
+        metavar="N",
+        help="the size of the plain FIX logs",
     )
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the sessions here for reuse")
     options = parser.parse_args()

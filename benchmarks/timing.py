@@ -23,7 +23,10 @@ class Run(NamedTuple):
 
 
 def replay(
-    session: Path, kernels: Path | None = None, program: Sequence[Path | str] = _FIRMQUOTE
+    session: Path,
+    *options: str,
+    kernels: Path | None = None,
+    program: Sequence[Path | str] = _FIRMQUOTE,
 ) -> Run:
     """One whole process. It must pass: a run that went wrong has no speed."""
     environment = dict(os.environ)
@@ -31,7 +34,7 @@ def replay(
     if kernels:
         environment["NUMBA_CACHE_DIR"] = str(kernels)
     with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile() as said:
-        command = [*program, "replay", session, "--out", out]
+        command = [*program, "replay", session, "--out", out, *options]
         start = time.perf_counter()
         process = subprocess.Popen(command, env=environment, stdout=said, stderr=said)
         _, status, usage = os.wait4(process.pid, 0)
@@ -51,14 +54,14 @@ def typical(runs: Sequence[Run]) -> Run:
 
 def typical_replay(session: Path, kernels: Path | None = None) -> Run:
     print(f"Timing {session}", file=sys.stderr)
-    return typical([replay(session, kernels) for _ in range(RUNS)])
+    return typical([replay(session, kernels=kernels) for _ in range(RUNS)])
 
 
-def profiled_replay(session: Path) -> tuple[Run, dict[str, float]]:
-    """A run, and its CPU seconds by stage."""
+def profiled_replay(session: Path, *options: str) -> tuple[Run, dict[str, float]]:
+    """A run, and the CPU seconds of the command's own process, by stage."""
     with tempfile.NamedTemporaryFile() as figures:
         script = Path(__file__).with_name("stages.py")
-        run = replay(session, program=[sys.executable, script, figures.name])
+        run = replay(session, *options, program=[sys.executable, script, figures.name])
         return run, json.load(figures)
 
 
