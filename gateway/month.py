@@ -17,7 +17,7 @@ from ..replay.month import Judged, Total, Violation, totals, violations
 from ..replay.text import counted, some_of
 from ..replay.verdicts import Outcome
 from .report.terms import read_terms
-from .results.files import VERDICTS, read_day, read_manifest, stored_dates
+from .results.files import VERDICTS, no_results, read_day, read_manifest, stored_dates
 from .results.manifest import sha256
 from .results.store import WORKSHOP, open_store
 from .trading_days import trade_day
@@ -67,7 +67,7 @@ def report_months(out: Path, fines: Sequence[Decimal] = ()) -> list[Month]:
     from .report.month import month_page
 
     if not stored_dates(out):
-        raise InputError(f"{out}: it holds no result; give the --out folder of a replay")
+        raise no_results(out)
     with open_store(out) as store:
         days = [_read(out, day) for day in stored_dates(out)]
         months = list(_months(days, fines, store.stale_after(date.min)))

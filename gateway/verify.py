@@ -23,6 +23,7 @@ from .report.day import day_page
 from .results.files import (
     MANIFEST,
     REPORT,
+    no_results,
     read_day,
     read_manifest,
     table_files,
@@ -42,7 +43,7 @@ class Check:
 def verify(out: Path, session: Path | None = None, progress: Progress | None = None) -> list[Check]:
     checks = {day: Check(day) for day in _dated_folders(out)}
     if not checks:
-        raise InputError(f"{out}: it holds no results; give a folder that replay wrote to")
+        raise no_results(out)
     if session and not session.is_dir():
         raise InputError(f"{session}: no such folder; give --session the folder of the inputs")
     manifests = list(_manifests(out, checks))

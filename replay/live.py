@@ -9,10 +9,8 @@ import polars as pl
 from ..codecs.compiled import Record, Rows
 from ..codecs.events import ASK, BID, blank_events
 from ..codecs.rows import joined
-from ..configs.settings import Role
 from .book.keeper import BookKeeper
 from .book.peek import judge_unentered, mark_valid_width
-from .book.prospects import prospects
 from .book.state import Standing
 from .calendar import TradeDay
 from .facts import Facts
@@ -107,10 +105,3 @@ class LiveDay:
                 "valid_width": valid,
             }
         ).sort("member", "badge", "series")
-
-    def times(self, now: int) -> dict[tuple[str, Role], tuple[int, int]]:
-        """Quoted and eligible nanoseconds so far."""
-        return {
-            key: (row.quoted, row.eligible)
-            for key, row in prospects(self.keeper.book, self.market, now).items()
-        }

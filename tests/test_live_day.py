@@ -8,11 +8,17 @@ from writing import CALL, PUT, ns
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import DOLLAR, Kind, blank_events
 from firmquote.configs.load import load_settings
+from firmquote.replay.book.prospects import prospects
 from firmquote.replay.calendar import TradeDay
 from firmquote.replay.facts import Facts
 from firmquote.replay.live import LiveDay
 from firmquote.replay.reference import SERIES_SCHEMA, Assignment, Reference
 from firmquote.replay.session import Session
+
+
+def times(live, now):
+    found = prospects(live.keeper.book, live.market, now)
+    return {key: (row.quoted, row.eligible) for key, row in found.items()}
 
 
 def test_a_live_day_shows_its_quotes_and_its_time_so_far():
@@ -35,6 +41,6 @@ def test_a_live_day_shows_its_quotes_and_its_time_so_far():
     assert live.quotes().select("series", "standing", "valid_width").rows() == [
         (CALL, "quoted", False)
     ]
-    assert live.times(ns(30)) == {("MM", "specialist"): (20 * 10**9, 60 * 10**9)}
+    assert times(live, ns(30)) == {("MM", "specialist"): (20 * 10**9, 60 * 10**9)}
     live.push(events[2:])
-    assert live.times(ns(500)) == {("MM", "specialist"): (390 * 10**9, 1000 * 10**9)}
+    assert times(live, ns(500)) == {("MM", "specialist"): (390 * 10**9, 1000 * 10**9)}

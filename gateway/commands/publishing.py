@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ...configs.errors import InputError, UsageError
+from ...configs.errors import UsageError
 from .common import COULD_NOT_RUN, PASSED, LogJson, Results
 
 if TYPE_CHECKING:
@@ -53,11 +53,11 @@ def publish(
 
     Exit status: 0 all was delivered, whatever the verdicts; 2 it was not.
     """
-    from ..results.files import read_day, stored_dates
+    from ..results.files import no_results, read_day, stored_dates
 
     days = [read_day(results, day) for day in stored_dates(results)]
     if not days:
-        raise InputError(f"{results}: no results are stored here; name the --out of a replay")
+        raise no_results(results)
     with connected(mqtt, mqtt_prefix) as publisher:
         if publisher is None:
             raise UsageError("publish: --mqtt is needed; write it as --mqtt mqtt://HOST[:PORT]")

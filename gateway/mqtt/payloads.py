@@ -10,6 +10,8 @@ from typing import Any
 
 import msgspec
 
+from ..results.files import with_raw_numbers
+
 FORMAT = 1
 _FINDINGS_IN_A_BATCH = 200
 
@@ -19,20 +21,11 @@ def payload(day: date, *parts: object) -> bytes:
     fields = {"format": FORMAT, "date": day}
     for part in parts:
         fields |= part if isinstance(part, dict) else _fields(part)
-    return msgspec.json.encode(_exact(fields))
+    return msgspec.json.encode(with_raw_numbers(fields))
 
 
 def _fields(struct: object) -> Any:
     return msgspec.to_builtins(struct, builtin_types=[Decimal])
-
-
-def _exact(value: Any) -> Any:
-    """msgspec alone would write a nanosecond as 1E-9, which verdicts.json does not."""
-    if isinstance(value, dict):
-        return {key: _exact(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_exact(item) for item in value]
-    return msgspec.Raw(f"{value:f}".encode()) if isinstance(value, Decimal) else value
 
 
 def status(state: str, **more: bool) -> bytes:

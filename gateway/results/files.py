@@ -33,15 +33,16 @@ class _Versioned(msgspec.Struct):
 
 def as_json(value: object) -> bytes:
     """With every Decimal as a plain number, digit for digit."""
-    plain = _with_raw_numbers(msgspec.to_builtins(value, builtin_types=[Decimal]))
+    plain = with_raw_numbers(msgspec.to_builtins(value, builtin_types=[Decimal]))
     return msgspec.json.format(msgspec.json.encode(plain)) + b"\n"
 
 
-def _with_raw_numbers(value: Any) -> Any:
+def with_raw_numbers(value: Any) -> Any:
+    """msgspec alone would write a nanosecond as 1E-9."""
     if isinstance(value, dict):
-        return {key: _with_raw_numbers(item) for key, item in value.items()}
+        return {key: with_raw_numbers(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_with_raw_numbers(item) for item in value]
+        return [with_raw_numbers(item) for item in value]
     return msgspec.Raw(f"{value:f}".encode()) if isinstance(value, Decimal) else value
 
 
@@ -95,6 +96,10 @@ def _parquet(parts: Iterable[pl.DataFrame]) -> bytes:
 def stored_dates(out: Path) -> list[date]:
     folders = out.glob("[12][0-9][0-9][0-9]-[01][0-9]-[0-3][0-9]/" + MANIFEST)
     return sorted(date.fromisoformat(path.parent.name) for path in folders)
+
+
+def no_results(out: Path) -> InputError:
+    return InputError(f"{out}: it holds no results; give the --out folder of a replay")
 
 
 def read_day(out: Path, day: date) -> Day:

@@ -19,8 +19,7 @@ class Prospect(NamedTuple):
     ahead: int  # the most that can still be eligible
     ahead_trading: int  # the part of that in series that are not halted
     ahead_quoted: int  # the part of that in series that are quoted now
-    ticking: int  # not a time: how many series are eligible at this moment
-    unquoted: int  # and how many of them are not quoted
+    unquoted: int  # not a time: how many series are eligible and not quoted at this moment
 
 
 _MEASURES = len(Prospect._fields)
@@ -67,7 +66,7 @@ def _look(book: Book, account: Record, now: int, row: Rows) -> None:
     trading = ahead if status.halt == Halt.NONE else 0
     passed = max(now - account.since, 0)
     row[0], row[1], row[2], row[3] = passed * eligible, passed * quoted, ahead, trading
-    row[4], row[5], row[6] = trading if account.counting else 0, eligible, eligible and not quoted
+    row[4], row[5] = trading if account.counting else 0, eligible and not quoted
 
 
 @kernel
