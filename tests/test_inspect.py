@@ -75,7 +75,9 @@ def test_an_anonymised_log_points_to_lenient(tmp_path):
     settings = load_settings(overrides={"fix": {"lenient": True}})
     reader = CaptureReader(find_inputs([path]).captures, settings, Catalog(), None)
     assert sum(map(len, reader.events())) == 6
-    assert reader.notices == ["capture: a wrong length or checksum was forgiven in 6 messages."]
+    assert reader.reading.notices == [
+        "capture: a wrong length or checksum was forgiven in 6 messages."
+    ]
 
 
 def test_public_fix_files_give_their_recorded_counts(shared_data):

@@ -248,7 +248,7 @@ def test_a_known_protocol_that_cannot_be_read_is_named(tmp_path, name):
     path = saved(tmp_path, pcap([UNREADABLE[name], *segments(quotes(1)[0])]))
     reader = CaptureReader(find_inputs([path]).captures, load_settings(), Catalog(), None)
     assert joined(list(reader.events()))["kind"].tolist() == [Kind.QUOTE]
-    assert [name in notice for notice in reader.notices] == [True]
+    assert [name in notice for notice in reader.reading.notices] == [True]
 
 
 def contents(tmp_path):

@@ -7,8 +7,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..events import SECOND
-
 Array: TypeAlias = NDArray[Any]
 
 MESSAGE = np.dtype(
@@ -34,6 +32,7 @@ def _packed(**formats: Any) -> np.dtype[Any]:
     return np.dtype(list(formats.items()))
 
 
+_SECOND = 10**9  # not from events.py, which would load Numba
 _SIDES = ("bid", "bid_size", "ask", "ask_size")
 _HEADER = _packed(participant="S1", category="S1", type="S1", indicator="S1", references="V8")
 _SHORT = _packed(root="S4", expiry=("u1", 3), strike=">u2", sides=(">u2", 4))
@@ -85,7 +84,7 @@ def blocks(
     headers["sequence"] = sequence
     headers["count"] = np.diff(starts, append=len(messages))
     precision = 1000 if version == 5 else 1
-    headers["time"] = np.column_stack(np.divmod(time_ns // precision * precision, SECOND))
+    headers["time"] = np.column_stack(np.divmod(time_ns // precision * precision, _SECOND))
     sums = np.add.reduceat(data, ends - filled, dtype=np.uint16)
     headers["checksum"] = sums + _octets(headers).sum(axis=1, dtype=np.uint16)
     text = data.tobytes()
@@ -108,7 +107,7 @@ def packets(
     lengths = np.fromiter(map(len, payloads), np.int64, len(payloads)) + _UDP.itemsize
     records = np.zeros(len(payloads), _RECORD)
     ethernet, ip, udp = records["ethernet"], records["ip"], records["udp"]
-    records["time"] = np.column_stack(np.divmod(time_ns, SECOND))
+    records["time"] = np.column_stack(np.divmod(time_ns, _SECOND))
     records["lengths"] = (_ETHERNET.itemsize + _IP.itemsize + lengths)[:, None]
     udp["source"] = udp["destination"] = np.where(resent, 46_000, 45_000) + line
     udp["length"] = lengths
