@@ -89,8 +89,8 @@ def _checked(
 @contextmanager
 def connected(count: int | None, scheduler: str | None, scratch: Path) -> Iterator[Workers]:
     """To the scheduler if there is one, else to `count` processes that end with the run."""
-    dask_log = logging.getLogger("distributed")  # it repeats, as tracebacks, what is raised here
-    dask_log.handlers, dask_log.propagate = [logging.NullHandler()], False
+    for name in ("distributed", "distributed.client"):  # they repeat what is raised, as tracebacks
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     # A batch system stops a job with SIGTERM, and the scratch files can be huge.
     terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as stack:
