@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from ..configs.errors import InputError
-from .compiled import Bytes, Record, Rows, by_reference, inner, kernel
+from .compiled import Bytes, Record, Rows, by_reference, inline, inner, kernel
 from .events import NONE
-from .index import MISSING, Index, find, mixed, room, store
-from .instructions import WORD
+from .index import MISSING, Index, find, mixed, room, stirred, store
+from .instructions import WORD, word_at
 from .rows import grown, layout, record
 from .scanning import INVALID, short_text
 from .symbols import ROOT_LENGTH, TERMS_LENGTH, parse_osi, write_osi
@@ -17,6 +17,8 @@ from .symbols import ROOT_LENGTH, TERMS_LENGTH, parse_osi, write_osi
 MAX_NAME_BYTES = 256
 MAX_SERIES = 20_000_000
 MAX_NAMES = 200_000
+_SPELLINGS_A_SERIES = 4  # so that text which never repeats cannot fill the memory
+_SALT = 0x589965CC75374CC3
 _SYMBOL_BYTES = ROOT_LENGTH + TERMS_LENGTH
 _NAME = layout(start="i8", end="i8", peer="i8")  # peer: a connection's other direction
 _USAGE = layout(series="i8", names="i8", text="i8", spells_orders="?")
@@ -25,6 +27,7 @@ _AS_SERIES, _AS_NAME, _AS_ORDER = range(3)
 
 class Tables(NamedTuple):
     series_index: Index
+    spelling_index: Index  # a series, by the fingerprint of some text that was found to name it
     symbols: Rows
     name_index: Index
     names: Rows
@@ -63,6 +66,7 @@ class Catalog:
         self._most_names = 2**30 if spells_orders else MAX_NAMES
         self.tables = Tables(
             series_index=Index.empty(),
+            spelling_index=Index.empty(),
             symbols=np.zeros((1, _SYMBOL_BYTES), np.uint8),
             name_index=Index.empty(),
             names=np.zeros(1, _NAME),
@@ -86,6 +90,7 @@ class Catalog:
             raise InputError(f"the inputs name over {limit}; replay fewer days at once")
         self.tables = tables._replace(
             series_index=tables.series_index.with_room(entries),
+            spelling_index=tables.spelling_index.with_room(entries),
             symbols=grown(tables.symbols, self.series_count + entries),
             name_index=tables.name_index.with_room(entries),
             names=grown(tables.names, self.name_count + entries),
@@ -166,7 +171,7 @@ def _nones(numbers: Rows) -> Rows:
 @inner
 def has_room(tables: Tables, entries: int, text_bytes: int) -> bool:
     usage = tables.usage
-    series = min(room(tables.series_index), len(tables.symbols) - usage.series)
+    series = min(room(tables.series_index), room(tables.spelling_index), len(tables.symbols) - usage.series)
     names = min(room(tables.name_index), len(tables.names) - usage.names)
     within_limits = usage.series <= MAX_SERIES and (usage.spells_orders or usage.names <= MAX_NAMES)
     return bool(
@@ -190,20 +195,41 @@ def series_number(tables: Tables, root: int, terms: int) -> int:
 
 
 @inner
+def remember_spelling(tables: Tables, spelling: tuple[int, int], root: int, terms: int) -> None:
+    number = series_number(tables, root, terms)
+    if tables.spelling_index.usage.count < _SPELLINGS_A_SERIES * tables.usage.series:
+        store(tables.spelling_index, spelling[0], spelling[1], number)
+
+
+@inline
+def fingerprint(data: Bytes, start: int, end: int, seed: int) -> tuple[int, int]:
+    """A 128-bit hash, which stands in for the text."""
+    low, high = stirred(_SALT, ~_SALT, seed, end - start)
+    while end - start > 2 * WORD:
+        low, high = stirred(low, high, word_at(data, start), word_at(data, start + WORD))
+        start += 2 * WORD
+    if end - start > WORD:  # the two words overlap
+        return stirred(low, high, word_at(data, start), word_at(data, end - WORD))
+    return stirred(low, high, short_text(data, start, end - start) if end > start else 0, 0)
+
+
+@inline
 def text_key(data: Bytes, start: int, end: int, seed: int) -> int:
     """A 64-bit hash that is NONE for empty text only."""
     if end <= start:
         return NONE
     key = mixed(seed, end - start)
-    for at in range(start, end, WORD):
-        key = mixed(key, short_text(data, at, min(end - at, WORD)))
+    while end - start > WORD:
+        key = mixed(key, word_at(data, start))
+        start += WORD
+    key = mixed(key, short_text(data, start, end - start))
     key = mixed(key, 0)
     key ^= (key >> 32) & 0xFFFFFFFF  # so that the low bits too depend on every byte
     return key if key != NONE else 1
 
 
 @inner
-def spelling_key(tables: Tables, series: int, name: int, seed: int) -> int:
+def portable_key(tables: Tables, series: int, name: int, seed: int) -> int:
     """A hash of a series and a name that is the same in every catalog."""
     row = tables.names[name]
     seed = text_key(tables.symbols[series], 0, _SYMBOL_BYTES, seed)
@@ -214,7 +240,7 @@ def spelling_key(tables: Tables, series: int, name: int, seed: int) -> int:
 def name_number(tables: Tables, data: Bytes, start: int, end: int) -> int:
     if end <= start:
         return NONE
-    first, second = text_key(data, start, end, 1 << 20), text_key(data, start, end, 1 << 40)
+    first, second = fingerprint(data, start, end, 0)
     number = find(tables.name_index, first, second)
     if number == MISSING:
         usage = tables.usage

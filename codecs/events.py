@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from .compiled import Record, Rows, inner
+from .compiled import Record, Rows, inner, kernel
 from .rows import layout
 
 SECOND = 1_000_000_000  # times are nanoseconds since 1970, UTC
@@ -135,6 +135,14 @@ def begin_event(events: Rows, at: int, kind: int) -> Record:
     events[at] = _BLANK[0]
     events[at].kind = kind
     return events[at]
+
+
+@kernel
+def holds_damage(events: Rows) -> bool:
+    for at in range(len(events)):
+        if events[at].kind == Kind.DAMAGE:
+            return True
+    return False
 
 
 @inner

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import Record, Rows, by_reference, inner, kernel
-from .instructions import prefetch
+from .compiled import Record, Rows, by_reference, inline, inner, kernel
+from .instructions import folded_product, prefetch
 from .rows import layout, record, selected, zeroed
 
 MISSING = 0
@@ -13,6 +13,7 @@ _SLOT = layout(first="i8", second="i8", value="i8")
 _USAGE = layout(count="i8")
 _ODD_A = -0x61C8864680B583EB
 _ODD_B = 0x2545F4914F6CDD1D
+_ODD_C = -0x5F89E29B87429BD1
 
 
 class Index(NamedTuple):
@@ -51,9 +52,24 @@ def mixed(state: int, value: int) -> int:
     return (state ^ ((state >> 32) & 0xFFFFFFFF)) * _ODD_B
 
 
-@inner
+@inline
+def stirred(low: int, high: int, first: int, second: int) -> tuple[int, int]:
+    """One round of a 128-bit hash, which takes in two words."""
+    return (
+        folded_product(first ^ low, second ^ _ODD_A) + high,
+        folded_product(first ^ _ODD_C, second ^ high) + low,
+    )
+
+
+@inline
+def scattered(key: int) -> int:
+    """A quick hash, for a place in a table."""
+    return folded_product(key, _ODD_A) >> 24
+
+
+@inline
 def _home(index: Index, first: int, second: int) -> int:
-    return (mixed(first * _ODD_B, second) >> 24) & (len(index.slots) - 1)
+    return scattered(first * _ODD_B + second) & (len(index.slots) - 1)
 
 
 @inner

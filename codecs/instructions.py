@@ -12,6 +12,7 @@ from .compiled import Bytes, Rows
 
 WORD = 8
 VECTOR = 64
+_CACHE_LINE = 64
 _BYTE, _INT32, _INT64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
 
@@ -29,6 +30,12 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any, shape: Any
     return builder.load(builder.bitcast(address, shape.as_pointer()), align=1)
 
 
+def _spread(builder: Any, byte: Any) -> Any:
+    empty = ir.VectorType(_BYTE, VECTOR)(None)
+    first = builder.insert_element(empty, builder.trunc(byte, _BYTE), _INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, VECTOR)(None))
+
+
 def _word_at(_typing: Any, data: Any, _at: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _load(context, builder, signature, arguments, _INT64, WORD)
@@ -39,10 +46,23 @@ def _word_at(_typing: Any, data: Any, _at: Any) -> Any:
 def _places_of(_typing: Any, data: Any, _at: Any, _byte: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         shape = ir.VectorType(_BYTE, VECTOR)
-        wanted = builder.insert_element(shape(None), builder.trunc(arguments[2], _BYTE), _INT32(0))
-        wanted = builder.shuffle_vector(wanted, wanted, ir.VectorType(_INT32, VECTOR)(None))
+        wanted = _spread(builder, arguments[2])
         loaded = _load(context, builder, signature, arguments, shape, VECTOR)
         return builder.bitcast(builder.icmp_unsigned("==", loaded, wanted), _INT64)
+
+    return types.int64(data, types.int64, types.int64), generate
+
+
+def _sum_of(_typing: Any, data: Any, _at: Any, _count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        shape, wide = ir.VectorType(_BYTE, VECTOR), ir.VectorType(_INT32, VECTOR)
+        counted = builder.icmp_unsigned("<", shape(list(range(VECTOR))), _spread(builder, arguments[2]))
+        loaded = _load(context, builder, signature, arguments, shape, VECTOR)
+        add = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(_INT32, [wide]), f"llvm.vector.reduce.add.v{VECTOR}i32"
+        )
+        terms = builder.zext(builder.select(counted, loaded, shape(None)), wide)
+        return builder.zext(builder.call(add, [terms]), _INT64)
 
     return types.int64(data, types.int64, types.int64), generate
 
@@ -54,13 +74,36 @@ def _lowest_bit(_typing: Any, _bits: Any) -> Any:
     return types.int64(types.int64), generate
 
 
+def _folded_product(_typing: Any, _first: Any, _second: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        return builder.trunc(builder.xor(product, builder.lshr(product, wide(64))), _INT64)
+
+    return types.int64(types.int64, types.int64), generate
+
+
+def _rows_at(_typing: Any, _address: Any, _count: Any, like: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        rows = context.make_array(like)(context, builder, arguments[2])
+        rows.data = builder.inttoptr(arguments[0], rows.data.type)
+        rows.nitems, rows.shape = arguments[1], cgutils.pack_array(builder, [arguments[1]])
+        return rows._getvalue()
+
+    return like(types.int64, types.int64, like), generate
+
+
 def _prefetch(_typing: Any, rows: Any, _at: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature.args[0], arguments[0], arguments[1], 0)
         pointer = _BYTE.as_pointer()
         shape = ir.FunctionType(ir.VoidType(), [pointer, _INT32, _INT32, _INT32])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(function, [builder.bitcast(address, pointer), _INT32(1), _INT32(3), _INT32(1)])
+        size = context.get_abi_sizeof(context.get_data_type(rows.dtype))
+        last = [size - 1] if _CACHE_LINE % size else []  # such rows straddle lines
+        for offset in (*range(0, size, _CACHE_LINE), *last):
+            byte = builder.gep(builder.bitcast(address, pointer), [_INT64(offset)])
+            builder.call(function, [byte, _INT32(0), _INT32(3), _INT32(1)])
         return context.get_dummy_value()
 
     return types.void(rows, types.int64), generate
@@ -70,6 +113,12 @@ def _prefetch(_typing: Any, rows: Any, _at: Any) -> Any:
 word_at: Callable[[Bytes, int], int] = intrinsic(_word_at)
 # A bit for each of the VECTOR bytes from `at`, set where it is this byte.
 places_of: Callable[[Bytes, int, int], int] = intrinsic(_places_of)
+# The sum of the first so many of the VECTOR bytes from `at`.
+sum_of: Callable[[Bytes, int, int], int] = intrinsic(_sum_of)
 lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
+# The two halves of the 128-bit product, combined by exclusive or.
+folded_product: Callable[[int, int], int] = intrinsic(_folded_product)
+# So many rows at an address, of the same type as the given ones. Python must keep them alive.
+rows_at: Callable[[int, int, Rows], Rows] = intrinsic(_rows_at)
 # Start fetching a row from memory. It reads nothing, so any position will do.
 prefetch: Callable[[Rows, int], None] = intrinsic(_prefetch)

@@ -7,6 +7,7 @@ import numpy as np
 from .compiled import Record, Rows
 
 _HUGE_PAGE = 2 << 20
+_LARGE = 64 << 20  # bytes from which a backlog spends time to save memory
 
 
 def layout(**fields: Any) -> np.dtype[np.void]:
@@ -89,8 +90,10 @@ class Backlog:
         """The queued rows followed by `extra` free ones, for a kernel to fill. See `keep`."""
         needed = self._length + extra
         # Moving to the front as soon as it is cheap leaves most of the array's pages untouched.
-        if self._start + needed > len(self._array) or self._start > 4 * self._length:
-            roomy = 3 * needed <= 2 * len(self._array)
+        slack = 4 * self._length if self.rows.nbytes < _LARGE else self._length // 4
+        if self._start + needed > len(self._array) or self._start > slack:
+            fits = 3 * needed <= 2 * len(self._array)
+            roomy = fits and (self._array.nbytes < _LARGE or len(self._array) < 16 * needed)
             array = self._array if roomy else np.empty(2 * needed, self._array.dtype)
             opaque(array)[: self._length] = opaque(self.rows)
             self._array, self._start = array, 0

@@ -1,7 +1,7 @@
 """Reading text several bytes at a time."""
 
 from .compiled import Bytes, inline, inner
-from .instructions import VECTOR, WORD, lowest_bit, places_of, word_at
+from .instructions import VECTOR, WORD, lowest_bit, places_of, sum_of, word_at
 
 INVALID = -1
 _ZEROS = 0x3030303030303030
@@ -33,6 +33,17 @@ def find_byte(data: Bytes, at: int, end: int, byte: int) -> int:
     return end
 
 
+@inner
+def byte_sum(data: Bytes, at: int, end: int) -> int:
+    total = 0
+    while at < end and at + VECTOR <= len(data):
+        total += sum_of(data, at, min(end - at, VECTOR))
+        at += VECTOR
+    for place in range(at, end):
+        total += int(data[place])
+    return total
+
+
 @inline
 def short_text(data: Bytes, start: int, length: int) -> int:
     """One to eight bytes as an integer, the last in the highest place."""
@@ -48,8 +59,23 @@ def short_text(data: Bytes, start: int, length: int) -> int:
 def short_digits(text: int, length: int) -> int:
     """The value of what `short_text` gives, or INVALID."""
     word = text ^ (_ZEROS << (8 * (WORD - length)))
-    if (word | (word + 0x0606060606060606)) & _HIGH_NIBBLES:  # some byte is now over 9
-        return INVALID
+    return INVALID if stray_bytes(word) else whole_number(word)
+
+
+@inline
+def digit_values(data: Bytes, start: int, end: int) -> int:
+    """As `short_text`, where WORD bytes can be read, but with each digit as its value."""
+    return (word_at(data, start) ^ _ZEROS) << (8 * (WORD - end + start))
+
+
+@inline
+def stray_bytes(word: int) -> int:
+    """0 if no byte is over 9."""
+    return (word | (word + 0x0606060606060606)) & _HIGH_NIBBLES
+
+
+@inline
+def whole_number(word: int) -> int:
     word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF  # pairs of digits, then fours, then all
     word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF
     return (word * 10_000 + (word >> 32)) & 0xFFFFFFFF

@@ -9,11 +9,13 @@ import polars as pl
 from ..codecs.compiled import Record, Rows, by_reference, inner, kernel
 from ..codecs.events import ASK, BID, NEVER, NONE, Kind
 from ..codecs.index import Index, room, store
+from ..codecs.instructions import prefetch
 from ..codecs.rows import grown, layout
 from ..codecs.symbols import root_of
 from .market import Market
 from .session import Session
 
+_LEAD = 24  # events
 _SERIES = layout(underlying="i4", line="i4", seen="?", listed="?")
 _NAME = layout(  # of a connection
     first="i8",
@@ -100,6 +102,7 @@ def _survey(state: _Tables, events: Rows, start: int) -> int:
     series, kinds, notes_quotes = tables.series, tables.kinds, len(tables.quoted.slots) > 0
     for at in range(start, len(events)):
         event, connection = events[at], tables.names[events[at].connection]
+        prefetch(series, events[min(at + _LEAD, len(events) - 1)].series)
         if event.badge != connection.last_badge and event.badge != NONE:
             if not room(tables.badges):
                 return at

@@ -5,14 +5,16 @@ import threading
 import numpy as np
 
 from ...configs.settings import MAX_TAG
-from ..catalog import MAX_NAME_BYTES, Catalog, has_room, spelling_key
+from ..catalog import MAX_NAME_BYTES, Catalog, has_room, portable_key
 from ..compiled import Record, Rows, by_reference, inner, kernel
 from ..events import EVENT, NONE, UNSEQUENCED, Flag, Flaw, Kind
 from ..index import mixed
+from ..instructions import WORD
 from ..rows import grown, layout, record
-from ..scanning import INVALID
+from ..scanning import INVALID, short_text
 from . import frame as framing
 from .delimiters import delimiter_of, restore_soh
+from .entries import ENTRY, MOST_ENTRIES, SIDE_FIELDS, skim
 from .frame import (
     INCOMPLETE,
     INTACT,
@@ -33,6 +35,7 @@ from .quoting import (
     FROM_MEMBER,
     MASS_QUOTE,
     QUOTE,
+    QUOTE_SET,
     read_answer,
     read_cancel,
     read_mass_quote,
@@ -57,6 +60,7 @@ _SECURITY_STATUS, _SESSION_STATUS = packed("f"), packed("h")
 _DEFINITION, _SECURITY_LIST = packed("d"), packed("y")
 _SNAPSHOT, _INCREMENT = packed("W"), packed("X")
 _LOGON, _LOGOUT, _SEQUENCE_RESET = packed("A"), packed("5"), packed("4")
+_MASS_QUOTE_FIELD = packed("35=i\x01".rjust(WORD, "\0"))  # as `short_text` gives it
 
 _PROGRESS = layout(
     at="i8",
@@ -77,6 +81,9 @@ class _Workspace(threading.local):
         self.fields = np.zeros(framing.MAX_FIELDS, framing.FIELD)
         self.field_of_tag = np.zeros(MAX_TAG + 1, np.int32)
         self.series_keys = np.empty((framing.MAX_FIELDS, 2), np.int64)
+        self.entries = np.empty(MOST_ENTRIES, ENTRY)
+        self.amounts = np.empty(MOST_ENTRIES * SIDE_FIELDS, np.int64)
+        self.quote_set = record(QUOTE_SET)
 
 
 _workspace = _Workspace()
@@ -137,6 +144,9 @@ class FixDecoder:
             catalog=self._catalog.tables,
             scratch=np.zeros(MAX_NAME_BYTES, np.uint8),
             series_keys=_workspace.series_keys,
+            entries=_workspace.entries,
+            amounts=_workspace.amounts,
+            quote_set=_workspace.quote_set,
             events=events,
         )
 
@@ -146,42 +156,59 @@ def _decode(state: Message, frame: Record, progress: Record, type_counts: Rows) 
     """False if it stopped for want of room."""
     message = by_reference(state)
     data, cursor = message.data, message.cursor
+    skims = message.profile.skims
     while True:
         at, begins = next_landmark(data, progress.at)
-        progress.at = at
+        progress.at, cursor.entries, cursor.unconfirmed = at, 0, 0
         if is_tail(data, at):
             return True
         flaw, forgiven = Flaw.NO_START.value, False
         if begins:
-            flaw, forgiven = _frame_message(message, at, frame, progress.final)
+            flaw, forgiven = _frame_message(message, at, frame, progress.final, skims)
         waits = flaw == INCOMPLETE or (begins and flaw != INTACT and not header_in_hand(data, at))
-        if waits and not progress.final:
+        if waits and not progress.final and not cursor.unconfirmed:
             return True
         if not _has_room(message, frame, progress, flaw):
             return False
         cursor.offset, cursor.first_event = progress.file_offset + at, cursor.event_count
+        last_good = cursor.time, cursor.connection, cursor.sequence
+        what = _read_message(message) if flaw == INTACT else ABSENT
+        if cursor.unconfirmed:  # read it again, field by field
+            cursor.time, cursor.connection, cursor.sequence = last_good
+            cursor.event_count, skims = cursor.first_event, False
+            continue
         if flaw == INTACT:
-            what = _read_message(message)
             type_counts[what if 0 < what < len(type_counts) else 0] += 1
             progress.forgiven += forgiven
-            head = message.events[cursor.first_event]
-            seed = mixed(frame.byte_sum, head.time)
-            head.digest = spelling_key(message.catalog, head.series, head.badge, seed) >> 48
             progress.messages += 1
+            _note_digest(message, frame)
         elif begins or not progress.in_damage:
-            # Nothing in the message can be trusted, so it takes the last good connection.
-            cursor.span, cursor.badge, cursor.event_flags = UNSEQUENCED, NONE, 0
-            stated = Flaw.CUT_SHORT.value if flaw == INCOMPLETE else flaw
-            unnumbered = progress.messages and cursor.sequence < 0  # so no gap will tell of it
-            add_damage(message, Flaw.UNSTATED.value if unnumbered else stated)
-            damage = message.events[cursor.first_event]
-            damage.time, damage.reference = 0, apparent_time(data, at) if begins else 0
-        progress.in_damage = begins and flaw != INTACT
+            _add_garbled(message, progress, flaw, apparent_time(data, at) if begins else 0)
+        progress.in_damage, skims = begins and flaw != INTACT, message.profile.skims
         progress.at = frame.end if flaw == INTACT else at + 1
 
 
 @inner
-def _frame_message(message: Message, at: int, frame: Record, final: bool) -> tuple[int, bool]:
+def _note_digest(message: Message, frame: Record) -> None:
+    head = message.events[message.cursor.first_event]
+    seed = mixed(frame.byte_sum, head.time)
+    head.digest = portable_key(message.catalog, head.series, head.badge, seed) >> 48
+
+
+@inner
+def _add_garbled(message: Message, progress: Record, flaw: int, stated_time: int) -> None:
+    """Nothing in the message can be trusted, so it takes the last good connection."""
+    cursor = message.cursor
+    cursor.span, cursor.badge, cursor.event_flags = UNSEQUENCED, NONE, 0
+    stated = Flaw.CUT_SHORT.value if flaw == INCOMPLETE else flaw
+    unnumbered = progress.messages and cursor.sequence < 0  # so no gap will tell of it
+    add_damage(message, Flaw.UNSTATED.value if unnumbered else stated)
+    damage = message.events[cursor.first_event]
+    damage.time, damage.reference = 0, stated_time
+
+
+@inner
+def _frame_message(message: Message, at: int, frame: Record, final: bool, skims: bool) -> tuple[int, bool]:
     """The flaw that keeps the message from being read, and whether one was forgiven."""
     data, profile = message.data, message.profile
     first, length = delimiter_of(data, at)
@@ -196,17 +223,37 @@ def _frame_message(message: Message, at: int, frame: Record, final: bool) -> tup
         flaw = measure_leniently(data, frame, flaw)
     if flaw != INTACT:
         return flaw, False
-    end = message.cursor.field_end = split_fields(data, frame, profile, message.fields)
+    end = message.cursor.field_end = _split(message, frame, skims)
     if end == INVALID or end == 1 or message.fields[1].tag != Tag.MsgType:
         return Flaw.BAD_FIELD.value, False
     return INTACT, forgiven
 
 
 @inner
+def _split(message: Message, frame: Record, skims: bool) -> int:
+    """As `split_fields`, but in a MassQuote one field stands for each run of plain entries."""
+    data, fields = message.data, message.fields
+    is_mass_quote = short_text(data, frame.body, len("35=i|")) == _MASS_QUOTE_FIELD
+    pause = Tag.QuoteEntryID.value if skims and is_mass_quote else INVALID
+    at, count = frame.body, 1
+    while at < frame.trailer:
+        before = count
+        count = split_fields(data, at, frame.trailer, message.profile, fields, count, pause)
+        if count <= before or fields[count - 1].tag != pause:
+            break
+        opener = fields[count - 1]
+        at = skim(message, opener.start, frame.trailer, count - 1)
+        if at == opener.start:  # the rest are likely to be no plainer
+            at, pause = opener.end + 1, INVALID
+    return count
+
+
+@inner
 def _has_room(message: Message, frame: Record, progress: Record, flaw: int) -> bool:
-    progress.room_wanted = message.cursor.field_end + 4 if flaw == INTACT else 1
+    cursor = message.cursor
+    progress.room_wanted = cursor.field_end + cursor.entries + 4 if flaw == INTACT else 1
     progress.text_wanted = 3 * (frame.end - frame.start) if flaw == INTACT else 0
-    if message.cursor.event_count + progress.room_wanted > len(message.events):
+    if cursor.event_count + progress.room_wanted > len(message.events):
         return False
     return has_room(message.catalog, progress.room_wanted, progress.text_wanted)
 

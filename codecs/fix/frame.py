@@ -5,7 +5,7 @@ from ..compiled import Bytes, Record, Rows, inner
 from ..events import Flaw
 from ..instructions import VECTOR, lowest_bit
 from ..rows import layout
-from ..scanning import INVALID, digits, find_byte, places
+from ..scanning import INVALID, byte_sum, digits, find_byte, places
 from .tags import UNREAD, Profile
 from .values import parse_time
 
@@ -48,6 +48,10 @@ def begins_message(data: Bytes, at: int) -> bool:
 def next_landmark(data: Bytes, at: int) -> tuple[int, bool]:
     """The next start of a message (True) or trailer (False); else the last few bytes (False)."""
     while not is_tail(data, at):
+        signs = places(data, at + 1, EQUALS)  # either landmark has one, at most 3 bytes on
+        if not signs & 0b111:
+            at = min(at + (lowest_bit(signs) if signs else VECTOR) - 2, len(data) - _TRAILER + 1)
+            continue
         if data[at + 1] == EQUALS and begins_message(data, at):
             return at, True
         ends = data[at + 3] == EQUALS and data[at] in _DELIMITER_ENDS and is_trailer(data, at + 1)
@@ -87,17 +91,9 @@ def measure(data: Bytes, start: int, frame: Record) -> int:
         return INCOMPLETE
     if data[frame.trailer - 1] != SOH or not is_trailer(data, frame.trailer):
         return Flaw.BODY_LENGTH.value
-    holds = _byte_sum(data, frame) % 256 == digits(data, frame.trailer + 3, frame.end)
+    frame.byte_sum = byte_sum(data, start, frame.trailer)
+    holds = frame.byte_sum % 256 == digits(data, frame.trailer + 3, frame.end)
     return INTACT if holds else Flaw.CHECKSUM.value
-
-
-@inner
-def _byte_sum(data: Bytes, frame: Record) -> int:
-    message, total = data[frame.start : frame.trailer], 0
-    for at in range(len(message)):
-        total += int(message[at])
-    frame.byte_sum = total
-    return total
 
 
 @inner
@@ -114,7 +110,7 @@ def measure_leniently(data: Bytes, frame: Record, flaw: int) -> int:
     if at + 5 > len(data):
         return INCOMPLETE
     frame.trailer, frame.end = at + 1, at + 4
-    _byte_sum(data, frame)
+    frame.byte_sum = byte_sum(data, frame.start, frame.trailer)
     return INTACT
 
 
@@ -152,11 +148,15 @@ def _tag(data: Bytes, at: int, end: int) -> tuple[int, int]:
 
 
 @inner
-def split_fields(data: Bytes, frame: Record, profile: Profile, fields: Rows) -> int:
-    """Write the body's fields from `fields[1]` on. Returns one past the last, or INVALID."""
-    at, limit = frame.body, frame.trailer
+def split_fields(
+    data: Bytes, at: int, limit: int, profile: Profile, fields: Rows, count: int, last_tag: int
+) -> int:
+    """Write fields from `fields[count]` on, to the body's end or the first with `last_tag`.
+
+    Returns one past the last written, or INVALID.
+    """
     meaning, data_tags = profile.meaning, profile.data_tag
-    count, data_tag, data_length = 1, UNREAD, 0
+    data_tag, data_length = UNREAD, 0
     window, ends = at, places(data, at, SOH)
     while at < limit:
         while ends == 0:  # the body ends with SOH, so one is found
@@ -181,5 +181,7 @@ def split_fields(data: Bytes, frame: Record, profile: Profile, fields: Rows) -> 
         if at > start:
             fields[count].tag, fields[count].start, fields[count].end = meaning[tag], start, at
             count += 1
+            if tag == last_tag:
+                break
         at += 1
     return count

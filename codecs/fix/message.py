@@ -18,7 +18,10 @@ from .tags import Profile, Tag
 from .values import parse_price, parse_size, parse_time
 
 ABSENT = 0  # the number of a field that is not there
+KEY_SEED = 1 << 20
 CURSOR = layout(
+    entries="i8",  # how many were skimmed
+    unconfirmed="i8",  # those of them that are not yet known to be what they seemed
     field_end="i8",
     focus_start="i8",
     focus_end="i8",
@@ -44,6 +47,9 @@ class Message(NamedTuple):
     catalog: Tables
     scratch: Bytes
     series_keys: Rows  # of the message's quotes, until they are looked up
+    entries: Rows  # those of its quotes that were skimmed
+    amounts: Rows  # their prices and sizes
+    quote_set: Record
     events: Rows
 
 
@@ -138,7 +144,7 @@ def number(message: Message, tag: int) -> int:
 @inner
 def key(message: Message, tag: int) -> int:
     value = message.fields[field(message, tag)]
-    return text_key(message.data, value.start, value.end, 1 << 20)
+    return text_key(message.data, value.start, value.end, KEY_SEED)
 
 
 @inner

@@ -4,7 +4,10 @@ from ..catalog import series_number
 from ..compiled import Record, inline, inner
 from ..events import ASK, BID, NONE, OMITTED, SET_BITS, Flag, Flaw, Kind
 from ..index import expect
+from ..rows import layout
 from ..scanning import INVALID
+from ..symbols import pack_root
+from .entries import add_run, learn_spelling, run_end
 from .frame import INTACT
 from .message import (
     ABSENT,
@@ -32,12 +35,22 @@ from .message import (
     timestamp,
 )
 from .tags import Tag
+from .values import parse_size
 
 FROM_MEMBER = QUOTE, MASS_QUOTE, CANCEL = packed("S"), packed("i"), packed("Z")
 # QuoteCancelType and QuoteStatus agree on these.
 _FOR_SYMBOL, _FOR_SECURITY_TYPE, _FOR_UNDERLYING, _ALL = 1, 2, 3, 4
 _REJECTED = 5
 _PURGED = (1, 2, 3, 4, 6, 7, 14, 15, 17)
+
+QUOTE_SET = layout(  # what a MassQuote's entries take from their set, and from the message
+    quote_id="i8",
+    key="i8",
+    symbol="i8",  # the field that names the underlying
+    root="i8",
+    underlying="i8",
+    default_size=("i8", 2),
+)
 
 
 @inner
@@ -55,40 +68,64 @@ def read_quote(message: Message) -> None:
 def read_mass_quote(message: Message) -> None:
     if field(message, Tag.NoQuoteEntries) == ABSENT and number(message, Tag.NoQuoteSets) != 0:
         add_damage(message, Flaw.MISSING_FIELD)
-    elif _read_sets(message):
-        _look_up_series(message)
-    else:
+    elif not _read_sets(message):
         message.cursor.event_count, message.cursor.flaw = message.cursor.first_event, INTACT
         add_damage(message, Flaw.BAD_GROUP)
+    elif not message.cursor.unconfirmed:
+        _look_up_series(message)
 
 
 @inner
 def _read_sets(message: Message) -> bool:
     """Whether there are as many sets and entries as the message says."""
-    quote_id, resent = key(message, Tag.QuoteID), message.cursor.event_flags & Flag.RESENT
+    cursor, quote_set = message.cursor, message.quote_set
     defaults = field(message, Tag.DefBidSize), field(message, Tag.DefOfferSize)
-    underlying, underlying_name, set_key = ABSENT, NONE, NONE
-    at = _focus_part(message, 1)
+    quote_set.quote_id = key(message, Tag.QuoteID)
+    for side in range(2):
+        value = message.fields[defaults[side]]
+        stated = defaults[side] != ABSENT
+        quote_set.default_size[side] = parse_size(message.data, value.start, value.end) if stated else 0
+    quote_set.symbol, quote_set.root, quote_set.underlying, quote_set.key = ABSENT, INVALID, NONE, NONE
+    at, skimmed = _focus_part(message, 1), 0
     sets_due, entries_due = _count(message, Tag.NoQuoteSets), _count(message, Tag.NoQuoteEntries)
-    while at < message.cursor.field_end:
-        end, is_set = _focus_part(message, at), message.fields[at].tag == Tag.QuoteSetID
-        if is_set and entries_due:
-            return False
-        sets_due -= is_set
-        entries_due = _count(message, Tag.NoQuoteEntries) if is_set else entries_due - 1
-        if is_set:
-            underlying, set_key = symbol_field(message, Tag.UnderlyingSymbol), _set_key(message)
-            underlying_name = name(message, underlying)
-        elif not is_other_product(message):
-            event = add(message, Kind.QUOTE)
-            event.reference, event.entry = quote_id, _entry_key(message, set_key)
-            event.underlying = underlying_name
-            own_time = first_field(message, message.profile.time)
-            if own_time != ABSENT and not resent:
-                event.time = timestamp(message, own_time)
-            _read_entry(message, event, underlying, defaults)
+    while at < cursor.field_end:
+        end, run = _focus_part(message, at), run_end(message, skimmed, at) - skimmed
+        if message.fields[at].tag == Tag.QuoteSetID:
+            if entries_due:
+                return False
+            sets_due, entries_due = sets_due - 1, _count(message, Tag.NoQuoteEntries)
+            _open_set(message, quote_set)
+        elif run:
+            add_run(message, skimmed, skimmed + run, quote_set)
+            skimmed, entries_due = skimmed + run, entries_due - run
+        else:
+            entries_due -= 1
+            _read_set_entry(message, quote_set, defaults)
         at = end
     return sets_due == 0 and entries_due == 0
+
+
+@inner
+def _open_set(message: Message, quote_set: Record) -> None:
+    quote_set.symbol, quote_set.key = symbol_field(message, Tag.UnderlyingSymbol), _set_key(message)
+    symbol = message.fields[quote_set.symbol]
+    quote_set.root = pack_root(message.data, symbol.start, symbol.end)
+    quote_set.underlying = name(message, quote_set.symbol)
+
+
+@inner
+def _read_set_entry(message: Message, quote_set: Record, defaults: tuple[int, int]) -> None:
+    if is_other_product(message):
+        return
+    event = add(message, Kind.QUOTE)
+    event.reference, event.entry = quote_set.quote_id, _entry_key(message, quote_set.key)
+    event.underlying = quote_set.underlying
+    own_time = first_field(message, message.profile.time)
+    if own_time != ABSENT and not message.cursor.event_flags & Flag.RESENT:
+        event.time = timestamp(message, own_time)
+    root, terms = _read_entry(message, event, quote_set.symbol, defaults)
+    if event.kind == Kind.QUOTE and message.profile.skims:
+        learn_spelling(message, quote_set, root, terms)
 
 
 @inner
@@ -101,7 +138,7 @@ def _look_up_series(message: Message) -> None:
     """Left until last, so that the catalog's memory is fetched while the entries are read."""
     first = message.cursor.first_event
     for at in range(first, message.cursor.event_count):
-        if message.events[at].kind == Kind.QUOTE:
+        if message.events[at].series == NONE and message.events[at].kind == Kind.QUOTE:
             root, terms = message.series_keys[at - first, 0], message.series_keys[at - first, 1]
             message.events[at].series = series_number(message.catalog, root, terms)
 
@@ -138,7 +175,7 @@ def _entry_key(message: Message, set_key: int) -> int:
 
 
 @inner
-def _read_entry(message: Message, event: Record, root: int, defaults: tuple[int, int]) -> None:
+def _read_entry(message: Message, event: Record, root: int, defaults: tuple[int, int]) -> tuple[int, int]:
     packed_root, terms = series_key(message, root)
     if terms == INVALID:
         note_flaw(message, Flaw.BAD_SERIES)
@@ -148,6 +185,7 @@ def _read_entry(message: Message, event: Record, root: int, defaults: tuple[int,
     _read_side(message, event, BID, Tag.BidPx, Tag.BidSize, defaults[BID])
     _read_side(message, event, ASK, Tag.OfferPx, Tag.OfferSize, defaults[ASK])
     seal(message, event)
+    return packed_root, terms
 
 
 @inline

@@ -87,6 +87,11 @@ DATA_TAGS |= {93: 89, 1525: 1527, 1678: 1697, 2372: 2371, 2494: 2493, 2522: 2521
 DATA_TAGS |= {2809: 2808, 2815: 2814, 43110: 42486, 43109: 42684, 43111: 42982}
 
 UNREAD = 0  # stands for a tag that no profile can name
+_INSTRUMENT = (
+    *(Tag.Symbol, Tag.SecurityID, Tag.SecurityType, Tag.PutOrCall, Tag.CFICode, Tag.StrikePrice),
+    *(Tag.MaturityDate, Tag.MaturityMonthYear, Tag.MaturityDay),
+)
+_SKIMMED = (Tag.QuoteSetID, Tag.QuoteEntryID, Tag.BidPx, Tag.OfferPx, Tag.BidSize, Tag.OfferSize)
 
 
 class Profile(NamedTuple):
@@ -100,6 +105,9 @@ class Profile(NamedTuple):
     directed_tag: int
     directed_value: Bytes
     lenient: bool
+    skims: bool  # whether quote entries use the standard tags, in the standard way
+    of_instrument: Rows  # by tag: whether it can bear on nothing in a quote entry but the series
+    identity: int  # the same for profiles that read an instrument alike
 
 
 def compile_profile(profile: FixProfile) -> Profile:
@@ -113,14 +121,23 @@ def compile_profile(profile: FixProfile) -> Profile:
         meaning[tag] = Tag[name]
     data_tag = np.zeros(MAX_TAG + 1, np.int32)
     data_tag[list(DATA_TAGS)] = list(DATA_TAGS.values())
+    of_header = meaning[[*profile.time, *profile.badge]]
+    osi_symbol = meaning[list(profile.osi_symbol)]
+    of_instrument = np.ones(MAX_TAG + 1, np.bool_)
+    of_instrument[[tag for tag in Tag if tag not in _INSTRUMENT]] = False
+    of_instrument[[*of_header, *meaning[[*DATA_TAGS, *DATA_TAGS.values()]]]] = False
+    standard = all(meaning[tag] == tag for tag in _SKIMMED)
     return Profile(
+        skims=standard and {*of_header, *osi_symbol}.isdisjoint(_SKIMMED),
+        of_instrument=of_instrument,
+        identity=hash((meaning.tobytes(), *of_header, UNREAD, *osi_symbol)),
         meaning=meaning,
         data_tag=data_tag,
         lenient=profile.lenient,
         time=meaning[list(profile.time)],
         badge=meaning[list(profile.badge)],
         badge_from_exchange=meaning[list(profile.badge_from_exchange)],
-        osi_symbol=meaning[list(profile.osi_symbol)],
+        osi_symbol=osi_symbol,
         badge_party_role=profile.badge_party_role or 0,
         directed_tag=int(meaning[profile.directed_tag or UNREAD]),
         directed_value=np.array(bytearray((profile.directed_value or "").encode()), np.uint8),

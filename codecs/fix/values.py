@@ -5,11 +5,12 @@ import numpy as np
 from ..compiled import Bytes, inline, inner
 from ..events import DOLLAR, EARLIEST, LATEST, MAX_PRICE, MAX_SIZE, SECOND
 from ..instructions import WORD
-from ..scanning import INVALID, digits, find_byte, short_digits, short_text
+from ..scanning import INVALID, digits, find_byte, short_digits, short_text, stray_bytes, whole_number
 from ..symbols import days_in_month
 
 _POINT = ord(".")
 _PLACES = 9
+_POINT_PLACES = 0x0001010101010101
 _UNITS = 10 ** np.arange(_PLACES, -1, -1)
 _WHOLE_SECONDS = len("20180614-13:30:00")
 
@@ -37,6 +38,22 @@ def _decimal(data: Bytes, start: int, end: int) -> int:
     after = -1 << (8 * (WORD - places))
     number = short_digits((text & after) | ((text << 8) & ~after), length - 1)
     return max(number * int(_UNITS[places]), INVALID)
+
+
+@inline
+def short_decimal(text: int, is_price: bool) -> int:
+    """A price or a size, from its `digit_values`. Rare forms, such as `5.`, are INVALID here."""
+    point = (text >> 4) & _POINT_PLACES if is_price else 0  # 1 in the byte that holds it
+    before = point - 1 if point else 0
+    spaced = text ^ (point * (_POINT ^ ord("0")))
+    number = whole_number((spaced & ~before) | ((spaced & before) << 8))
+    # Each digit before the point makes the others worth ten times as much.
+    unit = 100 if point else DOLLAR if is_price else 1
+    unit *= 10 if point & 0x0000010001000100 else 1
+    unit *= 100 if point & 0x0001000001010000 else 1
+    unit *= 10_000 if point & 0x0001010100000000 else 1
+    wrong = stray_bytes(spaced) | (point & before) | (spaced & (point * 0xFF))
+    return INVALID if wrong else number * unit
 
 
 @inner

@@ -21,7 +21,7 @@ from ..events import (
 from ..index import Index
 from ..integers import big16, big32
 from ..rows import layout
-from ..scanning import INVALID
+from ..scanning import INVALID, byte_sum
 from ..symbols import pack_root, pack_terms
 
 HEADER = 21
@@ -90,10 +90,8 @@ def _check(data: Bytes, packet: Record) -> int:
         return Flaw.CUT_SHORT.value
     if not looks_like_block(data, start, end) or big16(data, start + 1) != end - start:
         return Flaw.BAD_BLOCK.value
-    block, total = data[start:end], 0
-    for at in range(len(block)):
-        total += int(block[at])
-    if (total - int(block[19]) - int(block[20])) & 0xFFFF != big16(data, start + 19):
+    total = byte_sum(data, start, end) - int(data[start + 19]) - int(data[start + 20])
+    if total & 0xFFFF != big16(data, start + 19):
         return Flaw.CHECKSUM.value
     if big32(data, start + 15) >= SECOND or not EARLIEST <= _time(data, start) < LATEST:
         return Flaw.BAD_TIME.value

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...codecs.compiled import Rows
-from ...codecs.events import NEVER, Flaw
+from ...codecs.events import NEVER, Flaw, holds_damage
 from ...codecs.rows import joined
 from ...configs.errors import InputError
 from ...replay.calendar import TradeDay, trade_date
@@ -24,7 +24,7 @@ def with_times(batches: Iterator[Rows], capture: Capture) -> Iterator[Rows]:
     waiting: list[Rows] = []
     last = 0
     for events in batches:
-        timed = np.flatnonzero(events["time"]) if waiting or not events["time"].all() else None
+        timed = np.flatnonzero(events["time"]) if waiting or holds_damage(events) else None
         if timed is not None:
             end = timed[-1] + 1 if len(timed) else 0
             events, rest = events[:end], events[end:]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...codecs.catalog import Catalog
 from ...codecs.compiled import Rows
-from ...codecs.events import Flag, Flaw, Kind, blank_events
+from ...codecs.events import Flag, Flaw, Kind, blank_events, holds_damage
 from ...codecs.fix.decoder import FixDecoder
 from ...codecs.fix.tags import Profile
 from ...codecs.opra.decoder import OpraDecoder
@@ -95,8 +95,8 @@ class Reader(ABC):
             yield cut_short(length)
 
     def _tallied(self, events: Rows) -> Rows:
-        if len(flaws := _flaws(events)):
-            self._misframed += int(np.isin(flaws, _MISFRAMED).sum())
+        if holds_damage(events):
+            self._misframed += int(np.isin(_flaws(events), _MISFRAMED).sum())
         return events
 
 

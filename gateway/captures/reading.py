@@ -28,7 +28,7 @@ from .table import read_table, table_disorder
 
 CHUNK_BYTES = 2 << 20
 _IN_HAND_BYTES, _LEAST_CHUNK_BYTES = 32 << 20, 64 << 10  # all captures' chunks, and one's
-BATCH_EVENTS = 1 << 16
+BATCH_EVENTS = 1 << 14
 _BATCHES_AHEAD = 4
 
 
@@ -94,15 +94,14 @@ class CaptureReader:
         """Every event that applied, in timestamp order."""
         self._bytes_read = [0] * len(self._captures)
         sequencer = Sequencer(self._catalog, self._settings.look_ahead)
-        depth = max(1, _BATCHES_AHEAD // len(self._captures))
-        with ThreadPoolExecutor(1) as decoder, ExitStack() as stack:
+        with ExitStack() as stack:
             captures = [
-                stack.enter_context(closing(ahead(self.capture_events(source), depth, decoder)))
+                stack.enter_context(closing(self.capture_events(source)))
                 for source in range(len(self._captures))
             ]
-            yield from (events for events in sequencer.run(merged(captures)) if len(events))
+            yield from ahead(sequencer.run(merged(captures, BATCH_EVENTS)), _BATCHES_AHEAD)
 
-    def capture_events(self, source: int) -> Iterator[Rows]:
+    def capture_events(self, source: int) -> Generator[Rows, None, None]:
         capture = self._captures[source]
         read = self._log_or_packets if capture.format in READERS else self._table
         for events in with_times(read(source), capture):

@@ -3,7 +3,7 @@
 import pickle
 import shutil
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -49,7 +49,7 @@ class _SpreadReader(CaptureReader):
             if progress:
                 progress(1, self.bytes_read, self.total_bytes)
 
-    def capture_events(self, source: int) -> Iterator[Rows]:
+    def capture_events(self, source: int) -> Generator[Rows, None, None]:
         path, size, renumbering = self._decoded[source]
         read, stored = 0, self._captures[source].path.stat().st_size
         for events in spool.batches(path, size):

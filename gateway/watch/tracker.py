@@ -140,11 +140,11 @@ class Tracker:
             self.latest = max(self.latest, int(events["time"].max(initial=0)))
             yield events
 
-    def _apply(self, released: Rows, *, live: bool) -> None:
-        if live and len(released):
-            late = (released["kind"] == Kind.DAMAGE) & np.isin(released["condition"], _TOO_LATE)
-            behind = self.live and released["time"][0] < self.live.clock - SECOND
-            self.stale |= bool(late.any() or behind)
-        for day, events in by_date([released]):
+    def _apply(self, released: Iterator[Rows], *, live: bool) -> None:
+        for day, events in by_date(released):
+            if live:
+                late = (events["kind"] == Kind.DAMAGE) & np.isin(events["condition"], _TOO_LATE)
+                behind = self.live and events["time"][0] < self.live.clock - SECOND
+                self.stale |= bool(late.any() or behind)
             is_new = self.live is None or day > self.live.market.day.date
             (self.begin(day) if is_new or self.live is None else self.live).push(events)

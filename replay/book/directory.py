@@ -8,12 +8,13 @@ import numpy as np
 
 from ...codecs.compiled import Rows, inner, kernel
 from ...codecs.events import NONE
-from ...codecs.index import mixed
+from ...codecs.index import scattered
 from ...codecs.instructions import prefetch
 from ...codecs.rows import zeroed
 from .state import Book
 
 _SLOT_BITS = 0xFFFFFFFF
+_SMALL = 1 << 22
 
 
 def with_room(slots: Rows, quotes: Rows, extra: int) -> Rows:
@@ -21,14 +22,15 @@ def with_room(slots: Rows, quotes: Rows, extra: int) -> Rows:
     needed = 2 * (len(quotes) + extra)
     if needed <= len(slots):
         return slots
-    larger = zeroed(1 << needed.bit_length(), np.dtype(np.uint32))
+    spread = 2 if needed < _SMALL else 1  # fewer slots to step over, while they cost little
+    larger = zeroed(spread << needed.bit_length(), np.dtype(np.uint32))
     _list_all(larger, quotes)
     return larger
 
 
 @inner
 def _hash(badge: int, series: int) -> int:
-    return (mixed(0, badge << 32 | series) >> 32) & _SLOT_BITS
+    return scattered(badge << 32 | series) & _SLOT_BITS
 
 
 @inner

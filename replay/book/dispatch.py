@@ -5,13 +5,15 @@ from ...codecs.events import NEVER, NONE, Kind
 from ...codecs.index import MISSING, find, room
 from .accounts import exclude, set_directed
 from .doubt import cast_doubt
-from .ladder import FIRST_CAPACITY
 from .lookahead import fetch_ahead
 from .quotes import enter_quote, purge
 from .state import Action, Book, Standing
 from .status import Signal, first_in_scope, next_in_scope, signal_all
 from .trace import CAPTURED, trace
 from .trades import fill, set_order
+
+QUOTES_AT_ONCE = 32
+LEVELS_A_RUNG = 4 * QUOTES_AT_ONCE  # each quote may double two ladders as long as the longest
 
 
 @kernel
@@ -31,11 +33,28 @@ def apply_events(state: Book, events: Rows, at: int, scheduled: Rows) -> int:
                 trace(book, scheduled[0], book.timetable[cursor.entry].action)
             cursor.entry += 1
         else:
-            fetch_ahead(book, events, at)
-            _apply_event(book, event)
+            last = at
+            if event.kind == Kind.QUOTE:
+                last = _enter_quotes(book, events, at) - 1
+            else:
+                fetch_ahead(book, events, at)
+                _apply_event(book, event)
             if cursor.traced_account:
                 trace(book, event, CAPTURED)
-            at += 1
+            at = last + 1
+    return at
+
+
+@inner
+def _enter_quotes(book: Book, events: Rows, at: int) -> int:
+    """As many in a row as need no look at the timetable, the trace or the room that is left."""
+    cursor = book.cursor
+    end = min(at + (1 if cursor.traced_account else QUOTES_AT_ONCE), len(events))
+    due = book.timetable[cursor.entry].time if cursor.entry < len(book.timetable) else NEVER
+    while at < end and events[at].kind == Kind.QUOTE and events[at].time < due:
+        fetch_ahead(book, events, at)
+        enter_quote(book, events[at])
+        at += 1
     return at
 
 
@@ -61,19 +80,17 @@ def _has_room(book: Book) -> bool:
         min(len(book.directory) // 2 - cursor.quotes, room(book.holding_index)),
         min(room(book.order_index), room(book.log.classes_quoted)),
     )
-    levels = len(book.levels) - cursor.levels - 4 * max(cursor.longest_ladder, FIRST_CAPACITY)
+    levels = len(book.levels) - cursor.levels - LEVELS_A_RUNG * max(cursor.longest_ladder, 2 * QUOTES_AT_ONCE)
     steps = len(book.steps) - cursor.steps - cursor.series
     return bool(
-        min(rows, keys, len(book.log.trace) - cursor.trace_rows) > 0 and min(levels, steps) >= 0
+        min(rows, keys, levels, steps) >= QUOTES_AT_ONCE and len(book.log.trace) > cursor.trace_rows
     )
 
 
 @inner
 def _apply_event(book: Book, event: Record) -> None:
     kind = event.kind
-    if kind == Kind.QUOTE:
-        enter_quote(book, event)
-    elif kind == Kind.FILL:
+    if kind == Kind.FILL:
         fill(book, event)
     elif kind == Kind.ORDER:
         set_order(book, event)

@@ -16,7 +16,7 @@ from ..ledger import Accounts
 from ..market import Market
 from ..timetable import Told
 from . import directory, state
-from .dispatch import apply_events
+from .dispatch import LEVELS_A_RUNG, QUOTES_AT_ONCE, apply_events
 from .log import BREACH, Breach
 from .state import Book, Log
 
@@ -134,8 +134,8 @@ class BookKeeper:
             holding_index=book.holding_index.with_room(_SPARE),
             orders=grown(book.orders, int(cursor.orders) + _SPARE),
             order_index=book.order_index.with_room(_SPARE),
-            levels=grown(book.levels, int(cursor.levels + 4 * cursor.longest_ladder) + 8 * _SPARE),
-            steps=self._steps.with_room(int(cursor.series) + events),
+            levels=grown(book.levels, int(cursor.levels + LEVELS_A_RUNG * cursor.longest_ladder) + 8 * _SPARE),
+            steps=self._steps.with_room(int(cursor.series) + events + QUOTES_AT_ONCE),
             log=book.log._replace(
                 classes_quoted=book.log.classes_quoted.with_room(_SPARE),
                 trace=grown(book.log.trace, int(cursor.trace_rows) + _SPARE),

@@ -3,9 +3,10 @@
 from ...codecs.compiled import Rows, inner
 from ...codecs.instructions import prefetch
 from .directory import expect_quote, expect_slot
+from .ladder import TOP_RUNGS
 from .state import Book
 
-_LEAD = 6  # events; each stage reads what the stage before it fetched this much earlier
+_LEAD = 8  # events; each stage reads what the stage before it fetched this much earlier
 
 
 @inner
@@ -13,9 +14,11 @@ def fetch_ahead(book: Book, events: Rows, at: int) -> None:
     if at + 2 * _LEAD >= len(events):
         return
     far, near = events[at + 2 * _LEAD], events[at + _LEAD]
+    prefetch(events, at + 3 * _LEAD)
     expect_slot(book, far.badge, far.series)
     prefetch(book.series, far.series)
     expect_quote(book, near.badge, near.series)
     for side in range(2):
         ladder = book.series[near.series].ladders[side]
         prefetch(book.levels, ladder.start + ladder.count - 1)
+        prefetch(book.levels, ladder.start + ladder.count - TOP_RUNGS)

@@ -1,6 +1,6 @@
 """Each badge's firm quote in each series: entered, and purged."""
 
-from ...codecs.compiled import Record, inner
+from ...codecs.compiled import Record, inline, inner
 from ...codecs.events import ASK, BID, NONE, OMITTED
 from ...codecs.index import MISSING, find, store
 from .accounts import account_of, note_first_quote, set_standing
@@ -43,13 +43,10 @@ def is_live(quote: Record) -> bool:
     return bool(quote.size[BID] > 0 or quote.size[ASK] > 0)
 
 
-@inner
+@inline
 def set_side(book: Book, series: Record, quote: Record, side: int, price: int, size: int) -> None:
-    if price == quote.price[side]:
-        add_size(book, series, side, price, size - quote.size[side])
-    else:
-        add_size(book, series, side, quote.price[side], -quote.size[side])
-        add_size(book, series, side, price, size)
+    add_size(book, series, side, quote.price[side], -quote.size[side])
+    add_size(book, series, side, price, size)
     quote.price[side], quote.size[side] = price, size
 
 

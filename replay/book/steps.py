@@ -1,19 +1,19 @@
 """Steps: the changes to an open series after each of which an update may be due."""
 
-from ...codecs.compiled import Record, inner
+from ...codecs.compiled import Record, inline, inner
 from ...codecs.events import ASK, BID
 from .ladder import write_top
 from .state import Book, Move
 
 
-@inner
+@inline
 def take_step(book: Book, number: int, move: int, event: Record) -> None:
     """Record the series' top, in a new step or in the one that this event belongs to."""
     series, cursor = book.series[number], book.cursor
     if not series.status.is_open and move != Move.SHUT:
         return
     at = series.step - 1 - cursor.first_step
-    if at < 0 or not _belongs(book.steps[at], move, event):
+    if move == Move.QUOTE_OR_ORDER or at < 0 or not _belongs(book.steps[at], move, event):
         at = cursor.steps
         cursor.steps += 1
         series.step = cursor.first_step + cursor.steps

@@ -51,7 +51,8 @@ class FeedJudge:
             earliest = messages["time"][uncertain]
             messages["time"][uncertain] = messages["reference"][uncertain]
             messages["reference"][uncertain] = earliest
-        self._messages.extend(self._reorder.push(messages, horizon))
+        for ready in self._reorder.push(messages, horizon):
+            self._messages.extend(ready)
         cursor, done = self._cursor, False
         while not done:
             self._findings = grown(self._findings, int(cursor.longest_queue) + _SPARE)

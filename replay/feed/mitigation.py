@@ -9,7 +9,7 @@ from ...codecs.instructions import prefetch
 from ...codecs.rows import grown, layout, selected
 from ...configs.errors import InputError
 from ..book.state import Move
-from .rule import EMPTY, Reason, load, save, update_due
+from .rule import EMPTY, Reason, differ, load, save, update_due
 
 CHANGE = layout(
     time="i8",
@@ -24,7 +24,7 @@ CHANGE = layout(
     move="u1",
     reason="u1",
 )
-_LEAD = 8  # steps
+_LEAD = 16  # steps
 _SERIES = layout(top=("i8", 4), last=("i8", 4), threshold="i8", changes="i8", due="i8")
 
 
@@ -79,10 +79,8 @@ def _mitigate(steps: Rows, all_series: Rows, changes: Rows, decrements: bool, wa
             change.traded[side] = step.traded[side] if decrements and step.move == Move.FILL else 0
         last, top = load(series.last), EMPTY if step.move == Move.SHUT else load(step.top)
         reason, update = update_due(last, top, change.traded, series.threshold)
-        moved = top != load(series.top) or reason != Reason.NOT_DUE
-        if not (moved or restarts):
-            continue
-        count += wanted
+        moved = differ(top, load(series.top)) | (reason != Reason.NOT_DUE)
+        count += wanted & (moved | restarts)  # or else this row is written over
         change.time, change.source, change.offset = step.time, step.source, step.offset
         change.series, change.move, change.reason, change.next = step.series, step.move, reason, 0
         save(change.top, top)

@@ -35,6 +35,12 @@ def save(stored: Rows, top: Top) -> None:
 
 
 @inner
+def differ(first: Top, second: Top) -> bool:
+    bid, ask = first[0] ^ second[0] | first[1] ^ second[1], first[2] ^ second[2] | first[3] ^ second[3]
+    return bid | ask != 0
+
+
+@inner
 def shown_by(message: Record) -> Top:
     """A side with no size is empty, whatever its price, and a 0.00 bid adds nothing."""
     bid, bid_size = message.price[BID], int(message.size[BID])
@@ -46,13 +52,11 @@ def shown_by(message: Record) -> Top:
 
 @inner
 def reason_due(last: Top, top: Top, threshold: int) -> int:
-    if top[0] != last[0] or top[2] != last[2]:
-        return Reason.PRICE.value
-    if top[1] < last[1] or top[3] < last[3]:
-        return Reason.DECREASE.value
-    if _grew(last[1], top[1], threshold) or _grew(last[3], top[3], threshold):
-        return Reason.INCREASE.value
-    return Reason.NOT_DUE.value
+    """With no branch, since the processor could not guess the answer."""
+    grew = _grew(last[1], top[1], threshold) | _grew(last[3], top[3], threshold)
+    reason = Reason.INCREASE.value if grew else Reason.NOT_DUE.value
+    reason = Reason.DECREASE.value if (top[1] < last[1]) | (top[3] < last[3]) else reason
+    return Reason.PRICE.value if (top[0] != last[0]) | (top[2] != last[2]) else reason
 
 
 @inner
@@ -71,4 +75,4 @@ def update_due(last: Top, top: Top, traded: Rows, threshold: int) -> tuple[int, 
 
 @inner
 def _grew(last: int, size: int, threshold: int) -> bool:
-    return size > last and (size - last) * _MILLION >= last * threshold
+    return (size > last) & ((size - last) * _MILLION >= last * threshold)

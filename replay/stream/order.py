@@ -4,38 +4,51 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...codecs.compiled import Record, Rows, inner, kernel
+from ...codecs.compiled import Record, Rows, kernel
 from ...codecs.events import EVENT, NEVER, Flag, Kind
-from ...codecs.rows import Backlog, selected
+from ...codecs.rows import Backlog, layout, record, selected
 
 _AFTER_EVERY_FILE = 2**32
 _BY_SEQUENCE = int(Flag.FEED | Flag.HELD)
+_MOST_RELEASED = 1 << 15  # in one batch, though a burst may set millions free at once
+_CURSOR = layout(
+    checked="i8",  # how many of the held events
+    time="i8",  # this and the next are the furthest place among those
+    tie="i8",
+    unsorted="i8",  # one past the last straggler, which belongs before an event that it follows
+    straggler_time="i8",  # the earliest
+)
 
 
 class Reorder:
     """Sorts by time, then file, then position. The feed's ties go last, by sequence number."""
 
     def __init__(self) -> None:
-        self._held = Backlog(EVENT)
-        self._earliest = NEVER
+        self.held = Backlog(EVENT)
+        self._cursor = record(_CURSOR, straggler_time=NEVER)
 
-    def push(self, events: Rows, horizon: int) -> Rows:
-        """The events before `horizon`, which the caller promises no later event will precede."""
-        held = self._held
-        kept, earliest = _append_live(events, held.with_room(len(events)), len(held))
-        held.keep(kept)
-        self._earliest = min(self._earliest, earliest)
-        if self._earliest >= horizon:
-            return events[:0]
-        ready, in_order = _ready(held.rows, horizon)
-        if not in_order:
-            rows = held.rows[:ready]
+    def push(self, events: Rows, horizon: int) -> Iterator[Rows]:
+        self.held.extend(events)
+        return self.release(len(self.held), horizon)
+
+    def release(self, count: int, horizon: int) -> Iterator[Rows]:
+        """Of the first `count` held, those before `horizon`, which no later event may precede."""
+        held, cursor = self.held, self._cursor
+        _find_stragglers(held.rows[:count], cursor)
+        if cursor.straggler_time < horizon:
+            rows = held.rows[: cursor.unsorted]
             feed = rows["flags"] & _BY_SEQUENCE != 0
             ties = np.where(feed, rows["sequence"] + _AFTER_EVERY_FILE, rows["source"])
             held.replace(selected(rows, np.lexsort((ties, rows["time"]))))
-            ready = int(np.searchsorted(rows["time"], horizon))
-        self._earliest = horizon if ready < len(held) else NEVER
-        return held.take(ready)
+            cursor.straggler_time = NEVER
+        more = count > 0
+        while more:
+            ready = np.empty(min(cursor.checked, _MOST_RELEASED), EVENT)
+            taken, live = _take(held.rows, cursor, horizon, ready)
+            held.drop(taken)
+            more = live == _MOST_RELEASED
+            if live:
+                yield ready[:live]
 
 
 def in_time_order(batches: Iterable[Rows], disorder: int) -> Iterator[Rows]:
@@ -43,36 +56,37 @@ def in_time_order(batches: Iterable[Rows], disorder: int) -> Iterator[Rows]:
     reorder, reached = Reorder(), 0
     for events in batches:
         reached = max(reached, int(events["time"].max(initial=0)))
-        yield reorder.push(events, reached - disorder)
-    yield reorder.push(np.zeros(0, EVENT), NEVER)
+        yield from reorder.push(events, reached - disorder)
+    yield from reorder.push(np.zeros(0, EVENT), NEVER)
 
 
 @kernel
-def _append_live(events: Rows, held: Rows, count: int) -> tuple[int, int]:
-    earliest = NEVER
-    for at in range(len(events)):
-        if events[at].kind != Kind.VOID:
-            held[count] = events[at]
-            earliest = min(earliest, events[at].time)
-            count += 1
-    return count, earliest
-
-
-@inner
-def _place(event: Record) -> tuple[int, int]:
-    return (
-        event.time,
-        event.sequence + _AFTER_EVERY_FILE if event.flags & _BY_SEQUENCE else event.source,
-    )
+def _find_stragglers(events: Rows, cursor: Record) -> None:
+    furthest = cursor.time, cursor.tie
+    for at in range(cursor.checked, len(events)):
+        event = events[at]
+        if event.kind == Kind.VOID:
+            continue
+        tie = event.sequence + _AFTER_EVERY_FILE if event.flags & _BY_SEQUENCE else event.source
+        if event.time - (tie < furthest[1]) >= furthest[0]:
+            furthest = event.time, tie
+        else:
+            cursor.unsorted, cursor.straggler_time = at + 1, min(cursor.straggler_time, event.time)
+    cursor.checked = len(events)
+    cursor.time, cursor.tie = furthest
 
 
 @kernel
-def _ready(events: Rows, horizon: int) -> tuple[int, bool]:
-    """One past the last event before `horizon`, and whether all up to there are in order."""
-    end = len(events)
-    while end > 0 and events[end - 1].time >= horizon:
-        end -= 1
-    for at in range(1, end):
-        if _place(events[at]) < _place(events[at - 1]):
-            return end, False
-    return end, True
+def _take(events: Rows, cursor: Record, horizon: int, ready: Rows) -> tuple[int, int]:
+    """How many events it passed, and how many of them are live and now in `ready`."""
+    taken, live, checked = 0, 0, cursor.checked
+    while taken < checked and live < len(ready):
+        if events[taken].kind != Kind.VOID:
+            if events[taken].time >= horizon:
+                break
+            ready[live] = events[taken]
+            live += 1
+        taken += 1
+    cursor.checked -= taken
+    cursor.unsorted -= taken
+    return taken, live

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...codecs.catalog import Catalog
-from ...codecs.compiled import Rows, by_reference, inner, kernel
+from ...codecs.compiled import Record, Rows, by_reference, inline, inner, kernel
 from ...codecs.events import EVENT, NEVER, NONE, UNSEQUENCED, Flag, Flaw, Kind, message_end
 from ...codecs.index import Index, room
-from ...codecs.rows import Backlog, grown, record
+from ...codecs.rows import grown, record
 from ...configs.settings import LookAhead
 from .answers import apply_answer, is_answer, note_request, release
 from .connections import complete_market_data, disconnect, name_badges, note_quoter, thin_heartbeats
@@ -36,8 +36,8 @@ _KEYS = 3  # in `named`, for each message
 class Sequencer:
     def __init__(self, catalog: Catalog, look_ahead: LookAhead) -> None:
         self._catalog = catalog
-        self._events = Backlog(EVENT)
         self._reorder = Reorder()
+        self._events = self._reorder.held  # those that are settled, then those in the window
         self._disorder = max(look_ahead.out_of_order.ns, look_ahead.retransmission.ns)
         self._cursor = record(
             CURSOR,
@@ -66,10 +66,10 @@ class Sequencer:
 
     def run(self, batches: Iterable[Rows]) -> Iterator[Rows]:
         for events in batches:
-            yield self.push(events)
-        yield self.finish()
+            yield from self.push(events)
+        yield from self.finish()
 
-    def push(self, events: Rows) -> Rows:
+    def push(self, events: Rows) -> Iterator[Rows]:
         """Takes whole messages, and changes them in place."""
         done = 0
         while done < len(events):
@@ -77,28 +77,25 @@ class Sequencer:
             self._events.keep(int(self._cursor.end - self._cursor.first))
         return self._released(final=False)
 
-    def finish(self) -> Rows:
+    def finish(self) -> Iterator[Rows]:
         return self.hurry(self.position)
 
     @property
     def position(self) -> int:
         return int(self._cursor.end)
 
-    def hurry(self, position: int) -> Rows:
+    def hurry(self, position: int) -> Iterator[Rows]:
         """Release all that came before `position`, without waiting out the look-ahead."""
         _admit(self._with_room(0), np.zeros(0, EVENT), 0, position)
         return self._released(final=True)
 
-    def _released(self, *, final: bool) -> Rows:
-        settled = self._events.rows[: self._cursor.settled - self._cursor.first]
+    def _released(self, *, final: bool) -> Iterator[Rows]:
         horizon = NEVER if final else int(self._cursor.settled_at) - self._disorder
-        ready = self._reorder.push(settled, horizon)
-        self._events.drop(len(settled))
-        self._cursor.first = self._events.first
-        return ready
+        return self._reorder.release(int(self._cursor.settled) - self._events.first, horizon)
 
     def _with_room(self, events: int) -> Window:
         window, cursor = self._window, self._cursor
+        cursor.first = self._events.first
         names, spare = self._catalog.name_count, 128 * _SPARE
         connections = grown(window.connections, names)
         connections["peer"][:names] = self._catalog.tables.names["peer"][:names]
@@ -161,7 +158,8 @@ def _admit_message(window: Window, message: Rows) -> None:
     for at in range(len(message)):
         event = append(window, message[at])
         cursor.clock = max(cursor.clock, event.time)
-        _follow(window, window.cursor.end - 1)
+        if not _is_routine(window, event):
+            _follow(window, cursor.end - 1)
     if message[0].span != UNSEQUENCED:
         connection = window.connections[message[0].connection]
         connection.last_sent = max(connection.last_sent, message[0].time)
@@ -196,6 +194,14 @@ def _catch_up(window: Window, message: Rows) -> None:
         event.time = clock - waits
     if own_time:
         report(window, flaw, message[0]).reference = own_time
+
+
+@inline
+def _is_routine(window: Window, event: Record) -> bool:
+    """Whether it is a further quote in a message or block, from which nothing follows."""
+    if event.kind == Kind.QUOTE and event.flags & Flag.CONTINUES:
+        return bool(window.connections[event.connection].last_badge == event.badge)
+    return bool(event.kind == Kind.DISSEMINATED and event.flags & Flag.FEED)
 
 
 @inner
@@ -234,16 +240,22 @@ def _settle(window: Window, horizon: int, end: int) -> None:
     cursor = window.cursor
     while cursor.settled < end and event_at(window, cursor.settled).time < horizon:
         event = event_at(window, cursor.settled)
-        if is_answer(event):
-            apply_answer(window, event, True)
-        elif event.flags & Flag.ANSWERABLE and not event.flags & Flag.CONTINUES:
-            release(window, cursor.settled, event)
-        elif event.kind == Kind.FILL:
-            release_fill(window, cursor.settled)
-        if event.kind == Kind.DAMAGE and event.condition != Flaw.OUT_OF_ORDER:
-            event.reference = 0  # it was the key of a quote or an order
-        if event.kind == Kind.HEARTBEAT:
-            event.badge = event.series = event.underlying = NONE
+        if event.kind not in (Kind.QUOTE, Kind.DISSEMINATED) or not event.flags & Flag.CONTINUES:
+            _let_go(window, event)
         cursor.settled += 1
         if not event.flags & Flag.HELD:  # which may be ahead of those that follow it
             cursor.settled_at = max(cursor.settled_at, event.time)
+
+
+@inner
+def _let_go(window: Window, event: Record) -> None:
+    if is_answer(event):
+        apply_answer(window, event, True)
+    elif event.flags & Flag.ANSWERABLE and not event.flags & Flag.CONTINUES:
+        release(window, window.cursor.settled, event)
+    elif event.kind == Kind.FILL:
+        release_fill(window, window.cursor.settled)
+    if event.kind == Kind.DAMAGE and event.condition != Flaw.OUT_OF_ORDER:
+        event.reference = 0  # it was the key of a quote or an order
+    if event.kind == Kind.HEARTBEAT:
+        event.badge = event.series = event.underlying = NONE

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ...codecs.compiled import Record, Rows, inner
+from ...codecs.compiled import Record, Rows, inline, inner
 from ...codecs.events import SECOND, Flag, Kind, begin_event
 from ...codecs.index import Index
 from ...codecs.rows import layout
@@ -58,12 +58,12 @@ class Window(NamedTuple):
     shown_stocks: Rows
 
 
-@inner
+@inline
 def event_at(window: Window, position: int) -> Record:
     return window.events[position - window.cursor.first]
 
 
-@inner
+@inline
 def append(window: Window, event: Record) -> Record:
     cursor = window.cursor
     window.events[cursor.end - cursor.first] = event
