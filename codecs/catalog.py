@@ -171,7 +171,9 @@ def _nones(numbers: Rows) -> Rows:
 @inner
 def has_room(tables: Tables, entries: int, text_bytes: int) -> bool:
     usage = tables.usage
-    series = min(room(tables.series_index), room(tables.spelling_index), len(tables.symbols) - usage.series)
+    series = min(
+        room(tables.series_index), room(tables.spelling_index), len(tables.symbols) - usage.series
+    )
     names = min(room(tables.name_index), len(tables.names) - usage.names)
     within_limits = usage.series <= MAX_SERIES and (usage.spells_orders or usage.names <= MAX_NAMES)
     return bool(
@@ -218,12 +220,11 @@ def text_key(data: Bytes, start: int, end: int, seed: int) -> int:
     """A 64-bit hash that is NONE for empty text only."""
     if end <= start:
         return NONE
-    key = mixed(seed, end - start)
+    key = (seed + end - start) * _SALT
     while end - start > WORD:
         key = mixed(key, word_at(data, start))
         start += WORD
     key = mixed(key, short_text(data, start, end - start))
-    key = mixed(key, 0)
     key ^= (key >> 32) & 0xFFFFFFFF  # so that the low bits too depend on every byte
     return key if key != NONE else 1
 

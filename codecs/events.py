@@ -139,10 +139,10 @@ def begin_event(events: Rows, at: int, kind: int) -> Record:
 
 @kernel
 def holds_damage(events: Rows) -> bool:
-    for at in range(len(events)):
-        if events[at].kind == Kind.DAMAGE:
-            return True
-    return False
+    at = 0
+    while at < len(events) and events[at].kind != Kind.DAMAGE:
+        at += 1
+    return at < len(events)
 
 
 @inner

@@ -89,7 +89,9 @@ def room(index: Index) -> int:
 @inner
 def expect(index: Index, first: int, second: int) -> None:
     """Start fetching what a look-up will soon need."""
-    prefetch(index.slots, _home(index, first, second))
+    at = _home(index, first, second)
+    prefetch(index.slots, at)
+    prefetch(index.slots, at + 1)
 
 
 @inner

@@ -1,6 +1,7 @@
 """Single machine instructions that Numba has no words for. LLVM makes them portable."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -18,7 +19,7 @@ _BYTE, _INT32, _INT64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any, span: int) -> Any:
     parts = context.make_array(array_type)(context, builder, array)
-    if context.enable_boundscheck and span:
+    if context.enable_boundscheck:
         for end in (at, builder.add(at, _INT64(span - 1))):
             index = builder.select(builder.icmp_signed("<", end, _INT64(0)), parts.nitems, end)
             cgutils.do_boundscheck(context, builder, index, parts.nitems)
@@ -56,7 +57,9 @@ def _places_of(_typing: Any, data: Any, _at: Any, _byte: Any) -> Any:
 def _sum_of(_typing: Any, data: Any, _at: Any, _count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         shape, wide = ir.VectorType(_BYTE, VECTOR), ir.VectorType(_INT32, VECTOR)
-        counted = builder.icmp_unsigned("<", shape(list(range(VECTOR))), _spread(builder, arguments[2]))
+        counted = builder.icmp_unsigned(
+            "<", shape(list(range(VECTOR))), _spread(builder, arguments[2])
+        )
         loaded = _load(context, builder, signature, arguments, shape, VECTOR)
         add = cgutils.get_or_insert_function(
             builder.module, ir.FunctionType(_INT32, [wide]), f"llvm.vector.reduce.add.v{VECTOR}i32"
@@ -94,8 +97,10 @@ def _rows_at(_typing: Any, _address: Any, _count: Any, like: Any) -> Any:
 
 
 def _prefetch(_typing: Any, rows: Any, _at: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature.args[0], arguments[0], arguments[1], 0)
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        table = context.make_array(rows)(context, builder, arguments[0])
+        width = [builder.extract_value(table.shape, axis) for axis in range(1, rows.ndim)]
+        address = builder.gep(table.data, [reduce(builder.mul, width, arguments[1])])
         pointer = _BYTE.as_pointer()
         shape = ir.FunctionType(ir.VoidType(), [pointer, _INT32, _INT32, _INT32])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")

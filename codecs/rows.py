@@ -1,5 +1,6 @@
 """Structured arrays as kernels use them: declared by field name, grown by Python."""
 
+import mmap
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,11 @@ _LARGE = 64 << 20  # bytes from which a backlog spends time to save memory
 
 def layout(**fields: Any) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
+
+
+def packed_layout(**fields: Any) -> np.dtype[np.void]:
+    """With no padding, for a table of tens of millions of rows."""
+    return np.dtype(list(fields.items()))
 
 
 class _Record(np.void):  # type: ignore[misc]
@@ -35,6 +41,12 @@ def zeroed(shape: int | tuple[int, ...], dtype: np.dtype[Any]) -> Rows:
     block = np.zeros(size + 2 * _HUGE_PAGE, np.uint8)  # NumPy asks for them from 4 MiB on
     start = -block.ctypes.data % _HUGE_PAGE
     return block[start : start + size].view(dtype).reshape(shape)
+
+
+def sparse(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Rows:
+    """As np.zeros, but on small pages, each of which takes memory only once it is written."""
+    pages = mmap.mmap(-1, int(np.prod(shape)) * dtype.itemsize, access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, dtype).reshape(shape)
 
 
 def record(dtype: np.dtype[np.void], **values: Any) -> Record:

@@ -64,6 +64,7 @@ def _firmquote(
 def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # unused, and its threads spin at start
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "muzzy_decay_ms:0")  # Polars hands memory back
     sys.setswitchinterval(_THREAD_TURN_SECONDS)
     _allow_many_files()
     status = _status(sys.argv[1:])

@@ -55,7 +55,7 @@ class Replay:
         self._guess = Facts(has_book=not all(packets), has_feed=any(packets) and checks_feed)
 
     def results(self, scope: Scope, emit: Path | None = None) -> Iterator[DayResult]:
-        return (replay.result() for replay in self._standing(DayReplay, scope, emit))
+        return map(DayReplay.result, self._standing(DayReplay, scope, emit))
 
     def _standing(
         self, begin: Callable[..., Pass], scope: Scope, emit: Path | None = None

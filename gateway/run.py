@@ -74,6 +74,7 @@ def _run(request: Request, progress: Progress | None) -> list[Day]:
             if request.on_result:
                 request.on_result(replay, result)
             finished.append((result.day, result.directed_before, result.directed))
+            del result  # or two days would be in memory at once
         if not finished:
             names = ", ".join(map(str, request.paths))
             raise InputError(f"{names}: no event falls in a trading day; give that day's captures")

@@ -34,7 +34,7 @@ from .verdicts import Day
 @dataclass(frozen=True, kw_only=True)
 class DayResult:
     day: Day
-    ledger: Callable[[], Iterator[pl.DataFrame]]  # in parts, of which the first has no rows
+    ledger: Callable[[bool], Iterator[pl.DataFrame]]  # eligible or not; the first part is empty
     intraday: pl.DataFrame
     dissemination: pl.DataFrame  # by class
     findings: pl.DataFrame
@@ -110,6 +110,7 @@ class DayReplay:
         for stage, foresight in enumerate(self._foresight, 1):
             for ready in foresight.finish():
                 self.push(ready, stage)
+        self._foresight = []  # they refer back to the day, which would outlive its last use
 
     @property
     def is_trading(self) -> bool:
@@ -137,6 +138,7 @@ class DayReplay:
         """Call once, after a pass that stands."""
         self._keeper.release()
         market, book, survey = self.market, self._keeper.book, self._survey
+        accounts = self._accounts
         report_breaches(book, market, self._findings)
         present = {market.member_of(name) for name in survey.parties()}
         absent = sorted({member for member, _ in market.roles} - present)
@@ -144,7 +146,7 @@ class DayReplay:
         losses = list(self._doubts().report(set(judged), self._findings))
         if market.settings.book == "partial":
             judged = [member for member in judged if member in present]
-        verdicts = (quoting_verdict(part, market.settings) for part in self._accounts.parts(judged))
+        verdicts = (quoting_verdict(part, market.settings) for part in accounts.parts(judged))
         opening = judge_opening(book, market, absent, self._findings)
         dissemination, classes = self._feed.summary(absent, survey.count(Kind.ORDER) > 0)
         day = Day(
@@ -160,8 +162,10 @@ class DayReplay:
         )
         return DayResult(
             day=day,
-            ledger=lambda: chain([self._accounts.no_rows()], self._accounts.parts(judged)),
-            intraday=self._accounts.intraday(judged),
+            ledger=lambda eligible: chain(
+                [accounts.no_rows()], accounts.parts(judged, eligible=eligible)
+            ),
+            intraday=accounts.intraday(judged),
             dissemination=classes,
             findings=self._findings.table(),
             market=market,

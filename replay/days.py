@@ -72,6 +72,7 @@ class Days:
             replay.flush()
             if not replay.is_trading:
                 self.idle_dates.add(day)
+                del replay
                 continue
             if revised := replay.finish():
                 # The days after it wait too, since they start from its directed state.
@@ -80,6 +81,7 @@ class Days:
                 self._directed_after[day] = replay.directed()
                 yield replay
             previous, directed = day, replay.directed()
+            del replay  # or two days would be in memory at once
 
 
 def by_date(stream: Iterable[Rows]) -> Iterator[tuple[date, Rows]]:

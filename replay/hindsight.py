@@ -86,17 +86,13 @@ def _classes_of_roots(market: Market, survey: Survey) -> dict[str, str]:
 
 
 def _more_series(market: Market, survey: Survey) -> frozenset[int]:
-    found = survey.series["seen" if market.reference.series is None else "listed"]
-    return frozenset(
-        np.setdiff1d(
-            np.flatnonzero(found), market.session.given_series["number"].to_numpy()
-        ).tolist()
-    )
+    field = "seen" if market.reference.series is None else "listed"
+    return frozenset(survey.series_beyond(market.session.given_series["number"], field).tolist())
 
 
 def _ran_past_schedule(market: Market, book: Book, survey: Survey) -> bool:
     """Whether a series that no captured close ends was left open through events after its time."""
-    series = book.series[survey.series_of(market)]
-    closes = book.classes["closes"][series["option_class"]]
-    left_open = series["status"]["is_open"] | series["status"]["close_assumed"]
+    known, status = survey.series_of(market), book.series["status"]
+    closes = book.classes["closes"][book.series["option_class"][known]]
+    left_open = status["is_open"][known] | status["close_assumed"][known]
     return bool((left_open & (closes <= survey.last)).any())

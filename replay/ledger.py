@@ -7,8 +7,10 @@ import polars as pl
 
 from ..codecs.compiled import Rows
 from ..codecs.index import Index
+from ..codecs.rows import sparse, zeroed
 from ..configs.settings import Duty, Role
 from .book import state
+from .book.enrolment import LISTING, list_by_member, open_accounts
 from .book.state import BIN, CAUSES, DIRECTED_ROLE, OWN_ROLE, Ledger, Standing
 from .market import Market
 
@@ -20,6 +22,7 @@ _BESIDE = {
     "doubtful_unquoted_ns": state.DOUBTED_UNQUOTED,
 }
 SINCE_FIRST_QUOTE = "eligible_since_first_quote_ns"
+_Times = dict[int, Rows]  # by standing, where there is any
 
 
 class Accounts:
@@ -46,14 +49,21 @@ class Accounts:
         if owned is not None:
             self.counts *= owned[market.listed["number"].to_numpy()]
         self.firsts = np.cumsum(self.counts, dtype=np.int64) - self.counts + 1
+        numbers = market.listed["number"].to_numpy()
+        self._listed_at = np.zeros(numbers.max(initial=0) + 1, np.uint32)  # by series number
+        self._listed_at[numbers] = np.arange(len(numbers))
         self.ledger = self._open()
 
     def _open(self) -> Ledger:
         market, settings = self._market, self._market.settings
-        accounts = self._blank_accounts()
+        accounts = zeroed(int(self.counts.sum()) + 1, state.ACCOUNT)
         members = np.zeros(len(market.members), state.MEMBER)
-        members["accounts"] = np.bincount(accounts["member"], minlength=len(members))
-        members["first_account"] = np.cumsum(members["accounts"]) - members["accounts"]
+        member_accounts = np.empty(len(accounts), np.int32)
+        seated, specialists = (
+            self._seats[name].to_numpy(writable=True) for name in ("member", "is_specialist")
+        )
+        open_accounts(self._listings(), seated, specialists, accounts)
+        list_by_member(accounts, members, member_accounts)
         members["is_assigned"][self._seats["member"].to_numpy()] = True
         placed = self._seats.with_columns(place=pl.int_range(pl.len()).over("underlying"))
         seats = {
@@ -61,39 +71,29 @@ class Accounts:
             for member, underlying, is_specialist, place in placed.iter_rows()
         }
         bins = (market.day.end - market.day.start) // BIN + 1
+        planes = 2, state.DOUBTED_QUOTED + 1
         return Ledger(
             accounts=accounts,
             # Laid out so that a standing that never occurs takes no memory.
-            spent=np.zeros((2, state.DOUBTED_QUOTED + 1, len(accounts)), np.int64),
+            spent=sparse((*planes, len(accounts)), np.dtype(np.int64)),
+            has_time=np.zeros(planes, np.bool_),
             before_first_quote=np.full(len(accounts) if settings.counting else 0, -1, np.int64),
             intraday=np.zeros((len(members), len(state.ROLES), 2, bins), state.INTRADAY),
             members=members,
-            member_accounts=np.argsort(accounts["member"], kind="stable").astype(np.int32),
+            member_accounts=member_accounts,
             seats=Index.empty().with_entries(seats),
         )
 
-    def _blank_accounts(self) -> Rows:
-        listed, roles = self._market.listed, self._market.settings.roles
-        accounts = np.zeros(int(self.counts.sum()) + 1, state.ACCOUNT)
-        rows = accounts[1:]
-
-        def each(values: Rows) -> Rows:
-            return np.repeat(values, self.counts)
-
-        def exempt(duty: Duty | None) -> Rows:
-            reasons = [listed[reason].to_numpy() for reason in (duty.exempt if duty else ())]
-            return each(np.logical_or.reduce([np.zeros(len(listed), np.bool_), *reasons]))
-
-        seat = each((self._first_seat - self.firsts).astype(np.int32))
-        seat += np.arange(1, len(accounts), dtype=np.int32)
-        rows["member"] = self._seats["member"].to_numpy()[seat]
-        rows["is_specialist"] = specialist = self._seats["is_specialist"].to_numpy()[seat]
-        rows["series"] = each(listed["number"].to_numpy().astype(np.int32))
-        rows["exempt"][:, OWN_ROLE] = np.where(
-            specialist, exempt(roles.specialist), exempt(roles.market_maker)
-        )
-        rows["exempt"][:, DIRECTED_ROLE] = exempt(roles.directed)
-        return accounts
+    def _listings(self) -> Rows:
+        listed = self._market.listed
+        rows = np.zeros(len(listed), LISTING)
+        rows["series"], rows["first_seat"] = listed["number"].to_numpy(), self._first_seat
+        rows["accounts"] = self.counts
+        for place, role in enumerate(state.ROLES):
+            duty: Duty | None = getattr(self._market.settings.roles, role)
+            for reason in duty.exempt if duty else ():
+                rows["exempt"][:, place] |= listed[reason].to_numpy()
+        return rows
 
     def number(self, member: str, series: str) -> int:
         """0 if there is no such account."""
@@ -106,35 +106,44 @@ class Accounts:
         )
         return next((at for at in numbers if self.ledger.accounts["member"][at] == wanted), 0)
 
-    def parts(self, members: Sequence[str], spent: Rows | None = None) -> Iterator[pl.DataFrame]:
+    def parts(
+        self, members: Sequence[str], spent: Rows | None = None, *, eligible: bool = True
+    ) -> Iterator[pl.DataFrame]:
         """The ledger in order, a member and role at a time, since a market's is too big to hold.
 
-        It has a row for each series that was open for any time in that role. `spent` stands in
-        for the accounts' own times.
+        It has a row for each series with eligible time in that role, or else for each that was
+        open with none. `spent` stands in for the accounts' own times.
         """
         ledger = self.ledger
-        spent = ledger.spent if spent is None else spent
+        has_time: Rows = ledger.has_time if spent is None else np.asarray(spent.any(axis=2))
+        by_role = [
+            {int(standing): times[standing] for standing in np.flatnonzero(standings)}
+            for times, standings in zip(
+                ledger.spent if spent is None else spent, has_time, strict=True
+            )
+        ]
+        if not (eligible or has_time[:, [Standing.EXCLUDED, Standing.EXEMPT]].any()):
+            return
         for member in members:
             row = ledger.members[self._market.members.number(member)]
             numbers = ledger.member_accounts[row["first_account"] :][: row["accounts"]]
             specialist = ledger.accounts["is_specialist"][numbers]
-            for part in (
-                self._part(member, "directed", numbers[~specialist], spent),
-                self._part(member, "market_maker", numbers[~specialist], spent),
-                self._part(member, "specialist", numbers[specialist], spent),
-            ):
-                if len(part):
-                    yield part
+            for role in sorted(state.ROLES):
+                times = by_role[DIRECTED_ROLE if role == "directed" else OWN_ROLE]
+                own = numbers[specialist == (role == "specialist")] if times else numbers[:0]
+                own, gathered = _with_time(own, times, eligible=eligible)
+                if len(own):
+                    yield self._part(member, role, own, gathered)
 
     def no_rows(self) -> pl.DataFrame:
-        return self._part("", "market_maker", np.zeros(0, np.int32), self.ledger.spent)
+        return self._part("", "market_maker", np.zeros(0, np.int32), {})
 
-    def _part(self, member: str, role: Role, numbers: Rows, times: Rows) -> pl.DataFrame:
-        spent = times[DIRECTED_ROLE if role == "directed" else OWN_ROLE][:, numbers]
-        used = spent.any(axis=0)
-        spent, numbers = spent[:, used], numbers[used]
-        rows = np.searchsorted(self.firsts, numbers, "right") - 1
-        eligible = spent[: Standing.QUOTED + 1].sum(axis=0)
+    def _part(self, member: str, role: Role, numbers: Rows, spent: _Times) -> pl.DataFrame:
+        rows, none = (
+            self._listed_at[self.ledger.accounts["series"][numbers]],
+            np.zeros(len(numbers), np.int64),
+        )
+        eligible = _eligible(spent, len(numbers))
         columns = dict(zip(CAUSE_COLUMNS, CAUSES, strict=True)) | _BESIDE
         part = pl.DataFrame(
             {
@@ -142,9 +151,9 @@ class Accounts:
                 "role": pl.repeat(role, len(rows), dtype=pl.String, eager=True),
                 "underlying": self._market.listed["underlying"].gather(rows),
                 "series": self._market.listed["series"].gather(rows),
-                "quoted_ns": spent[Standing.QUOTED],
+                "quoted_ns": spent.get(Standing.QUOTED, none),
                 "eligible_ns": eligible,
-                **{name: spent[standing] for name, standing in columns.items()},
+                **{name: spent.get(standing, none) for name, standing in columns.items()},
             }
         )
         if self._market.settings.counting:
@@ -174,3 +183,16 @@ class Accounts:
                 "eligible_ns": eligible[used],
             }
         ).sort("member", "role", "start")
+
+
+def _eligible(spent: _Times, count: int) -> Rows:
+    counted = (times for standing, times in spent.items() if standing <= Standing.QUOTED)
+    return sum(counted, np.zeros(count, np.int64))
+
+
+def _with_time(numbers: Rows, times: _Times, *, eligible: bool) -> tuple[Rows, _Times]:
+    spent = {standing: plane[numbers] for standing, plane in times.items()}
+    wanted = _eligible(spent, len(numbers)) > 0
+    if not eligible:
+        wanted = ~wanted & np.any([*spent.values()], axis=0)
+    return numbers[wanted], {standing: plane[wanted] for standing, plane in spent.items()}

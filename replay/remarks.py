@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from ..codecs.events import Kind
 from .book.state import Book
 from .market import Market
@@ -67,9 +65,7 @@ def notices(market: Market, survey: Survey, absent: Sequence[str]) -> Iterator[s
 
 
 def _series_notices(market: Market, survey: Survey) -> Iterator[str]:
-    unlisted = np.setdiff1d(
-        np.flatnonzero(survey.series["seen"]), market.listed["number"].to_numpy()
-    )
+    unlisted = survey.series_beyond(market.listed["number"])
     if len(unlisted):
         symbols = market.catalog.symbols(unlisted).sort().to_list()
         names = some_of(symbols, 20)

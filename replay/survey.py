@@ -11,7 +11,8 @@ from ..codecs.events import ASK, BID, NEVER, NONE, Kind
 from ..codecs.index import Index, room, store
 from ..codecs.instructions import prefetch
 from ..codecs.rows import grown, layout
-from ..codecs.symbols import root_of
+from ..codecs.scanning import short_text
+from ..codecs.symbols import ROOT_LENGTH, root_of
 from .market import Market
 from .session import Session
 
@@ -37,12 +38,13 @@ class _Tables(NamedTuple):
     kinds: Rows
     badges: Index
     quoted: Index
+    symbols: Rows
 
 
 class Survey:
     def __init__(self, session: Session) -> None:
         self._catalog = session.catalog
-        # By badge and series, where no assignments say who quotes what.
+        # By badge and root, the series, where no assignments say who quotes what.
         self._quoted = Index.empty(64 if session.reference.assignments is None else 0)
         self.series: Rows = np.zeros(1, _SERIES)
         self.names: Rows = np.zeros(1, _NAME)
@@ -58,7 +60,8 @@ class Survey:
         while done < len(events):
             self._badges = self._badges.with_room(64)
             self._quoted = self._quoted.with_room(4096 if len(self._quoted.slots) else 0)
-            tables = _Tables(self.series, self.names, self.kinds, self._badges, self._quoted)
+            rows = self.series, self.names, self.kinds
+            tables = _Tables(*rows, self._badges, self._quoted, self._catalog.tables.symbols)
             done = _survey(tables, events, done)
         self.first, self.last = min(self.first, int(events["time"][0])), int(events["time"][-1])
 
@@ -67,7 +70,15 @@ class Survey:
 
     def series_of(self, market: Market) -> Rows:
         """Those listed or seen on the day. The catalog holds other days' series too."""
-        return np.union1d(np.flatnonzero(self.series["seen"]), market.listed["number"].to_numpy())
+        listed = market.listed["number"].to_numpy()
+        known = grown(self.series["seen"].copy(), listed.max(initial=0) + 1)
+        known[listed] = True
+        return np.flatnonzero(known)
+
+    def series_beyond(self, numbers: pl.Series, field: str = "seen") -> Rows:
+        """Those that were seen, or `listed` by a capture, and are not among these."""
+        found = np.flatnonzero(self.series[field])
+        return np.compress(~np.isin(found, numbers.to_numpy(), kind="table"), found)
 
     def connections(self) -> dict[int, str]:
         heard = np.flatnonzero(self.names["last"])
@@ -83,7 +94,7 @@ class Survey:
     def roots_quoted(self) -> set[tuple[str, str]]:
         """Each badge and root in which it quoted. Empty if assignments are given."""
         entries = self._quoted.entries()
-        symbols = self._catalog.symbols(entries["second"])
+        symbols = self._catalog.symbols(entries["value"])
         pairs = pl.DataFrame({"badge": entries["first"], "series": symbols})
         roots = pairs.select("badge", root_of(pl.col("series"))).unique()
         return {(self._catalog.name(badge), root) for badge, root in roots.iter_rows()}
@@ -111,7 +122,8 @@ def _survey(state: _Tables, events: Rows, start: int) -> int:
         if notes_quotes and event.kind == Kind.QUOTE and max(event.size[BID], event.size[ASK]) > 0:
             if not room(tables.quoted):
                 return at
-            store(tables.quoted, event.badge, event.series, 1)
+            root = short_text(tables.symbols[event.series], 0, ROOT_LENGTH)
+            store(tables.quoted, event.badge, root, event.series)
         kinds[event.kind] += 1
         if event.kind != Kind.DAMAGE and event.kind != Kind.DISCONNECT:
             _hear(connection, event)

@@ -9,7 +9,7 @@ from ..catalog import MAX_NAME_BYTES, Catalog, has_room, portable_key
 from ..compiled import Record, Rows, by_reference, inner, kernel
 from ..events import EVENT, NONE, UNSEQUENCED, Flag, Flaw, Kind
 from ..index import mixed
-from ..instructions import WORD
+from ..instructions import WORD, prefetch
 from ..rows import grown, layout, record
 from ..scanning import INVALID, short_text
 from . import frame as framing
@@ -71,6 +71,8 @@ _PROGRESS = layout(
     text_wanted="i8",
     messages="i8",
     forgiven="i8",
+    undigested="i8",  # the first event of the last message, plus one
+    byte_sum="i8",  # of that message
 )
 
 
@@ -155,6 +157,13 @@ class FixDecoder:
 def _decode(state: Message, frame: Record, progress: Record, type_counts: Rows) -> bool:
     """False if it stopped for want of room."""
     message = by_reference(state)
+    done = _read_messages(message, frame, progress, type_counts)
+    _complete_digest(message, progress)
+    return done
+
+
+@inner
+def _read_messages(message: Message, frame: Record, progress: Record, type_counts: Rows) -> bool:
     data, cursor = message.data, message.cursor
     skims = message.profile.skims
     while True:
@@ -181,7 +190,9 @@ def _decode(state: Message, frame: Record, progress: Record, type_counts: Rows) 
             type_counts[what if 0 < what < len(type_counts) else 0] += 1
             progress.forgiven += forgiven
             progress.messages += 1
-            _note_digest(message, frame)
+            _complete_digest(message, progress)
+            progress.undigested, progress.byte_sum = cursor.first_event + 1, frame.byte_sum
+            prefetch(message.catalog.symbols, message.events[cursor.first_event].series)
         elif begins or not progress.in_damage:
             _add_garbled(message, progress, flaw, apparent_time(data, at) if begins else 0)
         progress.in_damage, skims = begins and flaw != INTACT, message.profile.skims
@@ -189,10 +200,12 @@ def _decode(state: Message, frame: Record, progress: Record, type_counts: Rows) 
 
 
 @inner
-def _note_digest(message: Message, frame: Record) -> None:
-    head = message.events[message.cursor.first_event]
-    seed = mixed(frame.byte_sum, head.time)
-    head.digest = portable_key(message.catalog, head.series, head.badge, seed) >> 48
+def _complete_digest(message: Message, progress: Record) -> None:
+    """Of the message before, whose symbol has been fetched from memory meanwhile."""
+    if progress.undigested:
+        head, progress.undigested = message.events[progress.undigested - 1], 0
+        seed = mixed(progress.byte_sum, head.time)
+        head.digest = portable_key(message.catalog, head.series, head.badge, seed) >> 48
 
 
 @inner
@@ -208,7 +221,9 @@ def _add_garbled(message: Message, progress: Record, flaw: int, stated_time: int
 
 
 @inner
-def _frame_message(message: Message, at: int, frame: Record, final: bool, skims: bool) -> tuple[int, bool]:
+def _frame_message(
+    message: Message, at: int, frame: Record, final: bool, skims: bool
+) -> tuple[int, bool]:
     """The flaw that keeps the message from being read, and whether one was forgiven."""
     data, profile = message.data, message.profile
     first, length = delimiter_of(data, at)

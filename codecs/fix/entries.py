@@ -2,7 +2,7 @@
 
 A plain entry is a QuoteEntryID, an instrument, then two short prices with or without sizes. A day
 spells the same instruments again and again, so the catalog remembers which series each spelling
-named when it was read field by field. Any other entry, and any new spelling, is still read that way.
+named when it was read field by field. Any other entry, and any new spelling, is read that way.
 
 The work is in several short loops, because a processor overlaps the turns of a short loop.
 """
@@ -14,7 +14,7 @@ from ..index import MISSING, expect, find
 from ..instructions import VECTOR, WORD, lowest_bit, places_of, word_at
 from ..rows import layout
 from ..scanning import INVALID, digit_values
-from .frame import EQUALS, SOH
+from .frame import SOH
 from .message import KEY_SEED, Message, add, packed
 from .tags import Tag
 from .values import short_decimal
@@ -45,6 +45,7 @@ def skim(message: Message, at: int, limit: int, field: int) -> int:
     count, end = message.cursor.entries, at
     while count < len(entries) and at + _REACH <= len(data):
         entry, sides = entries[count], _first_side(data, at)
+        instrument = at + lowest_bit(places_of(data, at, SOH)) + 1
         if sides == INVALID:
             break
         after = _skim_sides(data, sides, amounts, SIDE_FIELDS * count)
@@ -52,7 +53,7 @@ def skim(message: Message, at: int, limit: int, field: int) -> int:
         opens_part = following in (_ENTRY_HEAD, _SET_HEAD) and data[after + _HEAD] != SOH
         if after != limit and not (opens_part and after < limit):
             break
-        entry.name, entry.start = at, at + lowest_bit(places_of(data, at, SOH)) + 1
+        entry.name, entry.start = at, instrument
         entry.end, entry.field, end, at = sides, field, after, after + _HEAD
         count += 1
         if following != _ENTRY_HEAD:

@@ -3,7 +3,7 @@
 from ...configs.settings import MAX_TAG
 from ..compiled import Bytes, Record, Rows, inner
 from ..events import Flaw
-from ..instructions import VECTOR, lowest_bit
+from ..instructions import VECTOR, lowest_bit, prefetch
 from ..rows import layout
 from ..scanning import INVALID, byte_sum, digits, find_byte, places
 from .tags import UNREAD, Profile
@@ -20,6 +20,7 @@ _BEGIN = tuple(b"8=FIX")
 _DELIMITER_ENDS = (SOH, *b"|;A")
 _LONGEST_HEAD = 32  # "8=FIXT.1.1|9=" and a zero-padded length
 _LONGEST_HEADER = 256
+_READ_AHEAD = 2048
 _TRAILER = len("|10=000")
 
 FIELD = layout(tag="i4", start="i4", end="i4")  # where the value lies
@@ -91,6 +92,8 @@ def measure(data: Bytes, start: int, frame: Record) -> int:
         return INCOMPLETE
     if data[frame.trailer - 1] != SOH or not is_trailer(data, frame.trailer):
         return Flaw.BODY_LENGTH.value
+    for ahead in range(frame.end, frame.end + min(length, _READ_AHEAD), VECTOR):
+        prefetch(data, ahead + _READ_AHEAD)
     frame.byte_sum = byte_sum(data, start, frame.trailer)
     holds = frame.byte_sum % 256 == digits(data, frame.trailer + 3, frame.end)
     return INTACT if holds else Flaw.CHECKSUM.value

@@ -141,7 +141,7 @@ def number(message: Message, tag: int) -> int:
     return digits(message.data, value.start, value.end)
 
 
-@inner
+@inline
 def key(message: Message, tag: int) -> int:
     value = message.fields[field(message, tag)]
     return text_key(message.data, value.start, value.end, KEY_SEED)

@@ -84,8 +84,15 @@ def _read_sets(message: Message) -> bool:
     for side in range(2):
         value = message.fields[defaults[side]]
         stated = defaults[side] != ABSENT
-        quote_set.default_size[side] = parse_size(message.data, value.start, value.end) if stated else 0
-    quote_set.symbol, quote_set.root, quote_set.underlying, quote_set.key = ABSENT, INVALID, NONE, NONE
+        quote_set.default_size[side] = (
+            parse_size(message.data, value.start, value.end) if stated else 0
+        )
+    quote_set.symbol, quote_set.root, quote_set.underlying, quote_set.key = (
+        ABSENT,
+        INVALID,
+        NONE,
+        NONE,
+    )
     at, skimmed = _focus_part(message, 1), 0
     sets_due, entries_due = _count(message, Tag.NoQuoteSets), _count(message, Tag.NoQuoteEntries)
     while at < cursor.field_end:
@@ -128,7 +135,7 @@ def _read_set_entry(message: Message, quote_set: Record, defaults: tuple[int, in
         learn_spelling(message, quote_set, root, terms)
 
 
-@inner
+@inline
 def _count(message: Message, tag: int) -> int:
     return number(message, tag) if field(message, tag) != ABSENT else 0
 
@@ -175,7 +182,9 @@ def _entry_key(message: Message, set_key: int) -> int:
 
 
 @inner
-def _read_entry(message: Message, event: Record, root: int, defaults: tuple[int, int]) -> tuple[int, int]:
+def _read_entry(
+    message: Message, event: Record, root: int, defaults: tuple[int, int]
+) -> tuple[int, int]:
     packed_root, terms = series_key(message, root)
     if terms == INVALID:
         note_flaw(message, Flaw.BAD_SERIES)

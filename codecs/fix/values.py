@@ -5,7 +5,15 @@ import numpy as np
 from ..compiled import Bytes, inline, inner
 from ..events import DOLLAR, EARLIEST, LATEST, MAX_PRICE, MAX_SIZE, SECOND
 from ..instructions import WORD
-from ..scanning import INVALID, digits, find_byte, short_digits, short_text, stray_bytes, whole_number
+from ..scanning import (
+    INVALID,
+    digits,
+    find_byte,
+    short_digits,
+    short_text,
+    stray_bytes,
+    whole_number,
+)
 from ..symbols import days_in_month
 
 _POINT = ord(".")

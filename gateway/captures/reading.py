@@ -26,9 +26,9 @@ from .opening import pieces_of, stored_bytes_read
 from .readers import READERS, Decoding, PcapReader
 from .table import read_table, table_disorder
 
-CHUNK_BYTES = 2 << 20
+CHUNK_BYTES = 4 << 20
 _IN_HAND_BYTES, _LEAST_CHUNK_BYTES = 32 << 20, 64 << 10  # all captures' chunks, and one's
-BATCH_EVENTS = 1 << 14
+BATCH_EVENTS = 1 << 16
 _BATCHES_AHEAD = 4
 
 
@@ -94,9 +94,10 @@ class CaptureReader:
         """Every event that applied, in timestamp order."""
         self._bytes_read = [0] * len(self._captures)
         sequencer = Sequencer(self._catalog, self._settings.look_ahead)
-        with ExitStack() as stack:
+        depth = max(1, _BATCHES_AHEAD // len(self._captures))
+        with ThreadPoolExecutor(1) as decoder, ExitStack() as stack:
             captures = [
-                stack.enter_context(closing(self.capture_events(source)))
+                stack.enter_context(closing(ahead(self.capture_events(source), depth, decoder)))
                 for source in range(len(self._captures))
             ]
             yield from ahead(sequencer.run(merged(captures, BATCH_EVENTS)), _BATCHES_AHEAD)

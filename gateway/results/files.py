@@ -47,11 +47,10 @@ def with_raw_numbers(value: Any) -> Any:
 
 
 def table_files(result: DayResult) -> dict[str, bytes]:
-    eligible = pl.col("eligible_ns") > 0
     findings = result.findings.with_columns(iso_time(pl.col("time")).alias("time"))
     return {
-        LEDGER: _parquet(part.filter(eligible) for part in result.ledger()),
-        INELIGIBLE: _parquet(part.filter(~eligible) for part in result.ledger()),
+        LEDGER: _parquet(result.ledger(True)),
+        INELIGIBLE: _parquet(result.ledger(False)),
         INTRADAY: _parquet([result.intraday]),
         FINDINGS: _csv(findings),
         DISSEMINATION: _csv(result.dissemination),

@@ -2,6 +2,7 @@
 
 from ...codecs.compiled import Record, inner
 from ...codecs.events import NONE
+from ...codecs.index import find
 from .state import (
     BIN,
     COUNTING,
@@ -12,6 +13,7 @@ from .state import (
     OWN_ROLE,
     SPECIALIST_ROLE,
     Book,
+    Ledger,
     Standing,
 )
 
@@ -21,15 +23,15 @@ def restate(book: Book, number: int, time: int) -> None:
     """Book the time since the account last changed, then work out where it stands now."""
     ledger = book.ledger
     account = ledger.accounts[number]
-    if account.running:
-        ledger.spent[account.role, account.standing, number] += time - account.since
+    if account.running and time != account.since:
+        _spend(ledger, number, account.standing, time)
         if account.standing <= Standing.QUOTED:
             _add_by_the_clock(book, account, ELIGIBLE, time)
             if account.in_doubt:
                 doubted = (
                     DOUBTED_QUOTED if account.standing == Standing.QUOTED else DOUBTED_UNQUOTED
                 )
-                ledger.spent[account.role, doubted, number] += time - account.since
+                _spend(ledger, number, doubted, time)
         if account.standing == Standing.QUOTED:
             _add_by_the_clock(book, account, COUNTING, time)
     can_be_directed = book.rules.has_directed_role and not account.is_specialist
@@ -47,6 +49,13 @@ def restate(book: Book, number: int, time: int) -> None:
 
 
 @inner
+def _spend(ledger: Ledger, number: int, standing: int, time: int) -> None:
+    account = ledger.accounts[number]
+    ledger.spent[account.role, standing, number] += time - account.since
+    ledger.has_time[account.role, standing] = True
+
+
+@inner
 def _add_by_the_clock(book: Book, account: Record, measure: int, time: int) -> None:
     role = SPECIALIST_ROLE if account.is_specialist else account.role
     bins = book.ledger.intraday[account.member, role, measure]
@@ -60,6 +69,13 @@ def _add_by_the_clock(book: Book, account: Record, measure: int, time: int) -> N
 @inner
 def account_of(series: Record, seat: int) -> int:
     return int(series.first_account + seat // 2 - 1) if seat and series.accounts else NONE
+
+
+@inner
+def account_behind(book: Book, quote: Record) -> int:
+    series = book.series[quote.series]
+    seat = find(book.ledger.seats, book.names[quote.badge].member, series.option_class)
+    return account_of(series, seat)
 
 
 @inner
@@ -81,13 +97,14 @@ def note_first_quote(book: Book, option_class: int, seat: int, time: int) -> Non
 def set_standing(book: Book, quote: Record, standing: int, time: int) -> None:
     counted, counts = quote.standing == Standing.QUOTED, standing == Standing.QUOTED
     quote.standing = standing
-    if quote.account == NONE or (counted and counts):
+    number = NONE if counted and counts else account_behind(book, quote)
+    if number == NONE:
         return
-    account = book.ledger.accounts[quote.account]
+    account = book.ledger.accounts[number]
     account.counting += int(counts) - int(counted)
     if not counts:
         account.cause = standing
-    restate(book, quote.account, time)
+    restate(book, number, time)
 
 
 @inner

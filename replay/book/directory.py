@@ -14,18 +14,23 @@ from ...codecs.rows import zeroed
 from .state import Book
 
 _SLOT_BITS = 0xFFFFFFFF
-_SMALL = 1 << 22
+_SMALL = 1 << 21  # quotes, up to which the slots are kept emptier and so quicker
 
 
 def with_room(slots: Rows, quotes: Rows, extra: int) -> Rows:
     """`slots`, or a larger directory of the same quotes."""
-    needed = 2 * (len(quotes) + extra)
-    if needed <= len(slots):
+    needed = len(quotes) + extra
+    if needed <= len(slots) * (1 if needed < _SMALL else 3) // 4:
         return slots
-    spread = 2 if needed < _SMALL else 1  # fewer slots to step over, while they cost little
-    larger = zeroed(spread << needed.bit_length(), np.dtype(np.uint32))
+    wanted = 4 * needed if needed < _SMALL else 4 * needed // 3
+    larger = zeroed(1 << wanted.bit_length(), np.dtype(np.uint32))
     _list_all(larger, quotes)
     return larger
+
+
+@inner
+def room_for_quotes(book: Book) -> int:
+    return int(3 * len(book.directory) // 4 - book.cursor.quotes)
 
 
 @inner

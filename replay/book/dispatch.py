@@ -4,6 +4,7 @@ from ...codecs.compiled import Record, Rows, by_reference, inner, kernel
 from ...codecs.events import NEVER, NONE, Kind
 from ...codecs.index import MISSING, find, room
 from .accounts import exclude, set_directed
+from .directory import room_for_quotes
 from .doubt import cast_doubt
 from .lookahead import fetch_ahead
 from .quotes import enter_quote, purge
@@ -77,10 +78,14 @@ def _has_room(book: Book) -> bool:
         min(len(book.holdings) - cursor.holdings, len(book.orders) - cursor.orders),
     )
     keys = min(
-        min(len(book.directory) // 2 - cursor.quotes, room(book.holding_index)),
+        min(room_for_quotes(book), room(book.holding_index)),
         min(room(book.order_index), room(book.log.classes_quoted)),
     )
-    levels = len(book.levels) - cursor.levels - LEVELS_A_RUNG * max(cursor.longest_ladder, 2 * QUOTES_AT_ONCE)
+    levels = (
+        len(book.levels)
+        - cursor.levels
+        - LEVELS_A_RUNG * max(cursor.longest_ladder, 2 * QUOTES_AT_ONCE)
+    )
     steps = len(book.steps) - cursor.steps - cursor.series
     return bool(
         min(rows, keys, levels, steps) >= QUOTES_AT_ONCE and len(book.log.trace) > cursor.trace_rows

@@ -134,7 +134,9 @@ class BookKeeper:
             holding_index=book.holding_index.with_room(_SPARE),
             orders=grown(book.orders, int(cursor.orders) + _SPARE),
             order_index=book.order_index.with_room(_SPARE),
-            levels=grown(book.levels, int(cursor.levels + LEVELS_A_RUNG * cursor.longest_ladder) + 8 * _SPARE),
+            levels=grown(
+                book.levels, int(cursor.levels + LEVELS_A_RUNG * cursor.longest_ladder) + 8 * _SPARE
+            ),
             steps=self._steps.with_room(int(cursor.series) + events + QUOTES_AT_ONCE),
             log=book.log._replace(
                 classes_quoted=book.log.classes_quoted.with_room(_SPARE),

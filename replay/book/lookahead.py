@@ -1,6 +1,6 @@
 """Fetching what coming quotes will need. The book waits on memory far more than it computes."""
 
-from ...codecs.compiled import Rows, inner
+from ...codecs.compiled import Rows, inline
 from ...codecs.instructions import prefetch
 from .directory import expect_quote, expect_slot
 from .ladder import TOP_RUNGS
@@ -9,7 +9,7 @@ from .state import Book
 _LEAD = 8  # events; each stage reads what the stage before it fetched this much earlier
 
 
-@inner
+@inline
 def fetch_ahead(book: Book, events: Rows, at: int) -> None:
     if at + 2 * _LEAD >= len(events):
         return

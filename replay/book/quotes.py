@@ -3,7 +3,7 @@
 from ...codecs.compiled import Record, inline, inner
 from ...codecs.events import ASK, BID, NONE, OMITTED
 from ...codecs.index import MISSING, find, store
-from .accounts import account_of, note_first_quote, set_standing
+from .accounts import account_behind, note_first_quote, set_standing
 from .directory import find_quote, list_quote
 from .doubt import clear_account, clear_purged
 from .ladder import add_size
@@ -20,7 +20,7 @@ def enter_quote(book: Book, event: Record) -> None:
     quote = book.quotes[at if at != NONE else _first_quote(book, event)]
     was_live = is_live(quote)
     if book.rules.has_doubt:
-        clear_account(book, quote.account, event.time)
+        clear_account(book, account_behind(book, quote), event.time)
     for side in range(2):
         if event.size[side] != OMITTED or not book.rules.omitted_side_stays:
             set_side(book, series, quote, side, event.price[side], max(event.size[side], 0))
@@ -30,11 +30,13 @@ def enter_quote(book: Book, event: Record) -> None:
             set_standing(book, quote, Standing.PURGED, event.time)
         return
     standing = judge(book, series, quote, series.width)
+    if standing == quote.standing == Standing.QUOTED:
+        return
+    is_first = quote.standing == Standing.NEVER_QUOTED
     set_standing(book, quote, standing, event.time)
     if standing != Standing.QUOTED:
         _note_illegal(book, series, quote, event)
-    if not quote.ever_firm:
-        quote.ever_firm = True
+    if is_first:
         _note_class_quoted(book, book.names[event.badge].member, series.option_class, event)
 
 
@@ -66,7 +68,6 @@ def _first_quote(book: Book, event: Record) -> int:
     list_quote(book.directory, book.quotes, at)
     quote.next_in_series, series.first_quote = series.first_quote, at
     quote.next_in_holding, holding.first_quote = holding.first_quote, at
-    quote.account = account_of(series, find(book.ledger.seats, badge.member, series.option_class))
     return int(at)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...codecs.compiled import Record, Rows
 from ...codecs.events import EVENT, SECOND
 from ...codecs.index import Index
-from ...codecs.rows import layout
+from ...codecs.rows import layout, packed_layout
 from ...configs.settings import Role
 
 
@@ -113,16 +113,14 @@ CLASS = layout(  # row 0 is a class that no event has yet named
     is_equity="?",
 )
 NAME = layout(member="i4", option_class="i4", first_holding="i4")  # what a name means as each
-QUOTE = layout(
+QUOTE = packed_layout(
     price=("i8", 2),
     size=("i4", 2),
     series="i4",
-    account="i4",
     badge="i4",
     next_in_series="i4",
     next_in_holding="i4",
     standing="u1",
-    ever_firm="?",
 )
 HOLDING = layout(first_quote="i4", next_of_badge="i4")  # a badge's quotes in one class
 ORDER = layout(price="i8", size="i8", side="i4", next_free="i4")
@@ -220,6 +218,7 @@ CURSOR = layout(
 class Ledger(NamedTuple):
     accounts: Rows
     spent: Rows  # nanoseconds by role, standing and account
+    has_time: Rows  # by role and standing
     before_first_quote: Rows  # directed time until its member first quoted in its class, or -1
     intraday: Rows  # by member, role, ELIGIBLE or COUNTING, and bin
     members: Rows

@@ -67,7 +67,7 @@ def replay_group(session: Session, brief: Brief, events: Callable[[], Iterable[R
         facts = replace(brief.facts, coverage=coverage)
         return replay_group(session, replace(brief, facts=facts), events)
     ledger, log = book.ledger, book.log
-    planes = map(tuple, np.argwhere(ledger.spent.any(axis=2)).tolist())
+    planes = map(tuple, np.argwhere(ledger.has_time).tolist())
     return Tally(
         spent={plane: ledger.spent[plane][1:] for plane in planes},
         before_first_quote=ledger.before_first_quote[1:],

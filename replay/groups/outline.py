@@ -49,7 +49,7 @@ class Outline(DayReplay):
 
     def absorb(self, tallies: Iterable[Tally]) -> None:
         ledger = self._keeper.book.ledger
-        ledger.spent[ledger.spent.any(axis=2)] = 0  # what its own book made of a day with no quotes
+        ledger.spent[ledger.has_time] = 0  # what its own book made of a day with no quotes
         ledger.intraday[:] = 0
         for group, tally in zip(range(self._cut.groups), tallies, strict=True):
             owned = self._cut.owned(group)
@@ -69,7 +69,7 @@ class Outline(DayReplay):
         ledger = self._keeper.book.ledger
         accounts = np.flatnonzero(owned[ledger.accounts["series"][1:]]) + 1
         for plane, spent in tally.spent.items():
-            ledger.spent[plane][accounts] = spent
+            ledger.spent[plane][accounts], ledger.has_time[plane] = spent, True
         if len(ledger.before_first_quote):
             ledger.before_first_quote[accounts] = tally.before_first_quote
         for field in ("running", "adjustment"):

@@ -10,7 +10,7 @@ from ...codecs.rows import Backlog, layout, record, selected
 
 _AFTER_EVERY_FILE = 2**32
 _BY_SEQUENCE = int(Flag.FEED | Flag.HELD)
-_MOST_RELEASED = 1 << 15  # in one batch, though a burst may set millions free at once
+_MOST_RELEASED = 1 << 17  # in one batch, though a burst may set millions free at once
 _CURSOR = layout(
     checked="i8",  # how many of the held events
     time="i8",  # this and the next are the furthest place among those

@@ -38,7 +38,6 @@ class Sequencer:
         self._catalog = catalog
         self._reorder = Reorder()
         self._events = self._reorder.held  # those that are settled, then those in the window
-        self._disorder = max(look_ahead.out_of_order.ns, look_ahead.retransmission.ns)
         self._cursor = record(
             CURSOR,
             holes=1,
@@ -90,7 +89,8 @@ class Sequencer:
         return self._released(final=True)
 
     def _released(self, *, final: bool) -> Iterator[Rows]:
-        horizon = NEVER if final else int(self._cursor.settled_at) - self._disorder
+        # Whatever is yet to come is later than all that has settled, but the window may not be.
+        horizon = NEVER if final else int(self._cursor.settled_at - self._cursor.lateness)
         return self._reorder.release(int(self._cursor.settled) - self._events.first, horizon)
 
     def _with_room(self, events: int) -> Window:
@@ -150,14 +150,15 @@ def _admit_message(window: Window, message: Rows) -> None:
     if is_new:
         _catch_up(window, message)
     for position in range(before, cursor.end):  # a gap keeps to the time of what revealed it
-        event_at(window, position).time = max(
-            message[0].time, cursor.clock - cursor.out_of_order_ns
-        )
+        time = max(message[0].time, cursor.clock - cursor.out_of_order_ns)
+        event_at(window, position).time = time
+        cursor.lateness = max(cursor.lateness, cursor.clock - time)
     if not is_new:
         return
     for at in range(len(message)):
         event = append(window, message[at])
         cursor.clock = max(cursor.clock, event.time)
+        cursor.lateness = max(cursor.lateness, cursor.clock - event.time)
         if not _is_routine(window, event):
             _follow(window, cursor.end - 1)
     if message[0].span != UNSEQUENCED:

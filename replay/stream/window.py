@@ -16,6 +16,7 @@ CURSOR = layout(
     settled_at="i8",  # the latest time among them
     end="i8",
     clock="i8",  # the latest time so far
+    lateness="i8",  # the furthest that any event has been behind the clock
     indexed="i8",  # quotes and cancels before this position are in `named`
     unindexed="i8",
     holes="i8",

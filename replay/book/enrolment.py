@@ -1,0 +1,37 @@
+"""Filling in a day's blank accounts, of which a market has tens of millions."""
+
+from ...codecs.compiled import Rows, kernel
+from ...codecs.rows import layout
+from .state import DIRECTED_ROLE, OWN_ROLE, ROLES, SPECIALIST_ROLE
+
+LISTING = layout(series="i4", first_seat="i4", accounts="i4", exempt=("u1", len(ROLES)))
+
+
+@kernel
+def open_accounts(listings: Rows, members: Rows, specialists: Rows, accounts: Rows) -> None:
+    """`members` and `specialists` are by seat."""
+    number = 0
+    for at in range(len(listings)):
+        listing = listings[at]
+        for seat in range(listing.first_seat, listing.first_seat + listing.accounts):
+            number += 1
+            account = accounts[number]
+            account.series, account.member = listing.series, members[seat]
+            account.is_specialist = specialists[seat]
+            own_role = SPECIALIST_ROLE if specialists[seat] else OWN_ROLE
+            account.exempt[OWN_ROLE] = listing.exempt[own_role]
+            account.exempt[DIRECTED_ROLE] = listing.exempt[DIRECTED_ROLE]
+
+
+@kernel
+def list_by_member(accounts: Rows, members: Rows, member_accounts: Rows) -> None:
+    for number in range(len(accounts)):
+        members[accounts[number].member].accounts += 1
+    listed = 0
+    for at in range(len(members)):
+        members[at].first_account, listed = listed, listed + members[at].accounts
+        members[at].accounts = 0
+    for number in range(len(accounts)):
+        member = members[accounts[number].member]
+        member_accounts[member.first_account + member.accounts] = number
+        member.accounts += 1
