@@ -11,6 +11,7 @@ from .rows import layout, record, selected, zeroed
 MISSING = 0
 _SLOT = layout(first="i8", second="i8", value="i8")
 _USAGE = layout(count="i8")
+_LARGE = 1 << 21  # slots, from which an index fills to three quarters and not to a half
 _ODD_A = -0x61C8864680B583EB
 _ODD_B = 0x2545F4914F6CDD1D
 _ODD_C = -0x5F89E29B87429BD1
@@ -26,10 +27,10 @@ class Index(NamedTuple):
 
     def with_room(self, extra: int) -> "Index":
         """This index, or a larger copy, with room for `extra` more keys."""
-        needed = 2 * (int(self.usage.count) + extra)
-        if needed <= len(self.slots):
+        keys, slots = int(self.usage.count) + extra, len(self.slots)
+        if keys <= slots * (2 + (slots >= _LARGE)) // 4:
             return self
-        larger = Index.empty(1 << needed.bit_length())
+        larger = Index.empty(1 << (2 * keys if 2 * keys < _LARGE else 4 * keys // 3).bit_length())
         _store_all(larger, self.entries())
         return larger
 
@@ -83,7 +84,8 @@ def _place(index: Index, first: int, second: int) -> int:
 
 @inner
 def room(index: Index) -> int:
-    return int(len(index.slots) // 2 - index.usage.count)
+    slots = len(index.slots)
+    return int(slots * (2 + (slots >= _LARGE)) // 4 - index.usage.count)
 
 
 @inner

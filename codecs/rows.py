@@ -102,7 +102,7 @@ class Backlog:
         """The queued rows followed by `extra` free ones, for a kernel to fill. See `keep`."""
         needed = self._length + extra
         # Moving to the front as soon as it is cheap leaves most of the array's pages untouched.
-        slack = 4 * self._length if self.rows.nbytes < _LARGE else self._length // 4
+        slack = 4 * self._length if self.rows.nbytes < _LARGE else self._length // 8
         if self._start + needed > len(self._array) or self._start > slack:
             fits = 3 * needed <= 2 * len(self._array)
             roomy = fits and (self._array.nbytes < _LARGE or len(self._array) < 16 * needed)

@@ -112,6 +112,7 @@ def _faults(
             names = list(_unlike(folder, {REPORT: day_page(folder)}))
         if names:
             yield manifest.date, f"a fresh replay differs in {', '.join(names)}{release}"
+        del result  # or two days would be in memory at once
     fingerprints.check_unchanged()
     yield from ((day, "a fresh replay gives no result for this date") for day in unseen)
 

@@ -10,7 +10,7 @@ from ..codecs.index import Index
 from ..codecs.rows import sparse, zeroed
 from ..configs.settings import Duty, Role
 from .book import state
-from .book.enrolment import LISTING, list_by_member, open_accounts
+from .book.enrolment import LISTING, open_accounts
 from .book.state import BIN, CAUSES, DIRECTED_ROLE, OWN_ROLE, Ledger, Standing
 from .market import Market
 
@@ -49,21 +49,18 @@ class Accounts:
         if owned is not None:
             self.counts *= owned[market.listed["number"].to_numpy()]
         self.firsts = np.cumsum(self.counts, dtype=np.int64) - self.counts + 1
-        numbers = market.listed["number"].to_numpy()
-        self._listed_at = np.zeros(numbers.max(initial=0) + 1, np.uint32)  # by series number
-        self._listed_at[numbers] = np.arange(len(numbers))
         self.ledger = self._open()
 
     def _open(self) -> Ledger:
         market, settings = self._market, self._market.settings
         accounts = zeroed(int(self.counts.sum()) + 1, state.ACCOUNT)
         members = np.zeros(len(market.members), state.MEMBER)
-        member_accounts = np.empty(len(accounts), np.int32)
         seated, specialists = (
             self._seats[name].to_numpy(writable=True) for name in ("member", "is_specialist")
         )
         open_accounts(self._listings(), seated, specialists, accounts)
-        list_by_member(accounts, members, member_accounts)
+        members["assignments"] = np.bincount(seated, minlength=len(members))
+        members["first_assignment"] = np.cumsum(members["assignments"]) - members["assignments"]
         members["is_assigned"][self._seats["member"].to_numpy()] = True
         placed = self._seats.with_columns(place=pl.int_range(pl.len()).over("underlying"))
         seats = {
@@ -80,9 +77,23 @@ class Accounts:
             before_first_quote=np.full(len(accounts) if settings.counting else 0, -1, np.int64),
             intraday=np.zeros((len(members), len(state.ROLES), 2, bins), state.INTRADAY),
             members=members,
-            member_accounts=member_accounts,
+            assignments=self._assignments(placed),
             seats=Index.empty().with_entries(seats),
         )
+
+    def _assignments(self, seats: pl.DataFrame) -> Rows:
+        series = self._market.listed.select("underlying", first=self.firsts, step=self.counts)
+        classes = series.group_by("underlying").agg(
+            pl.col("first").min(), pl.col("step").max(), length=pl.col("step").sum()
+        )
+        found = seats.join(classes, "underlying", "left").fill_null(0).sort("member", "underlying")
+        rows = np.zeros(len(found), state.ASSIGNMENT)
+        rows["first"], rows["end"] = (
+            found["first"] + found["place"],
+            found["first"] + found["length"],
+        )
+        rows["step"], rows["is_specialist"] = found["step"].clip(1), found["is_specialist"]
+        return rows
 
     def _listings(self) -> Rows:
         listed = self._market.listed
@@ -126,21 +137,22 @@ class Accounts:
             return
         for member in members:
             row = ledger.members[self._market.members.number(member)]
-            numbers = ledger.member_accounts[row["first_account"] :][: row["accounts"]]
-            specialist = ledger.accounts["is_specialist"][numbers]
+            assigned = ledger.assignments[row["first_assignment"] :][: row["assignments"]].tolist()
             for role in sorted(state.ROLES):
                 times = by_role[DIRECTED_ROLE if role == "directed" else OWN_ROLE]
-                own = numbers[specialist == (role == "specialist")] if times else numbers[:0]
-                own, gathered = _with_time(own, times, eligible=eligible)
-                if len(own):
-                    yield self._part(member, role, own, gathered)
+                spans = [span for *span, leads in assigned if leads == (role == "specialist")]
+                if times and spans:
+                    numbers = np.concatenate([np.arange(*span) for span in spans])
+                    numbers, gathered = _with_time(numbers, times, eligible=eligible)
+                    if len(numbers):
+                        yield self._part(member, role, numbers, gathered)
 
     def no_rows(self) -> pl.DataFrame:
         return self._part("", "market_maker", np.zeros(0, np.int32), {})
 
     def _part(self, member: str, role: Role, numbers: Rows, spent: _Times) -> pl.DataFrame:
         rows, none = (
-            self._listed_at[self.ledger.accounts["series"][numbers]],
+            np.searchsorted(self.firsts, numbers, "right") - 1,
             np.zeros(len(numbers), np.int64),
         )
         eligible = _eligible(spent, len(numbers))

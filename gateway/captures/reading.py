@@ -27,7 +27,7 @@ from .readers import READERS, Decoding, PcapReader
 from .table import read_table, table_disorder
 
 CHUNK_BYTES = 4 << 20
-_IN_HAND_BYTES, _LEAST_CHUNK_BYTES = 32 << 20, 64 << 10  # all captures' chunks, and one's
+_IN_HAND_BYTES, _LEAST_CHUNK_BYTES = 24 << 20, 64 << 10  # all captures' chunks, and one's
 BATCH_EVENTS = 1 << 16
 _BATCHES_AHEAD = 4
 

@@ -72,6 +72,11 @@ def account_of(series: Record, seat: int) -> int:
 
 
 @inner
+def accounts_in(assignment: Record) -> range:
+    return range(assignment.first, assignment.end, assignment.step)
+
+
+@inner
 def account_behind(book: Book, quote: Record) -> int:
     series = book.series[quote.series]
     seat = find(book.ledger.seats, book.names[quote.badge].member, series.option_class)
@@ -126,5 +131,6 @@ def exclude(book: Book, series: Record, member: int, change: int, time: int) -> 
 def set_directed(book: Book, member: Record, directed: bool, time: int) -> None:
     if member.directed != directed:
         member.directed = directed
-        for at in range(member.first_account, member.first_account + member.accounts):
-            restate(book, book.ledger.member_accounts[at], time)
+        for at in range(member.first_assignment, member.first_assignment + member.assignments):
+            for number in accounts_in(book.ledger.assignments[at]):
+                restate(book, number, time)

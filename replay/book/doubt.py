@@ -3,7 +3,7 @@
 from ...codecs.compiled import Record, inner
 from ...codecs.events import NONE
 from ...codecs.index import find
-from .accounts import account_of, restate
+from .accounts import account_of, accounts_in, restate
 from .state import Book
 
 
@@ -11,10 +11,10 @@ from .state import Book
 def cast_doubt(book: Book, member: Record, time: int) -> None:
     """Nothing clears it while `open_losses` is above 0: the lost message may be yet to come."""
     member.open_losses += 1
-    for at in range(member.first_account, member.first_account + member.accounts):
-        number = book.ledger.member_accounts[at]
-        if not book.ledger.accounts[number].in_doubt:
-            _set_doubt(book, number, True, time)
+    for at in range(member.first_assignment, member.first_assignment + member.assignments):
+        for number in accounts_in(book.ledger.assignments[at]):
+            if not book.ledger.accounts[number].in_doubt:
+                _set_doubt(book, number, True, time)
 
 
 @inner
@@ -32,8 +32,9 @@ def clear_purged(book: Book, event: Record) -> None:
     if member.accounts_in_doubt == 0:
         return
     if event.series == NONE and event.underlying == NONE:
-        for at in range(member.first_account, member.first_account + member.accounts):
-            clear_account(book, ledger.member_accounts[at], event.time)
+        for at in range(member.first_assignment, member.first_assignment + member.assignments):
+            for account in accounts_in(ledger.assignments[at]):
+                clear_account(book, account, event.time)
         return
     option_class = book.names[event.underlying].option_class
     if event.series != NONE:

@@ -21,17 +21,3 @@ def open_accounts(listings: Rows, members: Rows, specialists: Rows, accounts: Ro
             own_role = SPECIALIST_ROLE if specialists[seat] else OWN_ROLE
             account.exempt[OWN_ROLE] = listing.exempt[own_role]
             account.exempt[DIRECTED_ROLE] = listing.exempt[DIRECTED_ROLE]
-
-
-@kernel
-def list_by_member(accounts: Rows, members: Rows, member_accounts: Rows) -> None:
-    for number in range(len(accounts)):
-        members[accounts[number].member].accounts += 1
-    listed = 0
-    for at in range(len(members)):
-        members[at].first_account, listed = listed, listed + members[at].accounts
-        members[at].accounts = 0
-    for number in range(len(accounts)):
-        member = members[accounts[number].member]
-        member_accounts[member.first_account + member.accounts] = number
-        member.accounts += 1

@@ -125,14 +125,17 @@ QUOTE = packed_layout(
 HOLDING = layout(first_quote="i4", next_of_badge="i4")  # a badge's quotes in one class
 ORDER = layout(price="i8", size="i8", side="i4", next_free="i4")
 MEMBER = layout(
-    first_account="i8",  # in `member_accounts`
-    accounts="i8",
+    first_assignment="i8",
+    assignments="i8",
     accounts_in_doubt="i8",
     open_losses="i8",
     told_at="i8",  # when the captures last said that it is, or is not, directed
     told_directed="?",
     directed="?",
     is_assigned="?",
+)
+ASSIGNMENT = layout(  # a member's accounts in one class, as a range of numbers
+    first="i8", end="i8", step="i8", is_specialist="?"
 )
 ACCOUNT = layout(  # a member's time in one series
     since="i8",
@@ -222,7 +225,7 @@ class Ledger(NamedTuple):
     before_first_quote: Rows  # directed time until its member first quoted in its class, or -1
     intraday: Rows  # by member, role, ELIGIBLE or COUNTING, and bin
     members: Rows
-    member_accounts: Rows
+    assignments: Rows  # by member, then class
     seats: Index  # by member and class: twice its place in a series' accounts, from 1
 
 
