@@ -27,7 +27,9 @@ _AS_SERIES, _AS_NAME, _AS_ORDER = range(3)
 
 class Tables(NamedTuple):
     series_index: Index
-    spelling_index: Index  # a series, by the fingerprint of some text that was found to name it
+    spelling_index: (
+        Index  # a series, by some bytes (or their fingerprint) that were found to name it
+    )
     symbols: Rows
     name_index: Index
     names: Rows
@@ -197,10 +199,11 @@ def series_number(tables: Tables, root: int, terms: int) -> int:
 
 
 @inner
-def remember_spelling(tables: Tables, spelling: tuple[int, int], root: int, terms: int) -> None:
+def remember_spelling(tables: Tables, spelling: tuple[int, int], root: int, terms: int) -> int:
     number = series_number(tables, root, terms)
     if tables.spelling_index.usage.count < _SPELLINGS_A_SERIES * tables.usage.series:
         store(tables.spelling_index, spelling[0], spelling[1], number)
+    return number
 
 
 @inline

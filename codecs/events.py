@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from .compiled import Record, Rows, inner, kernel
+from .compiled import Record, Rows, inline, inner, kernel
 from .rows import layout
 
 SECOND = 1_000_000_000  # times are nanoseconds since 1970, UTC
@@ -130,7 +130,7 @@ def blank_events(count: int) -> Rows:
     return events
 
 
-@inner
+@inline
 def begin_event(events: Rows, at: int, kind: int) -> Record:
     events[at] = _BLANK[0]
     events[at].kind = kind
@@ -138,11 +138,13 @@ def begin_event(events: Rows, at: int, kind: int) -> Record:
 
 
 @kernel
-def holds_damage(events: Rows) -> bool:
-    at = 0
-    while at < len(events) and events[at].kind != Kind.DAMAGE:
-        at += 1
-    return at < len(events)
+def set_source(events: Rows, source: int) -> bool:
+    """Returns whether any of the events has no time."""
+    untimed = False
+    for at in range(len(events)):
+        events[at].source = source
+        untimed |= events[at].time == 0
+    return untimed
 
 
 @inner

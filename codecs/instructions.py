@@ -70,6 +70,17 @@ def _sum_of(_typing: Any, data: Any, _at: Any, _count: Any) -> Any:
     return types.int64(data, types.int64, types.int64), generate
 
 
+def _big_endian(length: int) -> Any:
+    def typed(_typing: Any, data: Any, _at: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            loaded = _load(context, builder, signature, arguments, ir.IntType(8 * length), length)
+            return builder.zext(builder.bswap(loaded), _INT64)
+
+        return types.int64(data, types.int64), generate
+
+    return intrinsic(typed)
+
+
 def _lowest_bit(_typing: Any, _bits: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], cgutils.false_bit)
@@ -96,26 +107,41 @@ def _rows_at(_typing: Any, _address: Any, _count: Any, like: Any) -> Any:
     return like(types.int64, types.int64, like), generate
 
 
+def _fetch(context: Any, builder: Any, rows: Any, arguments: Any, size: int) -> Any:
+    table = context.make_array(rows)(context, builder, arguments[0])
+    width = [builder.extract_value(table.shape, axis) for axis in range(1, rows.ndim)]
+    pointer = _BYTE.as_pointer()
+    row = builder.bitcast(
+        builder.gep(table.data, [reduce(builder.mul, width, arguments[1])]), pointer
+    )
+    shape = ir.FunctionType(ir.VoidType(), [pointer, _INT32, _INT32, _INT32])
+    function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+    last = [size - 1] if _CACHE_LINE % size else []  # such rows straddle lines
+    for offset in (*range(0, size, _CACHE_LINE), *last):
+        builder.call(function, [builder.gep(row, [_INT64(offset)]), *map(_INT32, (0, 3, 1))])
+    return context.get_dummy_value()
+
+
 def _prefetch(_typing: Any, rows: Any, _at: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        table = context.make_array(rows)(context, builder, arguments[0])
-        width = [builder.extract_value(table.shape, axis) for axis in range(1, rows.ndim)]
-        address = builder.gep(table.data, [reduce(builder.mul, width, arguments[1])])
-        pointer = _BYTE.as_pointer()
-        shape = ir.FunctionType(ir.VoidType(), [pointer, _INT32, _INT32, _INT32])
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
         size = context.get_abi_sizeof(context.get_data_type(rows.dtype))
-        last = [size - 1] if _CACHE_LINE % size else []  # such rows straddle lines
-        for offset in (*range(0, size, _CACHE_LINE), *last):
-            byte = builder.gep(builder.bitcast(address, pointer), [_INT64(offset)])
-            builder.call(function, [byte, _INT32(0), _INT32(3), _INT32(1)])
-        return context.get_dummy_value()
+        return _fetch(context, builder, rows, arguments, size)
 
     return types.void(rows, types.int64), generate
 
 
+def _prefetch_part(_typing: Any, rows: Any, _at: Any, size: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return _fetch(context, builder, rows, arguments, size.literal_value)
+
+    return types.void(rows, types.int64, size), generate
+
+
 # The WORD bytes from `at`, the first in the lowest place.
 word_at: Callable[[Bytes, int], int] = intrinsic(_word_at)
+# Unsigned integers in network order.
+big16: Callable[[Bytes, int], int] = _big_endian(2)
+big32: Callable[[Bytes, int], int] = _big_endian(4)
 # A bit for each of the VECTOR bytes from `at`, set where it is this byte.
 places_of: Callable[[Bytes, int, int], int] = intrinsic(_places_of)
 # The sum of the first so many of the VECTOR bytes from `at`.
@@ -127,3 +153,5 @@ folded_product: Callable[[int, int], int] = intrinsic(_folded_product)
 rows_at: Callable[[int, int, Rows], Rows] = intrinsic(_rows_at)
 # Start fetching a row from memory. It reads nothing, so any position will do.
 prefetch: Callable[[Rows, int], None] = intrinsic(_prefetch)
+# As `prefetch`, for the first so many bytes of the row, which must be a constant.
+prefetch_part: Callable[[Rows, int, int], None] = intrinsic(prefer_literal=True)(_prefetch_part)

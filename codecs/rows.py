@@ -20,6 +20,11 @@ def packed_layout(**fields: Any) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()))
 
 
+def offset_of(dtype: np.dtype[np.void], field: str) -> int:
+    assert dtype.fields
+    return int(dtype.fields[field][1])
+
+
 class _Record(np.void):  # type: ignore[misc]
     """As np.record, whose attributes take many times as long."""
 

@@ -60,6 +60,7 @@ _SECURITY_STATUS, _SESSION_STATUS = packed("f"), packed("h")
 _DEFINITION, _SECURITY_LIST = packed("d"), packed("y")
 _SNAPSHOT, _INCREMENT = packed("W"), packed("X")
 _LOGON, _LOGOUT, _SEQUENCE_RESET = packed("A"), packed("5"), packed("4")
+_MISFRAMED = (Flaw.BODY_LENGTH, Flaw.CHECKSUM, Flaw.UNSTATED)
 _MASS_QUOTE_FIELD = packed("35=i\x01".rjust(WORD, "\0"))  # as `short_text` gives it
 
 _PROGRESS = layout(
@@ -71,6 +72,7 @@ _PROGRESS = layout(
     text_wanted="i8",
     messages="i8",
     forgiven="i8",
+    misframed="i8",
     undigested="i8",  # the first event of the last message, plus one
     byte_sum="i8",  # of that message
 )
@@ -112,6 +114,11 @@ class FixDecoder:
     def forgiven(self) -> int:
         """How many of them have a wrong length or checksum, and were read leniently."""
         return int(self._progress.forgiven)
+
+    @property
+    def misframed(self) -> int:
+        """How many others are damage for that reason."""
+        return int(self._progress.misframed)
 
     @property
     def message_types(self) -> dict[str, int]:
@@ -218,6 +225,7 @@ def _add_garbled(message: Message, progress: Record, flaw: int, stated_time: int
     add_damage(message, Flaw.UNSTATED.value if unnumbered else stated)
     damage = message.events[cursor.first_event]
     damage.time, damage.reference = 0, stated_time
+    progress.misframed += damage.condition in _MISFRAMED
 
 
 @inner

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from ..compiled import Bytes, Record, Rows, inner
+from ..catalog import Tables
+from ..compiled import Bytes, Record, Rows, inline, inner
 from ..events import (
     ASK,
     BID,
@@ -19,7 +20,7 @@ from ..events import (
     begin_event,
 )
 from ..index import Index
-from ..integers import big16, big32
+from ..instructions import big16, big32, word_at
 from ..rows import layout
 from ..scanning import INVALID, byte_sum
 from ..symbols import pack_root, pack_terms
@@ -36,11 +37,13 @@ _START_OF_DAY, _RESET, _LINE_INTEGRITY = b"CKN"
 _FEED, _RETRANSMITTED = b"OV"
 _NO_APPENDAGE, _ONE_APPENDAGE, _TWO_APPENDAGES = tuple(b" ABDEFHIJL"), tuple(b"CGKMNP"), ord("O")
 _APPENDAGE = 10
+_IS_LONG = 1 << 8  # a bit that no short quote's last byte has; the word before repeats that place
 _UNITS = (*(DOLLAR // 10**places for places in range(1, 9)), DOLLAR)  # denominator codes A to I
 
 CURSOR = layout(
     packet="i8",
     event_count="i8",
+    named="i8",  # events before this have had their series looked up
     file_offset="i8",
     participant="i8",
     time="i8",
@@ -51,6 +54,7 @@ CURSOR = layout(
 class Feed(NamedTuple):
     data: Bytes
     packets: Rows
+    catalog: Tables
     lines: Index  # a connection's number by destination address and port
     cursor: Record
     events: Rows
@@ -127,7 +131,7 @@ def _read_messages(feed: Feed, start: int, end: int, block: Record) -> None:
                 feed, Kind.DISSEMINATED, at, block.connection, block.flags | Flag.CONTINUES
             )
             event.sequence = block.sequence + (place if version == 6 else 0)
-            _read_quote(feed, at, event)
+            _read_quote(data, at, event)
         at += length
     if flaw != INTACT or end - at > 1:  # one byte may be padding
         damage = _add(feed, Kind.DAMAGE, at, block.connection, block.flags | Flag.CONTINUES)
@@ -135,7 +139,7 @@ def _read_messages(feed: Feed, start: int, end: int, block: Record) -> None:
         damage.sequence = block.sequence + max(block.span - 1, 0)
 
 
-@inner
+@inline
 def _length(data: Bytes, at: int, end: int, version: int) -> int:
     category, indicator = data[at + 1], data[at + 3]
     if category in (_SHORT_QUOTE, _LONG_QUOTE):
@@ -161,29 +165,43 @@ def _length(data: Bytes, at: int, end: int, version: int) -> int:
     return INVALID
 
 
-@inner
-def _read_quote(feed: Feed, at: int, event: Record) -> None:
-    data = feed.data
+@inline
+def _read_quote(data: Bytes, at: int, event: Record) -> None:
     event.participant, event.condition = data[at], data[at + 2]
+    # Until the series is looked up, these hold the bytes that name it.
+    event.reference = word_at(data, at + 12)
     if data[at + 1] == _SHORT_QUOTE:
-        root = pack_root(data, at + 12, at + 16)
-        terms = _terms(data, at + 16, big16(data, at + 19) * (DOLLAR // 10))
+        event.entry = data[at + 20]
         bid, ask = big16(data, at + 21) * (DOLLAR // 100), big16(data, at + 25) * (DOLLAR // 100)
         bid_size, ask_size = big16(data, at + 23), big16(data, at + 27)
     else:
-        root = pack_root(data, at + 12, at + 17)
-        terms = _terms(data, at + 18, _scaled(data, at + 22, data[at + 21]))
+        event.entry = word_at(data, at + 18) | _IS_LONG
         bid, ask = _scaled(data, at + 27, data[at + 26]), _scaled(data, at + 35, data[at + 26])
         bid_size, ask_size = big32(data, at + 31), big32(data, at + 39)
-    named = root != INVALID and terms != INVALID
-    if not named or min(bid, ask) == INVALID or max(bid_size, ask_size) > MAX_SIZE:
+    if min(bid, ask) == INVALID or max(bid_size, ask_size) > MAX_SIZE:
         flaw = Flaw.BAD_PRICE if min(bid, ask) == INVALID else Flaw.BAD_SIZE
-        event.kind, event.condition = Kind.DAMAGE, flaw if named else Flaw.BAD_SERIES
-        event.participant = NONE
+        spoil(event, Flaw.BAD_SERIES if INVALID in series_key(data, at) else flaw)
         return
-    event.reference, event.entry = root, terms  # until the series is looked up
     event.price[BID], event.size[BID] = bid, bid_size
     event.price[ASK], event.size[ASK] = ask, ask_size
+
+
+@inner
+def series_key(data: Bytes, at: int) -> tuple[int, int]:
+    """The root and terms of the quote at `at`. Either may be INVALID."""
+    if data[at + 1] == _SHORT_QUOTE:
+        strike = big16(data, at + 19) * (DOLLAR // 10)
+        return pack_root(data, at + 12, at + 16), _terms(data, at + 16, strike)
+    strike = _scaled(data, at + 22, data[at + 21])
+    return pack_root(data, at + 12, at + 17), _terms(data, at + 18, strike)
+
+
+@inner
+def spoil(quote: Record, flaw: int) -> None:
+    quote.kind, quote.condition, quote.participant = Kind.DAMAGE, flaw, NONE
+    quote.reference = quote.entry = 0
+    for side in (BID, ASK):
+        quote.price[side] = quote.size[side] = 0
 
 
 @inner
@@ -203,7 +221,7 @@ def _terms(data: Bytes, at: int, strike: int) -> int:
     return pack_terms((2000 + year) * 10_000 + (letter % 12 + 1) * 100 + day, letter < 12, strike)
 
 
-@inner
+@inline
 def _add(feed: Feed, kind: int, at: int, line: int, flags: int) -> Record:
     cursor = feed.cursor
     event = begin_event(feed.events, cursor.event_count, kind)

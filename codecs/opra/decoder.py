@@ -3,20 +3,31 @@
 import numpy as np
 import polars as pl
 
-from ..catalog import Catalog, Tables, has_room, series_number
-from ..compiled import Rows, by_reference, kernel
-from ..events import EVENT, NONE, Kind
+from ..catalog import Catalog, has_room, remember_spelling
+from ..compiled import Record, Rows, by_reference, inner, kernel
+from ..events import EVENT, NONE, Flaw, Kind
 from ..index import Index, expect, find
 from ..pcap.container import Packets
 from ..pcap.foreign import is_old_opra
 from ..pcap.network import UDP
 from ..rows import grown, record
-from .block import CURSOR, EVERY_PARTICIPANT, MOST_EVENTS, Feed, looks_like_block, read_block
+from ..scanning import INVALID
+from .block import (
+    CURSOR,
+    EVERY_PARTICIPANT,
+    MOST_EVENTS,
+    Feed,
+    looks_like_block,
+    read_block,
+    series_key,
+    spoil,
+)
 from .lines import Destination, unpublished_name
 
 _DONE, _WANTS_ROOM, _WANTS_LINE = range(3)
 _SPARE_SERIES = 4096
-_LEAD = 12  # events by which fetching runs ahead of looking up
+_EVENTS_AT_ONCE = 200
+_LEAD = 16  # events by which fetching runs ahead of looking up
 
 
 class OpraDecoder:
@@ -41,7 +52,8 @@ class OpraDecoder:
 
     def decode(self, packets: Packets) -> Rows:
         cursor = self._cursor
-        cursor.packet, cursor.event_count, cursor.file_offset = 0, 0, packets.file_offset
+        cursor.packet = cursor.event_count = cursor.named = 0
+        cursor.file_offset = packets.file_offset
         events = np.empty(len(packets.data) // 29 + MOST_EVENTS, EVENT)
         while want := _decode(self._feed(packets, events)):
             if want == _WANTS_LINE:
@@ -51,13 +63,19 @@ class OpraDecoder:
                 self._name_lines({destination: self.unpublished[-1]})
             else:
                 events = grown(events, int(cursor.event_count) + MOST_EVENTS)
-        events, done = events[: cursor.event_count], 0
-        while (done := _look_up_series(self._catalog.tables, events, done)) < len(events):
-            self._catalog.make_room(_SPARE_SERIES, 0)
-        return events
+                self._catalog.make_room(_SPARE_SERIES, 0)
+        return events[: cursor.event_count]
 
     def _feed(self, packets: Packets, events: Rows) -> Feed:
-        return Feed(packets.data, packets.rows, self._lines, self._cursor, events, self._categories)
+        return Feed(
+            packets.data,
+            packets.rows,
+            self._catalog.tables,
+            self._lines,
+            self._cursor,
+            events,
+            self._categories,
+        )
 
     def _name_lines(self, lines: dict[Destination, str]) -> None:
         numbers = self._catalog.name_numbers(pl.Series(list(lines.values())))
@@ -67,8 +85,20 @@ class OpraDecoder:
 @kernel
 def _decode(state: Feed) -> int:
     feed = by_reference(state)
+    want = _DONE
+    while want == _DONE and feed.cursor.packet < len(feed.packets):
+        want = _read_blocks(feed)
+        _look_up_series(feed)
+    return want
+
+
+@inner
+def _read_blocks(feed: Feed) -> int:
+    """So few that their events are still in the nearest cache when their series are looked up."""
     cursor = feed.cursor
-    while cursor.packet < len(feed.packets):
+    if not has_room(feed.catalog, _EVENTS_AT_ONCE + MOST_EVENTS, 0):
+        return _WANTS_ROOM
+    while cursor.packet < len(feed.packets) and cursor.event_count < cursor.named + _EVENTS_AT_ONCE:
         packet = feed.packets[cursor.packet]
         if packet.protocol == UDP:
             line = find(feed.lines, packet.receiver, packet.receiver_port)
@@ -83,15 +113,24 @@ def _decode(state: Feed) -> int:
     return _DONE
 
 
-@kernel
-def _look_up_series(state: Tables, events: Rows, start: int) -> int:
-    catalog = by_reference(state)
-    for at in range(start, len(events)):
-        event, coming = events[at], events[min(at + _LEAD, len(events) - 1)]
-        expect(catalog.series_index, coming.reference, coming.entry)
+@inner
+def _look_up_series(feed: Feed) -> None:
+    cursor, events, known = feed.cursor, feed.events, feed.catalog.spelling_index
+    for at in range(cursor.named, min(cursor.named + _LEAD, cursor.event_count)):
+        expect(known, events[at].reference, events[at].entry)
+    for at in range(cursor.named, cursor.event_count):
+        event, coming = events[at], events[min(at + _LEAD, cursor.event_count - 1)]
+        expect(known, coming.reference, coming.entry)
         if event.kind == Kind.DISSEMINATED:
-            if not has_room(catalog, 1, 0):
-                return at
-            event.series = series_number(catalog, event.reference, event.entry)
+            event.series = find(known, event.reference, event.entry) or _learn_series(feed, event)
             event.reference = event.entry = 0
-    return len(events)
+    cursor.named = cursor.event_count
+
+
+@inner
+def _learn_series(feed: Feed, quote: Record) -> int:
+    root, terms = series_key(feed.data, quote.offset - feed.cursor.file_offset)
+    if root == INVALID or terms == INVALID:
+        spoil(quote, Flaw.BAD_SERIES)
+        return NONE
+    return remember_spelling(feed.catalog, (quote.reference, quote.entry), root, terms)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Bytes, Record, Rows, inner, kernel
+from ..compiled import Bytes, Record, Rows, inline, inner, kernel
 from ..events import LATEST, SECOND
-from ..integers import big32, unsigned
+from ..instructions import big32
 from ..rows import layout, record
 from .network import PACKET, read_frame
 
@@ -88,7 +88,7 @@ def _file_header(data: Bytes, reading: Record, interface: Record) -> int:
         return _MORE
     reading.started, reading.interfaces = True, 1
     reading.big_endian = magic in (_BIG_MICRO, _BIG_NANO)
-    interface.link = unsigned(data, 20, 4, reading.big_endian) & 0xFFFF
+    interface.link = _unsigned(data, 20, 4, reading.big_endian) & 0xFFFF
     interface.ticks_a_second = SECOND if magic in (_BIG_NANO, _LITTLE_NANO) else 10**6
     return 24 if magic in _PCAP_MAGICS else _BROKEN
 
@@ -98,13 +98,13 @@ def _record(data: Bytes, reading: Record, interface: Record, packet: Record) -> 
     at, big = reading.at, reading.big_endian
     if at + 16 > len(data):
         return _MORE
-    length = 16 + unsigned(data, at + 8, 4, big)
+    length = 16 + _unsigned(data, at + 8, 4, big)
     if length > MAX_RECORD_BYTES:
         return _BROKEN
     if at + length > len(data):
         return _MORE
-    fraction = unsigned(data, at + 4, 4, big) * (SECOND // interface.ticks_a_second)
-    packet.time = unsigned(data, at, 4, big) * SECOND + fraction
+    fraction = _unsigned(data, at + 4, 4, big) * (SECOND // interface.ticks_a_second)
+    packet.time = _unsigned(data, at, 4, big) * SECOND + fraction
     read_frame(data, at + 16, at + length, interface.link, packet)
     reading.count += 1
     return length
@@ -116,13 +116,13 @@ def _block(data: Bytes, reading: Record, interfaces: Rows, packet: Record) -> in
     if big32(data, at) == _SECTION:
         reading.big_endian, reading.interfaces = big32(data, at + 8) == _BIG_SECTION, 0
     big = reading.big_endian
-    kind, length = unsigned(data, at, 4, big), unsigned(data, at + 4, 4, big)
+    kind, length = _unsigned(data, at, 4, big), _unsigned(data, at + 4, 4, big)
     if not 12 <= length <= MAX_RECORD_BYTES or length % 4:
         return _BROKEN
     if at + length > len(data):
         return _MORE
     body, end = at + 8, at + length - 4
-    if unsigned(data, end, 4, big) != length:
+    if _unsigned(data, end, 4, big) != length:
         return _BROKEN
     if kind == _INTERFACE:
         if end - body < 8 or reading.interfaces == MAX_INTERFACES:
@@ -133,19 +133,19 @@ def _block(data: Bytes, reading: Record, interfaces: Rows, packet: Record) -> in
         if end - body < 4 or reading.interfaces == 0:
             return _BROKEN
         packet.time = 0
-        end = min(end, body + 4 + unsigned(data, body, 4, big))
+        end = min(end, body + 4 + _unsigned(data, body, 4, big))
         read_frame(data, body + 4, end, interfaces[0].link, packet)
         reading.count += 1
     elif kind in (_PACKET, _OLD_PACKET):
         if end - body < 20:
             return _BROKEN
-        number = unsigned(data, body, 4 if kind == _PACKET else 2, big)
+        number = _unsigned(data, body, 4 if kind == _PACKET else 2, big)
         if number >= reading.interfaces:
             return _BROKEN
-        interface, captured = interfaces[number], unsigned(data, body + 12, 4, big)
+        interface, captured = interfaces[number], _unsigned(data, body + 12, 4, big)
         if body + 20 + captured > end:
             return _BROKEN
-        ticks = unsigned(data, body + 4, 4, big) << 32 | unsigned(data, body + 8, 4, big)
+        ticks = _unsigned(data, body + 4, 4, big) << 32 | _unsigned(data, body + 8, 4, big)
         packet.time = _time(ticks, interface)
         read_frame(data, body + 20, body + 20 + captured, interface.link, packet)
         reading.count += 1
@@ -154,11 +154,11 @@ def _block(data: Bytes, reading: Record, interfaces: Rows, packet: Record) -> in
 
 @inner
 def _read_interface(data: Bytes, body: int, end: int, big: bool, interface: Record) -> None:
-    interface.link = unsigned(data, body, 2, big)
+    interface.link = _unsigned(data, body, 2, big)
     interface.ticks_a_second, interface.offset_seconds = 10**6, 0
     at = body + 8
     while at + 4 <= end:
-        option, length = unsigned(data, at, 2, big), unsigned(data, at + 2, 2, big)
+        option, length = _unsigned(data, at, 2, big), _unsigned(data, at + 2, 2, big)
         if option == 0 or at + 4 + length > end:
             return
         if option == _CLOCK_UNIT and length == 1:
@@ -167,7 +167,7 @@ def _read_interface(data: Bytes, body: int, end: int, big: bool, interface: Reco
                 1 << min(power - 128, 62) if power >= 128 else 10 ** min(power, 18)
             )
         elif option == _CLOCK_OFFSET and length == 8:
-            interface.offset_seconds = unsigned(data, at + 4, 8, big)
+            interface.offset_seconds = _unsigned(data, at + 4, 8, big)
         at += 4 + (length + 3) // 4 * 4
 
 
@@ -180,3 +180,11 @@ def _time(ticks: int, interface: Record) -> int:
     while rate > 4 * SECOND:  # so that the product below fits
         rate, fraction = rate // 2, fraction // 2
     return seconds * SECOND + fraction * SECOND // rate
+
+
+@inline
+def _unsigned(data: Bytes, at: int, length: int, big_endian: bool) -> int:
+    value = 0
+    for place in range(length):
+        value = value * 256 + int(data[at + (place if big_endian else length - 1 - place)])
+    return value

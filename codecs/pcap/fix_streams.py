@@ -79,7 +79,7 @@ class FixStreams:
         self._open: dict[int, _Stream] = {}
         self._connections: dict[int, int] = {}  # the last that each stream carried
         self._closed_types: Counter[str] = Counter()
-        self._closed_forgiven = 0
+        self._closed_forgiven = self._closed_misframed = 0
 
     @property
     def message_types(self) -> dict[str, int]:
@@ -89,6 +89,10 @@ class FixStreams:
     @property
     def forgiven(self) -> int:
         return self._closed_forgiven + sum(each.decoder.forgiven for each in self._open.values())
+
+    @property
+    def misframed(self) -> int:
+        return self._closed_misframed + sum(each.decoder.misframed for each in self._open.values())
 
     @property
     def next_turn(self) -> int:
@@ -143,3 +147,4 @@ class FixStreams:
         decoder = self._open.pop(number).decoder
         self._closed_types.update(decoder.message_types)
         self._closed_forgiven += decoder.forgiven
+        self._closed_misframed += decoder.misframed

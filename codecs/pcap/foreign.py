@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..compiled import Bytes, Record, Rows, inner, kernel
-from ..integers import big16
+from ..instructions import big16
 from .container import Packets
 from .network import LINK_TYPES, TCP, UDP
 

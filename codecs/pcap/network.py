@@ -2,7 +2,7 @@
 
 from ..compiled import Bytes, Record, inner
 from ..index import mixed
-from ..integers import big16, big32
+from ..instructions import big16, big32
 from ..rows import layout
 
 OTHER, TCP, UDP = 0, 6, 17

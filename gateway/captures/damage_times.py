@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...codecs.compiled import Rows
-from ...codecs.events import NEVER, Flaw, holds_damage
+from ...codecs.events import NEVER, Flaw, set_source
 from ...codecs.rows import joined
 from ...configs.errors import InputError
 from ...replay.calendar import TradeDay, trade_date
@@ -19,12 +19,15 @@ class Unreadable(InputError):
     """A capture holds damage and nothing else."""
 
 
-def with_times(batches: Iterator[Rows], capture: Capture) -> Iterator[Rows]:
-    """Decoders give such damage time 0, and in `reference` the time that it seems to state."""
+def with_times(batches: Iterator[Rows], capture: Capture, source: int = 0) -> Iterator[Rows]:
+    """Decoders give such damage time 0, and in `reference` the time that it seems to state.
+
+    Each event is given its `source` on the way.
+    """
     waiting: list[Rows] = []
     last = 0
     for events in batches:
-        timed = np.flatnonzero(events["time"]) if waiting or holds_damage(events) else None
+        timed = np.flatnonzero(events["time"]) if set_source(events, source) or waiting else None
         if timed is not None:
             end = timed[-1] + 1 if len(timed) else 0
             events, rest = events[:end], events[end:]

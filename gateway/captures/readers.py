@@ -8,7 +8,7 @@ import numpy as np
 
 from ...codecs.catalog import Catalog
 from ...codecs.compiled import Rows
-from ...codecs.events import Flag, Flaw, Kind, blank_events, holds_damage
+from ...codecs.events import Flag, Flaw, Kind, blank_events
 from ...codecs.fix.decoder import FixDecoder
 from ...codecs.fix.tags import Profile
 from ...codecs.opra.decoder import OpraDecoder
@@ -23,7 +23,6 @@ from .wide_text import WideText, log_encoding
 LENIENT_HINT = "anonymised logs are read with --lenient"
 _TABLE_HINT = "export its quotes as an event table (docs/event-table.md)"
 _LINK_HINT = "capture on an Ethernet, Linux cooked, loopback or raw IP interface"
-_MISFRAMED = (Flaw.BODY_LENGTH, Flaw.CHECKSUM, Flaw.UNSTATED)
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,6 @@ class Decoding:
 class Reader(ABC):
     def __init__(self, capture: Capture, decoding: Decoding) -> None:
         self.capture, self._decoding = capture, decoding
-        self._misframed = 0
         self._cut_off = False
 
     @abstractmethod
@@ -61,6 +59,11 @@ class Reader(ABC):
         """How many of them only leniency let in."""
 
     @property
+    @abstractmethod
+    def misframed(self) -> int:
+        """How many others fail their length or checksum."""
+
+    @property
     def refusal(self) -> str | None:
         """The cause and the cure, if all that the capture holds is known and cannot be read."""
         return None
@@ -71,7 +74,7 @@ class Reader(ABC):
         if self.forgiven:
             forgiven = counted(self.forgiven, "message")
             notices.append(f"{name}: a wrong length or checksum was forgiven in {forgiven}.")
-        if not self._decoding.profile.lenient and self._misframed > sum(self.fix_types.values()):
+        if not self._decoding.profile.lenient and self.misframed > sum(self.fix_types.values()):
             notices.append(f"{name}: most messages fail their length or checksum; {LENIENT_HINT}.")
         if self._cut_off:
             notices.append(f"{name}: the compressed data is cut off; what came before was read.")
@@ -91,13 +94,8 @@ class Reader(ABC):
             self._cut_off = True
         events = self.finish()
         yield events
-        if self._cut_off and Flaw.CUT_SHORT not in _flaws(events[-1:]):
+        if self._cut_off and not _is_cut_short(events):
             yield cut_short(length)
-
-    def _tallied(self, events: Rows) -> Rows:
-        if holds_damage(events):
-            self._misframed += int(np.isin(_flaws(events), _MISFRAMED).sum())
-        return events
 
 
 class LogReader(Reader):
@@ -118,11 +116,15 @@ class LogReader(Reader):
     def forgiven(self) -> int:
         return self._decoder.forgiven
 
+    @property
+    def misframed(self) -> int:
+        return self._decoder.misframed
+
     def feed(self, piece: bytes) -> Rows:
-        return self._tallied(self._read(piece, final=False))
+        return self._read(piece, final=False)
 
     def finish(self) -> Rows:
-        return self._tallied(self._read(b"", final=True))
+        return self._read(b"", final=True)
 
     def _read(self, piece: bytes, *, final: bool) -> Rows:
         if self.encoding is None:
@@ -159,6 +161,10 @@ class PcapReader(Reader):
         return self._fix.forgiven
 
     @property
+    def misframed(self) -> int:
+        return self._fix.misframed
+
+    @property
     def refusal(self) -> str | None:
         return None if self.opra.blocks or self.fix_types else next(self._unreadable(), None)
 
@@ -174,10 +180,10 @@ class PcapReader(Reader):
         return notices + super().notices
 
     def feed(self, piece: bytes) -> Rows:
-        return self._tallied(self.packets.feed(piece))
+        return self.packets.feed(piece)
 
     def finish(self) -> Rows:
-        return self._tallied(self.packets.finish())
+        return self.packets.finish()
 
     def _unreadable(self) -> Iterator[str]:
         census = self.packets.census
@@ -194,8 +200,8 @@ READERS: dict[str, Callable[[Capture, Decoding], Reader]] = {
 }
 
 
-def _flaws(events: Rows) -> Rows:
-    """Of the damage that is not the feed's."""
-    damage = np.flatnonzero(events["kind"] == Kind.DAMAGE)
-    flaws: Rows = events["condition"][damage[events["flags"][damage] & Flag.FEED == 0]]
-    return flaws
+def _is_cut_short(events: Rows) -> bool:
+    """Whether the last is damage of that kind, and not the feed's."""
+    last = events[-1:]
+    damage = (last["kind"] == Kind.DAMAGE) & (last["flags"] & Flag.FEED == 0)
+    return Flaw.CUT_SHORT in last["condition"][damage]

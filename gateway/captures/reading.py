@@ -105,8 +105,7 @@ class CaptureReader:
     def capture_events(self, source: int) -> Generator[Rows, None, None]:
         capture = self._captures[source]
         read = self._log_or_packets if capture.format in READERS else self._table
-        for events in with_times(read(source), capture):
-            events["source"] = source
+        for events in with_times(read(source), capture, source):
             yield from _batches(events)
 
     def _log_or_packets(self, source: int) -> Iterator[Rows]:

@@ -13,6 +13,7 @@ from .status import Signal, first_in_scope, next_in_scope, signal_all
 from .trace import CAPTURED, trace
 from .trades import fill, set_order
 
+_OF_THE_FEED = (Kind.DISSEMINATED, Kind.FEED_HEARTBEAT)
 QUOTES_AT_ONCE = 32
 LEVELS_A_RUNG = 4 * QUOTES_AT_ONCE  # each quote may double two ladders as long as the longest
 
@@ -37,6 +38,8 @@ def apply_events(state: Book, events: Rows, at: int, scheduled: Rows) -> int:
             last = at
             if event.kind == Kind.QUOTE:
                 last = _enter_quotes(book, events, at) - 1
+            elif event.kind in _OF_THE_FEED:
+                last = _pass_feed(book, events, at) - 1
             else:
                 fetch_ahead(book, events, at)
                 _apply_event(book, event)
@@ -49,14 +52,30 @@ def apply_events(state: Book, events: Rows, at: int, scheduled: Rows) -> int:
 @inner
 def _enter_quotes(book: Book, events: Rows, at: int) -> int:
     """As many in a row as need no look at the timetable, the trace or the room that is left."""
-    cursor = book.cursor
-    end = min(at + (1 if cursor.traced_account else QUOTES_AT_ONCE), len(events))
-    due = book.timetable[cursor.entry].time if cursor.entry < len(book.timetable) else NEVER
+    end = min(at + (1 if book.cursor.traced_account else QUOTES_AT_ONCE), len(events))
+    due = _next_entry(book)
     while at < end and events[at].kind == Kind.QUOTE and events[at].time < due:
         fetch_ahead(book, events, at)
         enter_quote(book, events[at])
         at += 1
     return at
+
+
+@inner
+def _pass_feed(book: Book, events: Rows, at: int) -> int:
+    """The feed changes nothing in the book."""
+    due = _next_entry(book)
+    while at < len(events) and events[at].kind in _OF_THE_FEED and events[at].time < due:
+        if book.cursor.quotes > 1:
+            fetch_ahead(book, events, at)
+        at += 1
+    return at
+
+
+@inner
+def _next_entry(book: Book) -> int:
+    entry = book.cursor.entry
+    return int(book.timetable[entry].time) if entry < len(book.timetable) else NEVER
 
 
 @inner

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ...codecs.compiled import Rows, inner, kernel
+from ...codecs.events import Kind
 from ...codecs.index import mixed
 from ...codecs.rows import Backlog, joined, layout, selected
 from ...configs.settings import Settings
@@ -138,10 +139,10 @@ def _sample_changes(changes: Rows, one_in: int, samples: Rows, count: int) -> in
 
 
 @kernel
-def _sample_messages(messages: Rows, one_in: int, samples: Rows, count: int) -> int:
-    for at in range(len(messages)):
-        message, sample = messages[at], samples[count]
-        if _keep(samples, count, one_in, shown_by(message)):
+def _sample_messages(events: Rows, one_in: int, samples: Rows, count: int) -> int:
+    for at in range(len(events)):
+        message, sample = events[at], samples[count]
+        if message.kind == Kind.DISSEMINATED and _keep(samples, count, one_in, shown_by(message)):
             sample.time, sample.series, sample.is_message = message.time, message.series, True
             count += 1
     return count

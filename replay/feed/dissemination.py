@@ -8,7 +8,7 @@ import polars as pl
 from msgspec.structs import replace
 
 from ...codecs.compiled import Rows
-from ...codecs.events import NEVER, Kind, blank_events
+from ...codecs.events import NEVER, blank_events
 from ...codecs.index import Index
 from ...codecs.rows import joined, selected
 from ..book.state import Book
@@ -98,10 +98,9 @@ class DisseminationCheck:
 
     def push_feed(self, events: Rows, horizon: int) -> None:
         if self._judge:
-            messages = selected(events, events["kind"] == Kind.DISSEMINATED)
             if self._diagnosis:
-                self._diagnosis.sample(messages, messages=True)
-            for faults in self._judge.advance(messages, horizon):
+                self._diagnosis.sample(events, messages=True)
+            for faults in self._judge.advance(events, horizon):
                 self._hold_or_report(faults)
 
     def finish(self, coverage: Coverage) -> None:

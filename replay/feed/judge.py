@@ -1,12 +1,14 @@
 """The feed's judge: changes of the top and the feed's messages, taken in step."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 
 import numpy as np
 
-from ...codecs.compiled import Record, Rows, by_reference, inner, kernel
-from ...codecs.events import EVENT, NEVER
+from ...codecs.compiled import Record, Rows, by_reference, inline, inner, kernel
+from ...codecs.events import NEVER, Kind
 from ...codecs.index import Index, room
+from ...codecs.instructions import prefetch, prefetch_part
 from ...codecs.rows import Backlog, grown, record
 from ...configs.settings import Settings
 from ..book.state import Move
@@ -15,15 +17,26 @@ from .matching import judge_message
 from .mitigation import CHANGE
 from .queue import enqueue, expire
 from .rule import load, save, shown_by
-from .state import CURSOR, FINDING, SERIES, Captured, Judge, change_at, note_message
+from .state import (
+    CURSOR,
+    FEED_ALONE_BYTES,
+    FINDING,
+    NEWEST,
+    SERIES,
+    Captured,
+    Judge,
+    change_at,
+    note_message,
+)
 from .unaided import follow_display, judge_against_last, report_overdue
 
 _SPARE = 4096
+_LEAD = 12  # rows by which fetching runs ahead
 
 
 class FeedJudge:
     def __init__(self, captured: Captured, settings: Settings) -> None:
-        self._changes, self._messages = Backlog(CHANGE), Backlog(EVENT)
+        self._changes = Backlog(CHANGE)
         self._cursor = record(
             CURSOR,
             captured=captured,
@@ -34,36 +47,50 @@ class FeedJudge:
         self._reorder = Reorder()
         self._findings: Rows = np.zeros(0, FINDING)
         self.series: Rows = np.zeros(0, SERIES)
+        self._newest: Rows = np.zeros(0, NEWEST)
         self.delays = Index.empty()
 
     def add_series(self, first: int, thresholds: Rows, classes: Rows) -> None:
         self.series = grown(self.series, first + len(classes))
+        self._newest = grown(self._newest, first + len(classes))
         rows = self.series[first : first + len(classes)]
         rows["threshold"], rows["option_class"] = thresholds, classes
 
     def add_changes(self, changes: Rows) -> None:
         self._changes.extend(changes)
 
-    def advance(self, messages: Rows, horizon: int) -> Iterator[Rows]:
-        """Yields findings. Every change and message before `horizon` must have been given."""
-        uncertain = messages["reference"] != 0
-        if uncertain.any():  # judged at the latest time it may have, with the earliest beside it
-            earliest = messages["time"][uncertain]
-            messages["time"][uncertain] = messages["reference"][uncertain]
-            messages["reference"][uncertain] = earliest
-        for ready in self._reorder.push(messages, horizon):
-            self._messages.extend(ready)
+    def advance(self, events: Rows, horizon: int) -> Iterator[Rows]:
+        """Yields findings. Every change and event before `horizon` must have been given."""
+        messages = self._reorder.held
+        messages.keep(_collect(events, messages.with_room(len(events)), len(messages)))
+        self._reorder.sort(len(messages), horizon)
         cursor, done = self._cursor, False
         while not done:
             self._findings = grown(self._findings, int(cursor.longest_queue) + _SPARE)
             self.delays = self.delays.with_room(_SPARE)
-            rows = self._changes.rows, self._messages.rows, self._findings
-            done = _advance(Judge(cursor, self.series, *rows, self.delays), horizon)
+            rows = (
+                self._changes.rows,
+                messages.rows[: bisect_left(messages.rows["time"], horizon)],
+                self._findings,
+            )
+            done = _advance(Judge(cursor, self.series, self._newest, *rows, self.delays), horizon)
             yield self._findings[: cursor.findings].copy()
             self._changes.drop(int(cursor.expired - cursor.first))
-            self._messages.drop(int(cursor.message))
-            cursor.first_message = self._messages.first
+            self._reorder.drop(int(cursor.message))
+            cursor.first_message = messages.first
             cursor.first, cursor.message, cursor.findings = cursor.expired, 0, 0
+
+
+@kernel
+def _collect(events: Rows, messages: Rows, count: int) -> int:
+    for at in range(len(events)):
+        if events[at].kind == Kind.DISSEMINATED:
+            messages[count] = events[at]
+            if events[at].reference:  # judged at its latest time, with the earliest beside it
+                messages[count].time = events[at].reference
+                messages[count].reference = events[at].time
+            count += 1
+    return count
 
 
 @kernel
@@ -72,7 +99,8 @@ def _advance(state: Judge, horizon: int) -> bool:
     judge = by_reference(state)
     cursor, messages = judge.cursor, judge.messages
     _link_changes(judge)
-    _link_messages(judge)
+    if cursor.captured == Captured.COMPLETE_BOOK:
+        _link_messages(judge)
     while cursor.findings + cursor.longest_queue + 4 <= len(judge.findings) and room(judge.delays):
         now = messages[cursor.message].time if cursor.message < len(messages) else NEVER
         now = min(now, horizon)
@@ -88,33 +116,58 @@ def _advance(state: Judge, horizon: int) -> bool:
             cursor.queued += 1
             _take_change(judge, cursor.queued)
         elif reach + cursor.max_delay < horizon and cursor.message < len(messages):
-            _take_message(judge, messages[cursor.message])
-            cursor.message += 1
+            _take_messages(judge, horizon)
         else:
             return True
     return False
 
 
 @inner
+def _take_messages(judge: Judge, horizon: int) -> None:
+    """The next; on a feed alone, all that come well before the horizon and the next change."""
+    cursor, messages = judge.cursor, judge.messages
+    at = end = cursor.message
+    if cursor.captured == Captured.FEED_ALONE:
+        end = min(len(messages), at + len(judge.findings) - cursor.findings)
+    until = min(horizon, _next_change(judge)) - cursor.clock_skew - cursor.max_delay
+    while at == cursor.message or (at < end and messages[at].time < until):
+        prefetch(messages, at + 3 * _LEAD)
+        _expect_series(judge, messages[min(at + _LEAD, len(messages) - 1)].series)
+        _take_message(judge, messages[at])
+        at += 1
+    cursor.message = at
+
+
+@inline
+def _expect_series(judge: Judge, number: int) -> None:
+    if judge.cursor.captured == Captured.FEED_ALONE:
+        prefetch_part(judge.series, number, FEED_ALONE_BYTES)
+    else:
+        prefetch(judge.series, number)
+
+
+@inner
 def _link_changes(judge: Judge) -> None:
     cursor = judge.cursor
     for at in range(cursor.linked_changes - cursor.first, len(judge.changes)):
-        series = judge.series[judge.changes[at].series]
+        prefetch(judge.newest, judge.changes[min(at + _LEAD, len(judge.changes) - 1)].series)
+        newest = judge.newest[judge.changes[at].series]
         cursor.linked_changes += 1
-        if series.newest_change > cursor.first:
-            change_at(judge, series.newest_change).next = cursor.linked_changes
-        series.newest_change = cursor.linked_changes
+        if newest.change > cursor.first:
+            change_at(judge, newest.change).next = cursor.linked_changes
+        newest.change = cursor.linked_changes
 
 
 @inner
 def _link_messages(judge: Judge) -> None:
     cursor, messages = judge.cursor, judge.messages
     for at in range(cursor.linked - cursor.first_message, len(messages)):
-        series = judge.series[messages[at].series]
+        prefetch(judge.newest, messages[min(at + _LEAD, len(messages) - 1)].series)
+        newest = judge.newest[messages[at].series]
         cursor.linked += 1
-        if series.newest_message > cursor.first_message:
-            messages[series.newest_message - 1 - cursor.first_message].entry = cursor.linked
-        series.newest_message, messages[at].entry = cursor.linked, 0
+        if newest.message > cursor.first_message:
+            messages[newest.message - 1 - cursor.first_message].entry = cursor.linked
+        newest.message, messages[at].entry = cursor.linked, 0
 
 
 @inner
@@ -125,6 +178,8 @@ def _next_change(judge: Judge) -> int:
 
 @inner
 def _take_change(judge: Judge, place: int) -> None:
+    coming = min(place - judge.cursor.first + _LEAD, len(judge.changes)) - 1
+    prefetch(judge.series, judge.changes[coming].series)
     change = change_at(judge, place)
     series, complete = judge.series[change.series], judge.cursor.captured == Captured.COMPLETE_BOOK
     if not complete:
@@ -141,15 +196,17 @@ def _take_change(judge: Judge, place: int) -> None:
         follow_display(series, change.time)
 
 
-@inner
+@inline
 def _take_message(judge: Judge, message: Record) -> None:
-    series = judge.series[message.series]
-    if judge.cursor.captured == Captured.COMPLETE_BOOK:
+    series, captured = judge.series[message.series], judge.cursor.captured
+    if captured == Captured.COMPLETE_BOOK:
         judge_message(judge, series, message)
         note_message(series, message)
         return
-    report_overdue(judge, message.series, message.time)
+    if captured == Captured.PARTIAL_BOOK:
+        report_overdue(judge, message.series, message.time)
     judge_against_last(judge, series, message)
     save(series.sent, shown_by(message))
     note_message(series, message)
-    follow_display(series, message.time)
+    if captured == Captured.PARTIAL_BOOK:
+        follow_display(series, message.time)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...codecs.compiled import Record, Rows, inner
 from ...codecs.events import NO_SOURCE
 from ...codecs.index import Index
-from ...codecs.rows import layout
+from ...codecs.rows import layout, offset_of
 from .rule import EMPTY, Reason, Top, load, save, shown_by
 
 
@@ -35,19 +35,9 @@ SPELL = layout(  # one side of the firm's quote is better than the feed shows
 )
 SERIES = layout(
     sent=("i8", 4),  # the quote really last disseminated
-    should=("i8", 4),  # the one that should have been, as of the last change passed
-    top=("i8", 4),  # as of the last change passed
-    latest_top=("i8", 4),  # this and the next three are of the newest change
-    latest_at="i8",
-    latest_offset="i8",
-    latest_source="i8",
     threshold="i8",
-    head="i8",  # the oldest change in flight; this and others like it are positions plus one
-    newest_change="i8",
-    in_flight="i8",
-    furthest="i8",  # the newest change that some message so far could have shown
-    unsure_since="i8",  # when a message first had two changes that it could have shown
     status_at="i8",
+    observed="i8",
     heard_at="i8",  # this and the next three are of its last message
     offset="i8",
     source="i4",
@@ -55,13 +45,23 @@ SERIES = layout(
     is_open="?",
     astray="?",  # the feed shows something that is already reported
     changes_condition="?",
-    newest_message="i8",
+    should=("i8", 4),  # the one that should have been, as of the last change passed
+    top=("i8", 4),  # as of the last change passed
+    latest_top=("i8", 4),  # this and the next three are of the newest change
+    latest_at="i8",
+    latest_offset="i8",
+    latest_source="i4",
     option_class="i4",
-    observed="i8",
+    head="i8",  # the oldest change in flight; this and others like it are positions plus one
+    in_flight="i8",
+    furthest="i8",  # the newest change that some message so far could have shown
+    unsure_since="i8",  # when a message first had two changes that it could have shown
     matched="i8",
     longest_delay="i8",
     spells=(SPELL, 2),
 )
+FEED_ALONE_BYTES = offset_of(SERIES, "should")  # a feed alone needs only the fields before it
+NEWEST = layout(change="i8", message="i8")  # of a series, so that the next can be linked to it
 FINDING = layout(
     time="i8",
     due=("i8", 4),
@@ -100,6 +100,7 @@ CURSOR = layout(
 class Judge(NamedTuple):
     cursor: Record
     series: Rows
+    newest: Rows
     changes: Rows
     messages: Rows
     findings: Rows

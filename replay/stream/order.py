@@ -33,6 +33,24 @@ class Reorder:
 
     def release(self, count: int, horizon: int) -> Iterator[Rows]:
         """Of the first `count` held, those before `horizon`, which no later event may precede."""
+        self.sort(count, horizon)
+        more = count > 0
+        while more:
+            checked = self.held.rows[: self._cursor.checked]
+            ready = np.empty(min(len(checked), _MOST_RELEASED), EVENT)
+            taken, live = _take(checked, horizon, ready)
+            self.drop(taken)
+            more = live == _MOST_RELEASED
+            if live:
+                yield ready[:live]
+
+    def drop(self, count: int) -> None:
+        self.held.drop(count)
+        self._cursor.checked -= count
+        self._cursor.unsorted -= count
+
+    def sort(self, count: int, horizon: int) -> None:
+        """As `release`, but those events stay, in order, at the head of the queue."""
         held, cursor = self.held, self._cursor
         _find_stragglers(held.rows[:count], cursor)
         if cursor.straggler_time < horizon:
@@ -41,14 +59,6 @@ class Reorder:
             ties = np.where(feed, rows["sequence"] + _AFTER_EVERY_FILE, rows["source"])
             held.replace(selected(rows, np.lexsort((ties, rows["time"]))))
             cursor.straggler_time = NEVER
-        more = count > 0
-        while more:
-            ready = np.empty(min(cursor.checked, _MOST_RELEASED), EVENT)
-            taken, live = _take(held.rows, cursor, horizon, ready)
-            held.drop(taken)
-            more = live == _MOST_RELEASED
-            if live:
-                yield ready[:live]
 
 
 def in_time_order(batches: Iterable[Rows], disorder: int) -> Iterator[Rows]:
@@ -77,16 +87,14 @@ def _find_stragglers(events: Rows, cursor: Record) -> None:
 
 
 @kernel
-def _take(events: Rows, cursor: Record, horizon: int, ready: Rows) -> tuple[int, int]:
+def _take(events: Rows, horizon: int, ready: Rows) -> tuple[int, int]:
     """How many events it passed, and how many of them are live and now in `ready`."""
-    taken, live, checked = 0, 0, cursor.checked
-    while taken < checked and live < len(ready):
+    taken = live = 0
+    while taken < len(events) and live < len(ready):
         if events[taken].kind != Kind.VOID:
             if events[taken].time >= horizon:
                 break
             ready[live] = events[taken]
             live += 1
         taken += 1
-    cursor.checked -= taken
-    cursor.unsorted -= taken
     return taken, live
