@@ -51,10 +51,8 @@ class Renumbering(NamedTuple):
     series: Rows
     names: Rows
 
-    def apply(self, events: Rows) -> None:
-        events["series"] = self.series[events["series"]]
-        for field in ("underlying", "badge", "connection"):
-            events[field] = self.names[events[field]]
+    def apply(self, events: Rows, source: int) -> None:
+        _renumber(events, self.series, self.names, source)
 
 
 class Catalog:
@@ -264,6 +262,15 @@ def order_key(tables: Tables, data: Bytes, start: int, end: int) -> int:
     if tables.usage.spells_orders:
         return name_number(tables, data, start, end)
     return text_key(data, start, end, 1 << 20)
+
+
+@kernel
+def _renumber(events: Rows, series: Rows, names: Rows, source: int) -> None:
+    for at in range(len(events)):
+        event = events[at]
+        event.series, event.underlying = series[event.series], names[event.underlying]
+        event.badge, event.connection = names[event.badge], names[event.connection]
+        event.source = source
 
 
 @kernel

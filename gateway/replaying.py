@@ -17,6 +17,7 @@ from ..replay.facts import Facts
 from ..replay.session import Session
 from ..replay.verdicts import Day
 from .captures.finding import Inputs
+from .captures.holdings import Holds
 from .captures.reading import CaptureReader
 from .export import EventWriter, format_of
 from .logs import log
@@ -50,9 +51,6 @@ class Replay:
         self._notices = [*inputs.notices, *(_by_name(text, inputs) for text in reference.notices)]
         if changed := departures(settings):
             self._notices.append(f"Rulebook {settings.name} is changed in: {', '.join(changed)}.")
-        packets = [capture.format.startswith("pcap") for capture in inputs.captures]
-        checks_feed = settings.mitigation_percent is not None
-        self._guess = Facts(has_book=not all(packets), has_feed=any(packets) and checks_feed)
 
     def results(self, scope: Scope, emit: Path | None = None) -> Iterator[DayResult]:
         return map(DayReplay.result, self._standing(DayReplay, scope, emit))
@@ -60,7 +58,12 @@ class Replay:
     def _standing(
         self, begin: Callable[..., Pass], scope: Scope, emit: Path | None = None
     ) -> Iterator[Pass]:
-        days = Days(self.session, self._guess, trade_day, scope)
+        holds, checks_feed = (
+            self.reader.holdings(),
+            self.session.settings.mitigation_percent is not None,
+        )
+        guess = Facts(has_book=Holds.BOOK in holds, has_feed=Holds.FEED in holds and checks_feed)
+        days = Days(self.session, guess, trade_day, scope)
         while not days.settled:
             if days.passes:
                 log.debug("replaying again, with what the whole day has shown")

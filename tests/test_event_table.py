@@ -27,7 +27,7 @@ from firmquote.codecs.rows import joined
 from firmquote.configs.errors import InputError, UsageError
 from firmquote.gateway import export
 from firmquote.gateway.captures import table
-from firmquote.gateway.captures.table import read_table, table_disorder, table_format
+from firmquote.gateway.captures.table import preview_table, read_table, table_format
 from firmquote.gateway.export import EventWriter, format_of
 from firmquote.gateway.sheets.lines import read_lines
 
@@ -196,7 +196,7 @@ def test_a_file_appears_whole_or_not_at_all(tmp_path, format):
         assert not path.exists()
     assert list(tmp_path.iterdir()) == [path]
     assert list(read_table(path, format, "", catalog, None)) == []
-    assert table_disorder(path, format) == 0
+    assert preview_table(path, format).disorder == 0
 
 
 def test_a_target_that_cannot_be_written_is_a_usage_error(tmp_path):
@@ -423,4 +423,4 @@ def test_disorder_is_measured_across_batches(saved, monkeypatch, format):
     monkeypatch.setattr(table, "BATCH_ROWS", 2)
     events = blank_events(7)
     events["kind"], events["time"] = Kind.HEARTBEAT, OPEN + np.array([0, 9, 8, 7, 6, 2, 10])
-    assert table_disorder(saved(written(events, format, Catalog())), format) == 7
+    assert preview_table(saved(written(events, format, Catalog())), format).disorder == 7

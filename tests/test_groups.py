@@ -17,6 +17,7 @@ from firmquote.gateway.run import Request, run
 from firmquote.gateway.simulate.plan import FAULTS, Plan
 from firmquote.gateway.simulate.session import simulate
 from firmquote.replay.feed import diagnosis, dissemination
+from firmquote.replay.groups import cut
 
 CASES = sorted(path for path in (Path(__file__).parent / "cases").iterdir() if path.is_dir())
 
@@ -68,6 +69,7 @@ def test_random_sessions_with_capped_findings(seed, tmp_path, same_in_groups, mo
     if seed // 8 % 2:
         lose_messages(folder, rng)
     monkeypatch.setattr(reading, "BATCH_EVENTS", rng.choice([50, 65536]))
+    monkeypatch.setattr(cut, "MOST_IN_HAND", rng.choice([1, 40, cut.MOST_IN_HAND]))
     same_in_groups(folder, groups=2 + seed % 3, max_findings=rng.choice([2, 1000]))
 
 

@@ -130,7 +130,7 @@ class FixDecoder:
             for code, count in counts.items()
         }
 
-    def decode(self, piece: bytes, *, final: bool = False) -> Rows:
+    def decode(self, piece: bytes | memoryview, *, final: bool = False) -> Rows:
         """A message that fails its framing or checksum gives damage with time 0."""
         data = self.unread + piece
         progress, cursor = self._progress, self._cursor

@@ -57,7 +57,7 @@ class _Stream:
         runs["start"] = runs["end"] - lengths
         self._runs, self.active = joined([self._runs, runs]), True
         self._length += len(data)
-        events = self.decoder.decode(data.tobytes(), final=final)
+        events = self.decoder.decode(data.data, final=final)
         turns = self._turns(events["offset"] + _TELLING_BYTE)
         holders = self._holders(events["offset"])
         events["offset"] += self._runs["offset"][holders] - self._runs["start"][holders]

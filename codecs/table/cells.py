@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import Any, NoReturn
 
@@ -57,6 +57,7 @@ class Cells:
     delimiter: str | None = None  # of a CSV file
     row_word: str = "line"
     ignored: tuple[str, ...] = ()  # the headings of columns that nothing reads
+    _texts: dict[str, pl.Series] = field(default_factory=dict, init=False, compare=False)
 
     def __len__(self) -> int:
         return self.frame.height
@@ -89,6 +90,11 @@ class Cells:
         return column in self and self.frame[column].dtype.is_float()
 
     def text(self, column: str) -> pl.Series:
+        if column not in self._texts:
+            self._texts[column] = self._as_text(column)
+        return self._texts[column]
+
+    def _as_text(self, column: str) -> pl.Series:
         if column not in self or self.frame[column].null_count() == len(self):
             return pl.Series(column, dtype=pl.String).extend_constant(None, len(self))
         cells = self.frame[column]
@@ -99,7 +105,10 @@ class Cells:
         except pl.exceptions.PolarsError:
             cause = f"{cells.dtype.base_type()} cannot be read as text; store text or numbers"
             raise InputError(f"{self.origin}: column {column}: {cause}") from None
-        return text.str.strip_chars(SPACES).replace("", None)
+        distinct = text.unique(maintain_order=True)  # cells repeat, and few need trimming
+        if distinct.str.contains(f"^[{SPACES}]|[{SPACES}]$|^$").any():
+            return text.str.strip_chars(SPACES).replace("", None)
+        return text
 
     def each(
         self, column: str, text: pl.Series, read: Callable[[str], Any], dtype: pl.DataType
@@ -114,7 +123,9 @@ class Cells:
                 values.append(read(spelling))
             except ValueError as error:
                 self.fail((text == spelling).arg_true()[0], column, str(error))
-        return text.replace_strict(distinct, pl.Series(values, dtype=dtype), return_dtype=dtype)
+        return pl.Series(text.name, values, dtype).gather(
+            text.cast(pl.Enum(distinct)).to_physical()
+        )
 
     def choices(self, column: str, meanings: Mapping[str, Any], dtype: pl.DataType) -> pl.Series:
         by_word = {plain_word(word): meaning for word, meaning in meanings.items()}

@@ -59,4 +59,4 @@ NEEDED_BY: dict[str, tuple[Kind, ...]] = {
 def among(kinds: Rows, *wanted: Kind) -> Rows:
     table = np.zeros(256, np.bool_)
     table[list(wanted)] = True
-    return table[kinds]
+    return table.take(kinds)

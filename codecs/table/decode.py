@@ -111,20 +111,23 @@ def _sender(text: str) -> int:
 
 
 def _read_names(cells: Cells, events: Rows, catalog: Catalog, connection: str) -> None:
-    symbols = cells.text("series").str.to_uppercase().str.replace_all("\u00a0", " ", literal=True)
+    symbols = cells.text("series")
     series = catalog.series_numbers(symbols)
-    cells.refuse(symbols.is_not_null() & pl.Series(series == NONE), "series", NOT_OSI)
+    if np.count_nonzero(series) < symbols.count():
+        typed = symbols.str.to_uppercase().str.replace_all("\u00a0", " ", literal=True)
+        series = catalog.series_numbers(typed)
+        cells.refuse(symbols.is_not_null() & pl.Series(series == NONE), "series", NOT_OSI)
     events["series"] = series
-    events["underlying"] = _numbered(cells.names("underlying").str.to_uppercase(), catalog)
+    events["underlying"] = _numbered(cells.names("underlying"), catalog, upper=True)
     events["badge"] = _numbered(cells.names("badge"), catalog)
     events["connection"] = _numbered(cells.names("connection").fill_null(connection), catalog)
 
 
-def _numbered(names: pl.Series, catalog: Catalog) -> Rows:
+def _numbered(names: pl.Series, catalog: Catalog, *, upper: bool = False) -> Rows:
     """Names repeat, so the catalog sees each once."""
     distinct = names.fill_null("").unique(maintain_order=True)
     places = names.fill_null("").cast(pl.Enum(distinct)).to_physical().to_numpy()
-    numbers: Rows = catalog.name_numbers(distinct)[places]
+    numbers: Rows = catalog.name_numbers(distinct.str.to_uppercase() if upper else distinct)[places]
     return numbers
 
 

@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 
 from ...codecs.catalog import Catalog
@@ -22,9 +22,10 @@ from ...replay.text import some_of
 from ..threads import ahead
 from .damage_times import with_times
 from .finding import Capture
+from .holdings import Holds, held_by_packets
 from .opening import pieces_of, stored_bytes_read
 from .readers import READERS, Decoding, PcapReader
-from .table import read_table, table_disorder
+from .table import preview_table, read_table
 
 CHUNK_BYTES = 4 << 20
 _IN_HAND_BYTES, _LEAST_CHUNK_BYTES = 24 << 20, 64 << 10  # all captures' chunks, and one's
@@ -81,6 +82,7 @@ class CaptureReader:
         self._participant = participant
         self._decoding = decoding_of(settings, catalog, participant)
         self._bytes_read = [0] * len(captures)
+        self._preview = cache(preview_table)
 
     @cached_property
     def total_bytes(self) -> int:
@@ -89,6 +91,16 @@ class CaptureReader:
     @property
     def bytes_read(self) -> int:
         return sum(self._bytes_read)
+
+    def holdings(self) -> Holds:
+        """A guess, for which only tables are read to their end."""
+        holds = Holds(0)
+        for capture in self._captures:
+            if capture.format not in READERS:
+                holds |= self._preview(capture.path, capture.format).holds
+            else:
+                holds |= Holds.BOOK if capture.format == "fix" else held_by_packets(capture.path)
+        return holds
 
     def events(self) -> Generator[Rows, None, None]:
         """Every event that applied, in timestamp order."""
@@ -134,7 +146,7 @@ class CaptureReader:
                 yield events
 
         capture = self._captures[source]
-        disorder = table_disorder(capture.path, capture.format)
+        disorder = self._preview(capture.path, capture.format).disorder
         return in_time_order(in_file_order(), disorder) if disorder else in_file_order()
 
 

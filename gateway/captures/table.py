@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -20,6 +21,7 @@ from ...configs.errors import InputError
 from ..sheets.lines import head_lines, read_lines
 from ..sheets.sheet import Header, Sheet, find_header, missing_columns
 from ..sheets.source import is_workbook, text_source, workbook_has, workbook_source
+from .holdings import Holds, held_by
 from .opening import open_capture
 
 BATCH_ROWS = 100_000
@@ -71,14 +73,20 @@ def read_table(
         yield decode_events(cells, catalog, name, participant), consumed
 
 
-def table_disorder(path: Path, format: str) -> int:
-    """The most that a row's time is behind that of any row before it, in nanoseconds."""
-    latest = disorder = 0
-    for cells, _ in _batches(path, format, ("time",)):
+class Preview(NamedTuple):
+    disorder: int  # the most nanoseconds by which a row is behind any row before it
+    holds: Holds
+
+
+def preview_table(path: Path, format: str) -> Preview:
+    latest, disorder, holds = 0, 0, Holds(0)
+    for cells, _ in _batches(path, format, KEY_COLUMNS):
         times = event_times(cells)
         peaks = np.maximum(np.maximum.accumulate(times), latest)
         latest, disorder = int(peaks[-1]), max(disorder, int((peaks - times).max()))
-    return disorder
+        named = (column_named(word, KINDS) for word in cells.text("kind").drop_nulls().unique())
+        holds |= held_by(np.array([KINDS[kind] for kind in named if kind], np.int64))
+    return Preview(disorder, holds)
 
 
 def _batches(path: Path, format: str, columns: Collection[str]) -> Batches:

@@ -18,6 +18,7 @@ from ...replay.facts import Facts
 from ...replay.groups.outline import Outline
 from ...replay.session import Session
 from ..captures.finding import Inputs
+from ..captures.holdings import Holds
 from ..captures.reading import CaptureReader
 from ..replaying import Progress, Replay
 from . import spool, tasks
@@ -32,6 +33,7 @@ class _SpreadReader(CaptureReader):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self._decoded: list[tuple[Path, int, Renumbering]] = []
+        self._holds = Holds(0)
 
     def decode(self, workers: Workers, progress: Progress | None) -> None:
         captures = [replace(capture, path=capture.path.absolute()) for capture in self._captures]
@@ -44,18 +46,20 @@ class _SpreadReader(CaptureReader):
             self._decoded.append(
                 (decoded.events, decoded.size, self._catalog.adopt(decoded.catalog))
             )
+            self._holds |= decoded.holds
             self.reading.absorb(decoded.reading, capture.path)
             self._bytes_read[source] = capture.path.stat().st_size
             if progress:
                 progress(1, self.bytes_read, self.total_bytes)
 
+    def holdings(self) -> Holds:
+        return self._holds
+
     def capture_events(self, source: int) -> Generator[Rows, None, None]:
         path, size, renumbering = self._decoded[source]
-        read, stored = 0, self._captures[source].path.stat().st_size
-        for events in spool.batches(path, size):
-            renumbering.apply(events)
-            events["source"] = source
-            read += events.nbytes
+        stored = self._captures[source].path.stat().st_size
+        for events, read in spool.batches(path, size):
+            renumbering.apply(events, source)
             self._bytes_read[source] = stored * read // size
             yield events
 

@@ -16,6 +16,7 @@ from ...configs.errors import FirmquoteError, UsageError
 from ..logs import log
 
 try:
+    import dask
     import distributed
 except ImportError:
     raise UsageError(
@@ -25,6 +26,9 @@ except ImportError:
 Pending: TypeAlias = distributed.Future
 _CONNECT_SECONDS, _LOOK_SECONDS, _WORKER_SECONDS = 10, 5, 60
 _MOST_GROUPS = 1024
+# Dask has its workers hand memory back at once, so that each batch would take fresh pages.
+_SPAWN_ENVIRONMENT = "distributed.nanny.pre-spawn-environ"
+_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": 32 << 20, "MALLOC_TRIM_THRESHOLD_": 256 << 20}
 
 
 class Workers:
@@ -97,6 +101,8 @@ def connected(count: int | None, scheduler: str | None, scratch: Path) -> Iterat
         stack.callback(signal.signal, signal.SIGTERM, terminate)
         scratch.mkdir()
         if scheduler is None:
+            environment = dask.config.get(_SPAWN_ENVIRONMENT) | _KEEP_FREED_MEMORY
+            stack.enter_context(dask.config.set({_SPAWN_ENVIRONMENT: environment}))
             cluster = stack.enter_context(_local_cluster(count, scratch))
             client = distributed.Client(cluster, set_as_default=False)
         else:

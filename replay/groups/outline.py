@@ -35,6 +35,11 @@ class Outline(DayReplay):
         super().__init__(session, day, facts, carried)
         self._cut, self._send = Cut(self._keeper.book, most_groups), send
 
+    def flush(self) -> None:
+        super().flush()
+        for group, part in self._cut.finish():
+            self._send(group, part)
+
     def briefs(self) -> Iterator[Brief]:
         rules = self._keeper.book.rules
         for group in range(self._cut.groups):
@@ -59,7 +64,7 @@ class Outline(DayReplay):
 
     def _trade(self, events: Rows) -> None:
         self._follow(self._keeper.push(outline_of(events)))
-        for group, part in enumerate(self._cut.split(events)):
+        for group, part in self._cut.split(events):
             self._send(group, part)
 
     def _follow(self, batches: Iterator[Rows]) -> None:
