@@ -24,7 +24,7 @@ from .commands import (
 from .commands.common import COULD_NOT_RUN, PASSED, LogJson
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # imports and the compiler make many, and free few
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000  # imports and the compiler make many, and free few
 _THREAD_TURN_SECONDS = 0.0005  # the longest that a stage waits to get back to its kernel
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)

@@ -2,16 +2,37 @@
 
 import logging
 import sys
-from typing import Any
-
-import structlog
+from functools import partial
+from typing import Any, Literal
 
 _standard = logging.getLogger("firmquote")
 _standard.addHandler(logging.NullHandler())
-_processors: list[Any] = [structlog.processors.LogfmtRenderer(key_order=["event"])]
-log = structlog.wrap_logger(
-    _standard, processors=_processors, wrapper_class=structlog.stdlib.BoundLogger
-)
+
+
+class _Log:
+    """Loads structlog only when there is something to say, since most runs say nothing."""
+
+    def __init__(self) -> None:
+        self.style: Literal["logfmt", "json", "line"] = "logfmt"
+        self.debug, self.info = partial(self._say, "debug"), partial(self._say, "info")
+        self.warning, self.error = partial(self._say, "warning"), partial(self._say, "error")
+
+    def _say(self, level: str, event: str, **values: object) -> None:
+        if not _standard.isEnabledFor(getattr(logging, level.upper())):
+            return
+        from structlog import processors, stdlib, wrap_logger
+
+        stamped = [processors.add_log_level, processors.TimeStamper("iso")]
+        chains: dict[str, list[Any]] = {
+            "logfmt": [processors.LogfmtRenderer(key_order=["event"])],
+            "json": [*stamped, processors.JSONRenderer()],
+            "line": [_one_line],
+        }
+        logger = wrap_logger(_standard, chains[self.style], stdlib.BoundLogger)
+        getattr(logger, level)(event, **values)
+
+
+log = _Log()
 
 
 class _ToStandardError(logging.Handler):
@@ -24,8 +45,7 @@ class _ToStandardError(logging.Handler):
 def log_to_standard_error(*, as_json: bool) -> None:
     _standard.handlers[:] = [_ToStandardError()]
     _standard.setLevel(logging.DEBUG if as_json else logging.INFO)
-    stamped = [structlog.processors.add_log_level, structlog.processors.TimeStamper("iso")]
-    _processors[:] = [*stamped, structlog.processors.JSONRenderer()] if as_json else [_one_line]
+    log.style = "json" if as_json else "line"
 
 
 def _one_line(_logger: Any, _level: str, entry: Any) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ..codecs.compiled import Record, Rows, by_reference, inner, kernel
+from ..codecs.compiled import Record, Rows, by_reference, inline, inner, kernel
 from ..codecs.events import ASK, BID, NEVER, NONE, Kind
 from ..codecs.index import Index, room, store
 from ..codecs.instructions import prefetch
@@ -113,6 +113,7 @@ def _survey(state: _Tables, events: Rows, start: int) -> int:
     series, kinds, notes_quotes = tables.series, tables.kinds, len(tables.quoted.slots) > 0
     for at in range(start, len(events)):
         event, connection = events[at], tables.names[events[at].connection]
+        prefetch(events, at + 2 * _LEAD)
         prefetch(series, events[min(at + _LEAD, len(events) - 1)].series)
         if event.badge != connection.last_badge and event.badge != NONE:
             if not room(tables.badges):
@@ -125,20 +126,31 @@ def _survey(state: _Tables, events: Rows, start: int) -> int:
             root = short_text(tables.symbols[event.series], 0, ROOT_LENGTH)
             store(tables.quoted, event.badge, root, event.series)
         kinds[event.kind] += 1
-        if event.kind != Kind.DAMAGE and event.kind != Kind.DISCONNECT:
+        if not (connection.first and at + 1 < len(events) and _supersedes(events[at + 1], event)):
             _hear(connection, event)
         if event.series != NONE and event.kind != Kind.REJECTED:
             named = series[event.series]
-            named.seen, named.underlying = True, named.underlying or event.underlying
-            named.listed |= event.kind == Kind.LISTING
+            if not named.seen or (event.underlying and not named.underlying):
+                named.seen, named.underlying = True, event.underlying
+            if event.kind == Kind.LISTING:
+                named.listed = True
             if event.kind == Kind.DISSEMINATED:
                 named.line = event.connection
     return len(events)
 
 
+@inline
+def _supersedes(following: Record, event: Record) -> bool:
+    """Whether it will tell all that this event tells of their connection."""
+    alike = following.connection == event.connection and following.kind == event.kind
+    return bool(alike and event.kind != Kind.LOGON)
+
+
 @inner
 def _hear(connection: Record, event: Record) -> None:
     kind = event.kind
+    if kind in (Kind.DAMAGE, Kind.DISCONNECT):
+        return
     connection.first, connection.last = connection.first or event.time, event.time
     connection.last_source, connection.last_offset = event.source, event.offset
     connection.is_feed |= kind in (Kind.DISSEMINATED, Kind.FEED_HEARTBEAT)

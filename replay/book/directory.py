@@ -20,9 +20,9 @@ _SMALL = 1 << 21  # quotes, up to which the slots are kept emptier and so quicke
 def with_room(slots: Rows, quotes: Rows, extra: int) -> Rows:
     """`slots`, or a larger directory of the same quotes."""
     needed = len(quotes) + extra
-    if needed <= len(slots) * (1 if needed < _SMALL else 3) // 4:
+    if needed <= len(slots) * (2 if needed < _SMALL else 3) // 4:
         return slots
-    wanted = 4 * needed if needed < _SMALL else 4 * needed // 3
+    wanted = 2 * needed if needed < _SMALL else 4 * needed // 3
     larger = zeroed(1 << wanted.bit_length(), np.dtype(np.uint32))
     _list_all(larger, quotes)
     return larger

@@ -93,9 +93,11 @@ def write_top(book: Book, series: Record, step: Record) -> None:
         ladder, levels = series.ladders[side], book.levels
         price = size = 0
         if ladder.count:
-            at = ladder.start + ladder.count - 1
-            for _ in range(TOP_RUNGS - 1):
-                at -= levels[at].size == 0
+            at = best = ladder.start + ladder.count - 1
+            above = 0
+            for down in range(TOP_RUNGS - 1):
+                above |= levels[best - down].size
+                at -= above == 0
             if levels[at].size == 0:
                 at = _best_below(levels, ladder)
             size = levels[at].size

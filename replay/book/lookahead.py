@@ -7,15 +7,15 @@ from .directory import expect_quote, expect_slot
 from .ladder import TOP_RUNGS
 from .state import Book
 
-_LEAD = 8  # events; each stage reads what the stage before it fetched this much earlier
+_LEAD = 8  # events; each stage reads what the stage before it fetched
 
 
 @inline
 def fetch_ahead(book: Book, events: Rows, at: int) -> None:
-    if at + 2 * _LEAD >= len(events):
+    if at + 3 * _LEAD >= len(events):
         return
-    far, near = events[at + 2 * _LEAD], events[at + _LEAD]
-    prefetch(events, at + 3 * _LEAD)
+    far, near = events[at + 3 * _LEAD], events[at + _LEAD]
+    prefetch(events, at + 5 * _LEAD)
     if far.kind != Kind.DISSEMINATED:
         expect_slot(book, far.badge, far.series)
         prefetch(book.series, far.series)

@@ -71,6 +71,7 @@ def _mitigate(steps: Rows, all_series: Rows, changes: Rows, decrements: bool, wa
         step, change = steps[at], changes[count]
         series = all_series[step.series]
         prefetch(all_series, steps[min(at + _LEAD, len(steps) - 1)].series)
+        prefetch(steps, at + 2 * _LEAD)
         restarts = step.move == Move.OPEN or step.move == Move.SHUT
         if restarts:
             save(series.last, EMPTY)
@@ -80,12 +81,14 @@ def _mitigate(steps: Rows, all_series: Rows, changes: Rows, decrements: bool, wa
         last, top = load(series.last), EMPTY if step.move == Move.SHUT else load(step.top)
         reason, update = update_due(last, top, change.traded, series.threshold)
         moved = differ(top, load(series.top)) | (reason != Reason.NOT_DUE)
-        count += wanted & (moved | restarts)  # or else this row is written over
-        change.time, change.source, change.offset = step.time, step.source, step.offset
-        change.series, change.move, change.reason, change.next = step.series, step.move, reason, 0
-        save(change.top, top)
-        save(change.before, last)
-        save(change.update, update)
+        if wanted:
+            count += moved | restarts  # or else this row is written over
+            change.time, change.source, change.offset = step.time, step.source, step.offset
+            change.series, change.move, change.reason = step.series, step.move, reason
+            change.next = 0
+            save(change.top, top)
+            save(change.before, last)
+            save(change.update, update)
         save(series.top, top)
         save(series.last, update)
         series.changes += moved
