@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import simplefix
 from sessions import Session
-from timing import RUNS, Run, typical
+from timing import Run
 
-_SIMPLEFIX_MESSAGES, _QUICKFIX_MESSAGES = 10_000, 100_000
+_SIMPLEFIX_MESSAGES, _QUICKFIX_MESSAGES = 5_000, 200_000
 _ENTRY = b"\x01299="
 _SET_TAGS, _ENTRY_TAGS = (302, 311, 304), (299, 55, 167, 541, 201, 202, 132, 133, 134, 135)
 
@@ -79,12 +79,9 @@ def _on_sample(messages: list[bytes], work: Callable[[], None]) -> Baseline:
 
 
 def _timed(work: Callable[[], None]) -> Run:
-    runs = []
-    for _ in range(RUNS):
-        start, cpu = time.perf_counter(), time.process_time()
-        work()
-        runs.append(Run(time.perf_counter() - start, time.process_time() - cpu))
-    return typical(runs)
+    start, cpu = time.perf_counter(), time.process_time()
+    work()
+    return Run(time.perf_counter() - start, time.process_time() - cpu)
 
 
 def _dictionary() -> str:

@@ -10,7 +10,7 @@ from statistics import median
 
 import baselines
 import sessions
-from sessions import Session, Tape, built, quoting, simulated
+from sessions import Session, Tape, apart, built, quoting, simulated
 from stages import STAGES
 from timing import RUNS, Run, hardware, profiled_replay, replay, typical, typical_replay
 
@@ -20,6 +20,11 @@ from firmquote.gateway.simulate.plan import Plan
 Row = list[str]
 _FIGURES = ("Millions", "Seconds", "Millions a second", "MB/s", "Peak MB", "Cores busy")
 _SIXTEEN_EXCHANGES = "XABCDEHIJMNPQTWZ"
+_BASELINES = {
+    "Reading and SHA-256 only": baselines.reading_and_hashing,
+    "simplefix, decoding only": baselines.simplefix_decoding,
+    "QuickFIX, parsing only": baselines.quickfix_parsing,
+}
 
 
 def forms(home: Path, entries: int) -> dict[str, Session]:
@@ -43,16 +48,24 @@ def forms(home: Path, entries: int) -> dict[str, Session]:
 
 
 def table(home: Path, entries: int) -> Iterator[Row]:
-    for name, session in forms(home, entries).items():
-        row = _row(name, session.count, session.size, typical_replay(session.folder))
+    measured = forms(home, entries)
+    logs = measured["FIX logs"]
+    runs: dict[str, list[Run]] = {name: [] for name in measured}
+    others: dict[str, list[baselines.Baseline]] = {name: [] for name in _BASELINES}
+    for session in measured.values():
+        replay(session.folder)  # compiles, if need be
+    # A shared machine's speed drifts, so everything takes its turn in each round.
+    for turn in range(RUNS):
+        print(f"Round {turn + 1} of {RUNS}", file=sys.stderr)
+        for name, measure in _BASELINES.items():
+            others[name].append(apart(measure, logs))
+        for name, session in measured.items():
+            runs[name].append(replay(session.folder))
+    for name, session in measured.items():
+        row = _row(name, session.count, session.size, typical(runs[name]))
         yield row + _shares(profiled_replay(session.folder)[1])
-    # These come last, since they make this process large.
-    for name, measure in {
-        "Reading and SHA-256 only": baselines.reading_and_hashing,
-        "QuickFIX, parsing only": baselines.quickfix_parsing,
-        "simplefix, decoding only": baselines.simplefix_decoding,
-    }.items():
-        yield _row(name, *measure(_logs(home, entries)))
+    for name, results in others.items():
+        yield _row(name, results[0].count, results[0].size, typical([each.run for each in results]))
 
 
 def scaling(home: Path, entries: int) -> Iterator[Row]:
@@ -72,11 +85,11 @@ def market(home: Path, _entries: int) -> Iterator[Row]:
 
 
 def cluster(home: Path, entries: int) -> Iterator[Row]:
-    logs = _logs(home, entries)
-    runs = [profiled_replay(logs.folder, "--workers", "2") for _ in range(RUNS)]
-    yield _row("Two workers", logs.count, logs.size, typical([run for run, _ in runs]))
-    serial = median(sum(spent.values()) for _, spent in runs)
-    yield _row("CPU time of the command's own process", logs.count, logs.size, Run(serial, serial))
+    for logs in (_logs(home, entries), _logs(home, 2 * entries)):
+        runs = [profiled_replay(logs.folder, "--workers", "2") for _ in range(RUNS)]
+        yield _row("Two workers", logs.count, logs.size, typical([run for run, _ in runs]))
+        own = median(sum(spent.values()) for _, spent in runs)
+        yield _row("CPU time of the command's own process", logs.count, logs.size, Run(own, own))
 
 
 def first_run(home: Path, _entries: int) -> Iterator[Row]:

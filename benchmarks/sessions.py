@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from multiprocessing import get_context
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from firmquote.gateway.simulate.plan import Plan
 
@@ -49,6 +49,12 @@ def quoting(entries: int, *, feed: bool = False) -> Plan:
     return Plan(members=8, classes=130, series=26_000, entries=entries, feed=feed)
 
 
+def apart(work: Callable[..., Any], *arguments: object) -> Any:
+    """A child's peak memory starts from its parent's, so this process must stay small."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
 def built(home: Path, name: str, write: Callable[..., int], source: object) -> Session:
     """What `write(folder, source)` makes, unless it is there already."""
     folder, note = home / name, home / f"{name}.txt"
@@ -58,9 +64,7 @@ def built(home: Path, name: str, write: Callable[..., int], source: object) -> S
         note.unlink(missing_ok=True)
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
-        # A child's peak memory starts from its parent's, so this process must stay small.
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            count = str(pool.submit(write, folder, source).result())
+        count = str(apart(write, folder, source))
         note.write_text(f"{source!r}\n{count}")
     return Session(folder, int(count))
 

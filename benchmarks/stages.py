@@ -25,7 +25,7 @@ _FUNCTIONS = {
     ],
     "Decompress": [f"{_CAPTURES}.opening:_decompressed"],
     "Decode": [f"{_CAPTURES}.reading:CaptureReader.capture_events"],
-    "Merge, sequence": [f"{_CAPTURES}.reading:CaptureReader.events"],
+    "Merge, sequence": ["firmquote.replay.stream.sequencer:Sequencer.run"],
     "Book": ["firmquote.replay.day:DayReplay.push"],
     "Mitigation, feed": [
         f"{_FEED}:DisseminationCheck.{name}" for name in ("push_steps", "push_feed", "finish")

@@ -12,7 +12,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-RUNS = 3
+RUNS = 5
 _FIRMQUOTE = [Path(sys.executable).with_name("firmquote")]
 
 
@@ -30,7 +30,8 @@ def replay(
 ) -> Run:
     """One whole process. It must pass: a run that went wrong has no speed."""
     environment = dict(os.environ)
-    environment.pop("NUMBA_BOUNDSCHECK", None)
+    for handicap in ("NUMBA_BOUNDSCHECK", "PYTHONDONTWRITEBYTECODE"):
+        environment.pop(handicap, None)
     if kernels:
         environment["NUMBA_CACHE_DIR"] = str(kernels)
     with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile() as said:

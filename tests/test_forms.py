@@ -11,10 +11,14 @@ import pytest
 from forms import COMPRESSORS, LAYOUTS, Container
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from writing import decoded
+from writing import CALL, block, decoded, short_quote, write_pcap, write_table
 
+from firmquote.codecs.catalog import Catalog
+from firmquote.configs.load import load_settings
 from firmquote.gateway import replay
 from firmquote.gateway.captures import reading
+from firmquote.gateway.captures.finding import find_inputs
+from firmquote.gateway.captures.holdings import Holds
 
 TROUBLES = ("split", "repeated", "reordered", "wrapped")
 LOG_OPTIONS = {
@@ -131,3 +135,24 @@ def test_any_mixture_gives_the_same_events(capture):
 def test_any_mixture_gives_the_same_verdicts(capture):
     seed, files, piece = capture
     assert result(files, verdicts, piece) == plain(seed, verdicts)
+
+
+def test_packets_and_tables_are_known_for_what_they_hold(tmp_path):
+    """A wrong guess changes no result, but doubles the time."""
+    packets = forms.tcp_packets(forms.session(0), random.Random(0))
+    (tmp_path / "fix").write_bytes(Container().file(packets))
+    feed = block(0, 1, short_quote(100, 1, 110, 1))
+    write_pcap(tmp_path / "opra", [feed])
+    write_pcap(tmp_path / "both", [feed, *(bytes(12) + b"\x08\x00" + ip for _, ip in packets)])
+    write_table(tmp_path / "table", [(0, "Disseminated", {"series": CALL}), (1, "open", {})])
+
+    def holdings(name):
+        captures = find_inputs([tmp_path / name]).captures
+        return reading.CaptureReader(captures, load_settings(), Catalog(), None).holdings()
+
+    assert [holdings(name) for name in ("fix", "opra", "both", "table")] == [
+        Holds.BOOK,
+        Holds.FEED,
+        Holds.BOOK | Holds.FEED,
+        Holds.FEED,
+    ]

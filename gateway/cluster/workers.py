@@ -3,11 +3,13 @@
 import logging
 import signal
 import socket
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib.metadata import version
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any, TypeAlias
 from uuid import uuid4
@@ -103,14 +105,38 @@ def connected(count: int | None, scheduler: str | None, scratch: Path) -> Iterat
         if scheduler is None:
             environment = dask.config.get(_SPAWN_ENVIRONMENT) | _KEEP_FREED_MEMORY
             stack.enter_context(dask.config.set({_SPAWN_ENVIRONMENT: environment}))
-            cluster = stack.enter_context(_local_cluster(count, scratch))
-            client = distributed.Client(cluster, set_as_default=False)
+            with _undisturbed():
+                cluster = stack.enter_context(_local_cluster(count, scratch))
+                client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         else:
-            client = _client_of(scheduler)
-        _await_a_worker(stack.enter_context(client))
+            client = stack.enter_context(_client_of(scheduler))
+        _await_a_worker(client)
         workers = Workers(client, scratch.absolute())
         log.debug("connected to Dask", threads=workers.threads)
         yield workers
+
+
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """Puts a stop off until the end. Processes started meanwhile never hear Ctrl-C themselves."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would undo the mask
+    stops: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda number, _frame: stops.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    if stops:
+        raise KeyboardInterrupt
 
 
 def _local_cluster(count: int | None, scratch: Path) -> distributed.LocalCluster:
