@@ -1,4 +1,4 @@
-"""What one class's purge and one underlying's tick cost the book, as the rest of the market grows."""
+"""What a class's purge and an underlying's tick cost the book, as the rest of the market grows."""
 
 import time
 from datetime import date
@@ -72,7 +72,7 @@ def costs(classes: int) -> tuple[float, float]:
 def main() -> None:
     print(f"{hardware()}.\n")
     print(
-        f"| Series quoted | Purge and requote a class of {PER_CLASS}, µs | An underlying's tick, ns |"
+        f"| Series quoted | Purge and requote {PER_CLASS} series, µs | An underlying's tick, ns |"
     )
     print("|--:|--:|--:|")
     for classes in (1, 100, 5_000):

@@ -8,7 +8,6 @@ import numpy as np
 from .compiled import Record, Rows
 
 _HUGE_PAGE = 2 << 20
-_LARGE = 64 << 20  # bytes from which a backlog spends time to save memory
 
 
 def layout(**fields: Any) -> np.dtype[np.void]:
@@ -85,53 +84,3 @@ def selected(rows: Rows, which: Rows) -> Rows:
 def opaque(rows: Rows) -> Rows:
     """A view that NumPy copies as plain bytes. It copies structured rows field by field."""
     return rows.view(f"V{rows.dtype.itemsize}")
-
-
-class Backlog:
-    """A queue of rows in one array. A row keeps its number for as long as it is queued."""
-
-    def __init__(self, dtype: np.dtype[np.void]) -> None:
-        self._array: Rows = np.zeros(0, dtype)
-        self._start = 0
-        self._length = 0
-        self.first = 0  # the number of the oldest row
-
-    def __len__(self) -> int:
-        return self._length
-
-    @property
-    def rows(self) -> Rows:
-        return self._array[self._start : self._start + self._length]
-
-    def with_room(self, extra: int) -> Rows:
-        """The queued rows followed by `extra` free ones, for a kernel to fill. See `keep`."""
-        needed = self._length + extra
-        # Moving to the front as soon as it is cheap leaves most of the array's pages untouched.
-        slack = 4 * self._length if self.rows.nbytes < _LARGE else self._length // 8
-        if self._start + needed > len(self._array) or self._start > slack:
-            fits = 3 * needed <= 2 * len(self._array)
-            roomy = fits and (self._array.nbytes < _LARGE or len(self._array) < 16 * needed)
-            array = self._array if roomy else np.empty(2 * needed, self._array.dtype)
-            opaque(array)[: self._length] = opaque(self.rows)
-            self._array, self._start = array, 0
-        return self._array[self._start : self._start + needed]
-
-    def keep(self, length: int) -> None:
-        self._length = length
-
-    def extend(self, rows: Rows) -> None:
-        opaque(self.with_room(len(rows)))[self._length :] = opaque(rows)
-        self._length += len(rows)
-
-    def replace(self, oldest: Rows) -> None:
-        opaque(self.rows)[: len(oldest)] = opaque(oldest)
-
-    def take(self, count: int) -> Rows:
-        oldest = opaque(self.rows)[:count].copy().view(self._array.dtype)
-        self.drop(count)
-        return oldest
-
-    def drop(self, count: int) -> None:
-        self._start += count
-        self._length -= count
-        self.first += count

@@ -9,10 +9,10 @@ from typing import BinaryIO, Self
 
 import polars as pl
 
+from ..codecs.backlog import Backlog
 from ..codecs.catalog import Catalog
 from ..codecs.compiled import Rows
 from ..codecs.events import EVENT
-from ..codecs.rows import Backlog
 from ..codecs.table.encode import CSV_HEADER, csv_rows, event_frame, json_rows, typed_rows
 from ..configs.errors import UsageError, suggestion
 

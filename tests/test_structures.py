@@ -1,5 +1,6 @@
 """The engine's queues and tables, each against the plain way to do its job."""
 
+import mmap
 from collections import Counter
 from random import Random
 
@@ -8,7 +9,7 @@ import polars as pl
 import pytest
 from writing import CALL, ns, write_table
 
-from firmquote.codecs import rows
+from firmquote.codecs import backlog, rows
 from firmquote.codecs.events import NEVER, Flag, Kind, blank_events
 from firmquote.codecs.index import Index
 from firmquote.codecs.packing import packed, unpacked
@@ -49,7 +50,6 @@ def test_the_merge_goes_by_the_time_that_each_capture_has_reached(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_reordering_is_a_stable_sort(seed, monkeypatch):
     monkeypatch.setattr(order, "_MOST_RELEASED", 1 + seed)
-    monkeypatch.setattr(rows, "_LARGE", [0, 1 << 20][seed % 2])
     random, events = np.random.default_rng(seed), blank_events(400)
     events["offset"], events["source"] = np.arange(400), random.integers(0, 3, 400)
     events["time"] = (
@@ -85,6 +85,19 @@ def test_the_top_of_a_deep_book_that_drifts_and_drains(seed, tmp_path):
     replay(tmp_path / "session", emit=tmp_path / "tops.parquet")
     tops = pl.read_parquet(tmp_path / "tops.parquet").select("bid", "bid_size", "ask", "ask_size")
     assert tops.fill_null(0).rows() == expected[1:]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_backlog_that_swells_and_drains(seed, monkeypatch):
+    monkeypatch.setattr(backlog, "_LARGE", 8 * mmap.PAGESIZE)
+    monkeypatch.setattr(backlog, "_STRETCH", mmap.PAGESIZE)
+    rng, queue, end = Random(seed), backlog.Backlog(blank_events(0).dtype), 0
+    for turn in range(600):
+        events = blank_events(rng.randrange([90, 9][turn // 100 % 2]))
+        events["time"], end = np.arange(end, end + len(events)) + 1, end + len(events)
+        queue.extend(events)
+        queue.drop(min(len(queue), rng.randrange(60)))
+        assert queue.rows["time"].tolist() == list(range(queue.first + 1, end + 1))
 
 
 def test_a_large_index_fills_further_and_loses_nothing():

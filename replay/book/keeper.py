@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import polars as pl
 
+from ...codecs.backlog import Backlog
 from ...codecs.compiled import Rows
 from ...codecs.events import DOLLAR, NEVER, NO_SOURCE, blank_events
 from ...codecs.index import Index
-from ...codecs.rows import Backlog, grown, record, zeroed
+from ...codecs.rows import grown, record, zeroed
 from ...configs.settings import OpeningRules
 from ..facts import Facts
 from ..ledger import Accounts

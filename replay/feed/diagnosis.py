@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
+from ...codecs.backlog import Backlog
 from ...codecs.compiled import Rows, inner, kernel
 from ...codecs.events import Kind
 from ...codecs.index import mixed
-from ...codecs.rows import Backlog, joined, layout, selected
+from ...codecs.rows import joined, layout, selected
 from ...configs.settings import Settings
 from ..text import milliseconds, some_of
 from .rule import Reason, Top, load, shown_by

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...codecs.backlog import Backlog
 from ...codecs.compiled import Record, Rows, by_reference, inline, inner, kernel
 from ...codecs.events import NEVER, Kind
 from ...codecs.index import Index, room
 from ...codecs.instructions import prefetch, prefetch_part
-from ...codecs.rows import Backlog, grown, record
+from ...codecs.rows import grown, record
 from ...configs.settings import Settings
 from ..book.state import Move
 from ..stream.order import Reorder

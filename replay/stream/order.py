@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ...codecs.backlog import Backlog
 from ...codecs.compiled import Record, Rows, kernel
 from ...codecs.events import EVENT, NEVER, Flag, Kind
-from ...codecs.rows import Backlog, layout, record, selected
+from ...codecs.rows import layout, record, selected
 
 _AFTER_EVERY_FILE = 2**32
 _BY_SEQUENCE = int(Flag.FEED | Flag.HELD)
