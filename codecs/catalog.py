@@ -18,6 +18,7 @@ MAX_NAME_BYTES = 256
 MAX_SERIES = 20_000_000
 MAX_NAMES = 200_000
 _SPELLINGS_A_SERIES = 4  # so that text which never repeats cannot fill the memory
+KEY_SEED = 1 << 20  # for the identifiers of orders and quotes
 _SALT = 0x589965CC75374CC3
 _SYMBOL_BYTES = ROOT_LENGTH + TERMS_LENGTH
 _NAME = layout(start="i8", end="i8", peer="i8")  # peer: a connection's other direction
@@ -27,9 +28,7 @@ _AS_SERIES, _AS_NAME, _AS_ORDER = range(3)
 
 class Tables(NamedTuple):
     series_index: Index
-    spelling_index: (
-        Index  # a series, by some bytes (or their fingerprint) that were found to name it
-    )
+    spelling_index: Index  # a series, by some bytes that named it, or by their fingerprint
     symbols: Rows
     name_index: Index
     names: Rows
@@ -261,7 +260,7 @@ def name_number(tables: Tables, data: Bytes, start: int, end: int) -> int:
 def order_key(tables: Tables, data: Bytes, start: int, end: int) -> int:
     if tables.usage.spells_orders:
         return name_number(tables, data, start, end)
-    return text_key(data, start, end, 1 << 20)
+    return text_key(data, start, end, KEY_SEED)
 
 
 @kernel

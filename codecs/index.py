@@ -11,7 +11,7 @@ from .rows import layout, record, selected, zeroed
 MISSING = 0
 _SLOT = layout(first="i8", second="i8", value="i8")
 _USAGE = layout(count="i8")
-_LARGE = 1 << 21  # slots, from which an index fills to three quarters and not to a half
+_LARGE = 1 << 21  # slots
 _ODD_A = -0x61C8864680B583EB
 _ODD_B = 0x2545F4914F6CDD1D
 _ODD_C = -0x5F89E29B87429BD1
@@ -27,10 +27,10 @@ class Index(NamedTuple):
 
     def with_room(self, extra: int) -> "Index":
         """This index, or a larger copy, with room for `extra` more keys."""
-        keys, slots = int(self.usage.count) + extra, len(self.slots)
-        if keys <= slots * (2 + (slots >= _LARGE)) // 4:
+        keys = int(self.usage.count) + extra
+        if keys <= most_keys(len(self.slots)):
             return self
-        larger = Index.empty(1 << (2 * keys if 2 * keys < _LARGE else 4 * keys // 3).bit_length())
+        larger = Index.empty(slots_for(keys))
         _store_all(larger, self.entries())
         return larger
 
@@ -44,6 +44,24 @@ class Index(NamedTuple):
 
     def entries(self) -> Rows:
         return selected(self.slots, self.slots["value"] != MISSING)
+
+
+def most_keys(slots: int) -> int:
+    """A small table is kept emptier, and so quicker. A large one must save memory."""
+    return slots // 2 if slots < _LARGE else 3 * slots // 4
+
+
+def slots_for(keys: int) -> int:
+    slots = 1 << keys.bit_length()
+    return slots if keys <= most_keys(slots) else 2 * slots
+
+
+_most_keys = inner(most_keys)
+
+
+@inner
+def room_in(slots: Rows, keys: int) -> int:
+    return _most_keys(len(slots)) - keys
 
 
 @inner
@@ -63,14 +81,8 @@ def stirred(low: int, high: int, first: int, second: int) -> tuple[int, int]:
 
 
 @inline
-def scattered(key: int) -> int:
-    """A quick hash, for a place in a table."""
-    return folded_product(key, _ODD_A) >> 24
-
-
-@inline
 def _home(index: Index, first: int, second: int) -> int:
-    return scattered(first * _ODD_B + second) & (len(index.slots) - 1)
+    return (mixed(first * _ODD_B, second) >> 24) & (len(index.slots) - 1)
 
 
 @inner
@@ -84,8 +96,7 @@ def _place(index: Index, first: int, second: int) -> int:
 
 @inner
 def room(index: Index) -> int:
-    slots = len(index.slots)
-    return int(slots * (2 + (slots >= _LARGE)) // 4 - index.usage.count)
+    return room_in(index.slots, index.usage.count)
 
 
 @inner

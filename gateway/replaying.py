@@ -58,10 +58,8 @@ class Replay:
     def _standing(
         self, begin: Callable[..., Pass], scope: Scope, emit: Path | None = None
     ) -> Iterator[Pass]:
-        holds, checks_feed = (
-            self.reader.holdings(),
-            self.session.settings.mitigation_percent is not None,
-        )
+        holds = self.reader.holdings()
+        checks_feed = self.session.settings.mitigation_percent is not None
         guess = Facts(has_book=Holds.BOOK in holds, has_feed=Holds.FEED in holds and checks_feed)
         days = Days(self.session, guess, trade_day, scope)
         while not days.settled:

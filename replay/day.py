@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import chain
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -30,11 +30,14 @@ from .survey import Survey
 from .timetable import Told, timetable
 from .verdicts import Day
 
+Parts = Callable[[], Iterator[pl.DataFrame]]
+
 
 @dataclass(frozen=True, kw_only=True)
 class DayResult:
     day: Day
-    ledger: Callable[[bool], Iterator[pl.DataFrame]]  # eligible or not; the first part is empty
+    ledger: Parts
+    ineligible: Parts  # the series that were open with no eligible time
     intraday: pl.DataFrame
     dissemination: pl.DataFrame  # by class
     findings: pl.DataFrame
@@ -162,9 +165,8 @@ class DayReplay:
         )
         return DayResult(
             day=day,
-            ledger=lambda eligible: chain(
-                [accounts.no_rows()], accounts.parts(judged, eligible=eligible)
-            ),
+            ledger=partial(accounts.table, judged, eligible=True),
+            ineligible=partial(accounts.table, judged, eligible=False),
             intraday=accounts.intraday(judged),
             dissemination=classes,
             findings=self._findings.table(),

@@ -82,16 +82,15 @@ class Accounts:
         )
 
     def _assignments(self, seats: pl.DataFrame) -> Rows:
+        """Series are listed by class, so a class's accounts lie together."""
         series = self._market.listed.select("underlying", first=self.firsts, step=self.counts)
         classes = series.group_by("underlying").agg(
             pl.col("first").min(), pl.col("step").max(), length=pl.col("step").sum()
         )
         found = seats.join(classes, "underlying", "left").fill_null(0).sort("member", "underlying")
         rows = np.zeros(len(found), state.ASSIGNMENT)
-        rows["first"], rows["end"] = (
-            found["first"] + found["place"],
-            found["first"] + found["length"],
-        )
+        rows["first"] = found["first"] + found["place"]
+        rows["end"] = found["first"] + found["length"]
         rows["step"], rows["is_specialist"] = found["step"].clip(1), found["is_specialist"]
         return rows
 
@@ -108,10 +107,8 @@ class Accounts:
 
     def number(self, member: str, series: str) -> int:
         """0 if there is no such account."""
-        row, wanted = (
-            self._market.listed["series"].index_of(series),
-            self._market.members.number(member),
-        )
+        row = self._market.listed["series"].index_of(series)
+        wanted = self._market.members.number(member)
         numbers = (
             range(self.firsts[row], self.firsts[row] + self.counts[row]) if row is not None else ()
         )
@@ -147,14 +144,14 @@ class Accounts:
                     if len(numbers):
                         yield self._part(member, role, numbers, gathered)
 
-    def no_rows(self) -> pl.DataFrame:
-        return self._part("", "market_maker", np.zeros(0, np.int32), {})
+    def table(self, members: Sequence[str], *, eligible: bool) -> Iterator[pl.DataFrame]:
+        """The `parts`, after one with no rows, so that even an empty table has its columns."""
+        yield self._part("", "market_maker", np.zeros(0, np.int32), {})
+        yield from self.parts(members, eligible=eligible)
 
     def _part(self, member: str, role: Role, numbers: Rows, spent: _Times) -> pl.DataFrame:
-        rows, none = (
-            np.searchsorted(self.firsts, numbers, "right") - 1,
-            np.zeros(len(numbers), np.int64),
-        )
+        rows = np.searchsorted(self.firsts, numbers, "right") - 1
+        none = np.zeros(len(numbers), np.int64)
         eligible = _eligible(spent, len(numbers))
         columns = dict(zip(CAUSE_COLUMNS, CAUSES, strict=True)) | _BESIDE
         part = pl.DataFrame(

@@ -22,7 +22,19 @@ INSTRUMENTS = [
 ODD_FIELDS = [
     *("50=B9", "60=20180614-14:00:01", "52=x", "43=Y", "117=other", "293=4", "294=x", "295=1"),
     *("311=ABC", "311=", "302=", "299=", "299=9", "167=FUT", "202=70", "55=ABC", "541=20180231"),
-    *("130=1", "136=1", "1320=1", "132=", "132=9", "135=0", "x", "=1", "95=6|96=|132=1", "95=1"),
+    *(
+        "130=1",
+        "136=1",
+        "1320=1",
+        "132=",
+        "132=9",
+        "135=0",
+        "x",
+        "=1",
+        "95=6|96=|132=1",
+        "95=1",
+        "311=" + "X" * 300,
+    ),
 ]
 PRICES = ["1", "1.05", "0", "12345678", ".5", "1234.567", "0.000001", "99.9"]
 ODD_AMOUNTS = ["5.", ".", "1..2", "-1", "1.2.3", "1e2", " 1", "123456789", "1.0000000", "1>5", "½"]
@@ -103,3 +115,10 @@ def test_a_known_spelling_is_not_read_again(instrument):
     slots["value"][slots["value"] == 1] = 2
     events = decoder.decode(data)
     assert events[["kind", "series"]].tolist() == [(Kind.QUOTE, 2)] * 2
+
+
+def test_a_flaw_in_a_set_spoils_its_first_entry_however_well_known():
+    entries = [f"295=2|299=1|{INSTRUMENTS[0]}|132=1|133=2|299=2|{INSTRUMENTS[0]}|132=3|133=4"]
+    data = message(1, ["296=1|302=1|311=" + "X" * 300, *entries]) * 3
+    events = FixDecoder(Catalog(), compile_profile(load_settings().fix)).decode(data)
+    assert events["kind"].tolist() == [Kind.DAMAGE, Kind.QUOTE] * 3

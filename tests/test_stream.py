@@ -161,3 +161,8 @@ def test_a_reject_names_a_quote_by_its_number(story, reject):
 def test_a_reset_does_not_hide_a_gap_and_an_unreadable_number_is_damage(story):
     assert story(Log().quote(0).sent(1, "35=4|36=9", number=3)) == ["quote 1.00", "gap 1"]
     assert story(Log().quote(0, number=10**19)) == ["damage bad_field"]
+
+
+def test_two_quotes_with_one_number_time_and_checksum_are_not_copies(story):
+    log = Log().quote(0, "1.05", number=1).quote(0, "1.50", number=1)
+    assert story(log) == ["quote 1.05", "damage sequence_restart", "quote 1.50"]

@@ -65,11 +65,9 @@ def test_reordering_is_a_stable_sort(seed, monkeypatch):
 def test_the_top_of_a_deep_book_that_drifts_and_drains(seed, tmp_path):
     rng, orders, table, expected = Random(seed), {}, [(0, "open", {})], [(0, 0, 0, 0)]
     for step in range(1, 1500):
-        name, side, fills = (
-            rng.randrange([6, 60][seed % 2]),
-            rng.choice(["buy", "sell"]),
-            step // 300 % 2 == 0,
-        )
+        name = rng.randrange([6, 60][seed % 2])
+        side = rng.choice(["buy", "sell"])
+        fills = step // 300 % 2 == 0
         price = 500 + step // 50 * [0, 1, -1][seed % 3] + rng.randrange(rng.choice([3, 40]))
         orders[name] = side, price, rng.randint(1, 9) * (rng.random() < (0.9 if fills else 0.05))
         cells = {"series": CALL, "order_id": str(name), "side": side, "price": price}

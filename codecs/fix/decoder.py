@@ -7,14 +7,15 @@ import numpy as np
 from ...configs.settings import MAX_TAG
 from ..catalog import MAX_NAME_BYTES, Catalog, has_room, portable_key
 from ..compiled import Record, Rows, by_reference, inner, kernel
-from ..events import EVENT, NONE, UNSEQUENCED, Flag, Flaw, Kind
+from ..events import EVENT, NONE, UNSEQUENCED, Flaw
 from ..index import mixed
-from ..instructions import WORD, prefetch
+from ..instructions import prefetch
 from ..rows import grown, layout, record
-from ..scanning import INVALID, short_text
+from ..scanning import INVALID
 from . import frame as framing
 from .delimiters import delimiter_of, restore_soh
-from .entries import ENTRY, MOST_ENTRIES, SIDE_FIELDS, skim
+from .dispatch import read_message
+from .entries import ENTRY, MOST_ENTRIES, SIDE_FIELDS, split_and_skim
 from .frame import (
     INCOMPLETE,
     INTACT,
@@ -25,43 +26,14 @@ from .frame import (
     measure,
     measure_leniently,
     next_landmark,
-    split_fields,
 )
-from .header import read_badge, read_header, read_sequence_reset
-from .market_data import read_increment, read_snapshot
-from .message import ABSENT, CURSOR, Message, add, add_damage, code, field, focus, packed
+from .message import ABSENT, CURSOR, Message, add_damage
 from .quoting import (
-    CANCEL,
-    FROM_MEMBER,
-    MASS_QUOTE,
-    QUOTE,
     QUOTE_SET,
-    read_answer,
-    read_cancel,
-    read_mass_quote,
-    read_quote,
-    read_reject,
 )
 from .tags import Profile, Tag
-from .trading import (
-    read_definition,
-    read_directed_order,
-    read_execution,
-    read_security_list,
-    read_security_status,
-    read_session_status,
-)
-from .values import parse_time
 
-_REJECTS = (packed("3"), packed("j"))
-_ANSWERS = (packed("b"), packed("AI"))
-_EXECUTION, _NEW_ORDER = packed("8"), packed("D")
-_SECURITY_STATUS, _SESSION_STATUS = packed("f"), packed("h")
-_DEFINITION, _SECURITY_LIST = packed("d"), packed("y")
-_SNAPSHOT, _INCREMENT = packed("W"), packed("X")
-_LOGON, _LOGOUT, _SEQUENCE_RESET = packed("A"), packed("5"), packed("4")
 _MISFRAMED = (Flaw.BODY_LENGTH, Flaw.CHECKSUM, Flaw.UNSTATED)
-_MASS_QUOTE_FIELD = packed("35=i\x01".rjust(WORD, "\0"))  # as `short_text` gives it
 
 _PROGRESS = layout(
     at="i8",
@@ -188,7 +160,7 @@ def _read_messages(message: Message, frame: Record, progress: Record, type_count
             return False
         cursor.offset, cursor.first_event = progress.file_offset + at, cursor.event_count
         last_good = cursor.time, cursor.connection, cursor.sequence
-        what = _read_message(message) if flaw == INTACT else ABSENT
+        what = read_message(message) if flaw == INTACT else ABSENT
         if cursor.unconfirmed:  # read it again, field by field
             cursor.time, cursor.connection, cursor.sequence = last_good
             cursor.event_count, skims = cursor.first_event, False
@@ -246,29 +218,10 @@ def _frame_message(
         flaw = measure_leniently(data, frame, flaw)
     if flaw != INTACT:
         return flaw, False
-    end = message.cursor.field_end = _split(message, frame, skims)
+    end = message.cursor.field_end = split_and_skim(message, frame, skims)
     if end == INVALID or end == 1 or message.fields[1].tag != Tag.MsgType:
         return Flaw.BAD_FIELD.value, False
     return INTACT, forgiven
-
-
-@inner
-def _split(message: Message, frame: Record, skims: bool) -> int:
-    """As `split_fields`, but in a MassQuote one field stands for each run of plain entries."""
-    data, fields = message.data, message.fields
-    is_mass_quote = short_text(data, frame.body, len("35=i|")) == _MASS_QUOTE_FIELD
-    pause = Tag.QuoteEntryID.value if skims and is_mass_quote else INVALID
-    at, count = frame.body, 1
-    while at < frame.trailer:
-        before = count
-        count = split_fields(data, at, frame.trailer, message.profile, fields, count, pause)
-        if count <= before or fields[count - 1].tag != pause:
-            break
-        opener = fields[count - 1]
-        at = skim(message, opener.start, frame.trailer, count - 1)
-        if at == opener.start:  # the rest are likely to be no plainer
-            at, pause = opener.end + 1, INVALID
-    return count
 
 
 @inner
@@ -279,70 +232,3 @@ def _has_room(message: Message, frame: Record, progress: Record, flaw: int) -> b
     if cursor.event_count + progress.room_wanted > len(message.events):
         return False
     return has_room(message.catalog, progress.room_wanted, progress.text_wanted)
-
-
-@inner
-def _read_message(message: Message) -> int:
-    cursor = message.cursor
-    focus(message, 1, 2)
-    what = code(message, Tag.MsgType)
-    from_member = what in FROM_MEMBER
-    entry_tag = Tag.QuoteSetID.value if what == MASS_QUOTE else ABSENT
-    read_header(message, from_member, Tag.MDUpdateAction.value if what == _INCREMENT else entry_tag)
-    cursor.badge = NONE
-    if from_member or what in _ANSWERS or what in (_EXECUTION, _NEW_ORDER):
-        read_badge(message, from_member)
-    elif what == _SEQUENCE_RESET:
-        read_sequence_reset(message)
-    elif what == _LOGON and cursor.sequence == 1:
-        cursor.event_flags |= Flag.RESTARTS
-    if cursor.flaw == INTACT:
-        _read_body(message, what)
-    if cursor.flaw != INTACT:
-        add_damage(message, cursor.flaw)
-    elif cursor.event_count == cursor.first_event:
-        _add_heartbeat(message)
-    return what
-
-
-@inner
-def _add_heartbeat(message: Message) -> None:
-    """A message that changes nothing only shows that its connection was alive when it was sent."""
-    focus(message, 1, message.cursor.field_end)
-    event, sent = add(message, Kind.HEARTBEAT), message.fields[field(message, Tag.SendingTime)]
-    event.time = max(parse_time(message.data, sent.start, sent.end), 0) or event.time
-    event.badge = NONE
-
-
-@inner
-def _read_body(message: Message, what: int) -> None:
-    if what == MASS_QUOTE:
-        read_mass_quote(message)
-    elif what == QUOTE:
-        read_quote(message)
-    elif what == CANCEL:
-        read_cancel(message)
-    elif what in _ANSWERS:
-        read_answer(message)
-    elif what in _REJECTS:
-        read_reject(message)
-    elif what == _EXECUTION:
-        read_execution(message)
-    elif what == _NEW_ORDER:
-        read_directed_order(message)
-    elif what == _SECURITY_STATUS:
-        read_security_status(message)
-    elif what == _SESSION_STATUS:
-        read_session_status(message)
-    elif what == _DEFINITION:
-        read_definition(message)
-    elif what == _SECURITY_LIST:
-        read_security_list(message)
-    elif what == _SNAPSHOT:
-        read_snapshot(message)
-    elif what == _INCREMENT:
-        read_increment(message)
-    elif what == _LOGON:
-        add(message, Kind.LOGON)
-    elif what == _LOGOUT:
-        add(message, Kind.LOGOUT)

@@ -7,20 +7,21 @@ named when it was read field by field. Any other entry, and any new spelling, is
 The work is in several short loops, because a processor overlaps the turns of a short loop.
 """
 
-from ..catalog import fingerprint, remember_spelling, text_key
+from ..catalog import KEY_SEED, fingerprint, remember_spelling, text_key
 from ..compiled import Bytes, Record, Rows, inline, inner
 from ..events import ASK, BID, OMITTED, SET_BITS, Flag, Kind
 from ..index import MISSING, expect, find
 from ..instructions import VECTOR, WORD, lowest_bit, places_of, word_at
 from ..rows import layout
-from ..scanning import INVALID, digit_values
-from .frame import SOH
-from .message import KEY_SEED, Message, add, packed
+from ..scanning import INVALID, digit_values, short_text
+from .frame import INTACT, SOH, split_fields
+from .message import Message, add, packed
 from .tags import Tag
 from .values import short_decimal
 
 MOST_ENTRIES = 1 << 16
 SIDE_FIELDS = 4  # BidPx, OfferPx, BidSize and OfferSize, which are tags in a row
+_FIRST_SIZE = 2  # its place among them
 ENTRY = layout(
     spelling=("i8", 2),  # the instrument's fingerprint
     name="i4",  # where its QuoteEntryID starts
@@ -29,17 +30,37 @@ ENTRY = layout(
     field="i4",  # the one that stands for the entry's whole run
 )
 
-_REACH = 4 * VECTOR  # `skim` looks this far past the start of an entry
+_REACH = 4 * VECTOR  # `_skim` looks this far past the start of an entry
 _HEAD = len("299=")
-_HEAD_BITS, _THIRD_BYTE = (1 << 8 * _HEAD) - 1, 1 << 16
+_HEAD_BITS, _THIRD_BYTE = (1 << 8 * _HEAD) - 1, 16
 _ENTRY_HEAD, _SET_HEAD, _BID_HEAD = packed("299="), packed("302="), packed("132=")
+_MASS_QUOTE_FIELD = packed("35=i\x01".rjust(WORD, "\0"))  # as `short_text` gives it
 _ONE, _THREE = b"13"
 _UNSTATED = SOH ^ ord("0")  # in place of a text: no value holds a delimiter
 _LEFT_OUT = -2  # in place of a number
 
 
 @inner
-def skim(message: Message, at: int, limit: int, field: int) -> int:
+def split_and_skim(message: Message, frame: Record, skims: bool) -> int:
+    """As `split_fields`, but in a MassQuote one field stands for each run of plain entries."""
+    data, fields = message.data, message.fields
+    is_mass_quote = short_text(data, frame.body, len("35=i|")) == _MASS_QUOTE_FIELD
+    pause = Tag.QuoteEntryID.value if skims and is_mass_quote else INVALID
+    at, count = frame.body, 1
+    while at < frame.trailer:
+        before = count
+        count = split_fields(data, at, frame.trailer, message.profile, fields, count, pause)
+        if count <= before or fields[count - 1].tag != pause:
+            break
+        opener = fields[count - 1]
+        at = _skim(message, opener.start, frame.trailer, count - 1)
+        if at == opener.start:  # the rest are likely to be no plainer
+            at, pause = opener.end + 1, INVALID
+    return count
+
+
+@inner
+def _skim(message: Message, at: int, limit: int, field: int) -> int:
     """Note the run of plain entries from the QuoteEntryID value at `at`. Returns the run's end."""
     data, entries, amounts = message.data, message.entries, message.amounts
     count, end = message.cursor.entries, at
@@ -82,21 +103,29 @@ def _skim_sides(data: Bytes, start: int, amounts: Rows, first: int) -> int:
         amounts[first + which] = _UNSTATED
     at, ends = start, places_of(data, start, SOH)
     for _ in range(SIDE_FIELDS):
-        past_bid = (word_at(data, at) & _HEAD_BITS) - _BID_HEAD
-        end = start + lowest_bit(ends)
-        if past_bid & ~(3 * _THIRD_BYTE) or not 0 < end - at - _HEAD <= WORD or not ends:
+        which, end = _side_field(word_at(data, at) & _HEAD_BITS), start + lowest_bit(ends)
+        if which == INVALID or not 0 < end - at - _HEAD <= WORD or not ends:
             break
-        amounts[first + (past_bid >> 16)] = digit_values(data, at + _HEAD, end)
+        amounts[first + which] = digit_values(data, at + _HEAD, end)
         at, ends = end + 1, ends & (ends - 1)
     return at
+
+
+@inline
+def _side_field(head: int) -> int:
+    """0 for `132=` up to 3 for `135=`, which differ in their third byte alone; else INVALID."""
+    difference = head - _BID_HEAD
+    return (
+        INVALID if difference & ~((SIDE_FIELDS - 1) << _THIRD_BYTE) else difference >> _THIRD_BYTE
+    )
 
 
 @inner
 def _read_amounts(amounts: Rows) -> None:
     """From text to numbers. With no branch in it, the loop does several at each turn."""
     for at in range(len(amounts)):
-        text = amounts[at]
-        amounts[at] = _LEFT_OUT if text == _UNSTATED else short_decimal(text, at & 2 == 0)
+        text, is_price = amounts[at], at & _FIRST_SIZE == 0
+        amounts[at] = _LEFT_OUT if text == _UNSTATED else short_decimal(text, is_price)
 
 
 @inner
@@ -110,7 +139,7 @@ def run_end(message: Message, first: int, field: int) -> int:
 
 @inner
 def add_run(message: Message, first: int, end: int, quote_set: Record) -> None:
-    """The run stays unconfirmed if it holds a bad amount, or a spelling not read before."""
+    """The run stays unconfirmed if it holds a new spelling, or any flaw is in sight."""
     data, run = message.data, message.entries[first:end]
     known, seed = message.catalog.spelling_index, _seed(message, quote_set)
     for at in range(len(run)):
@@ -128,7 +157,8 @@ def add_run(message: Message, first: int, end: int, quote_set: Record) -> None:
     for at in range(len(run)):
         event = events[at]
         for side in (BID, ASK):
-            price, size = amounts[SIDE_FIELDS * at + side], amounts[SIDE_FIELDS * at + 2 + side]
+            price = amounts[SIDE_FIELDS * at + side]
+            size = amounts[SIDE_FIELDS * at + _FIRST_SIZE + side]
             if price == _LEFT_OUT and size == _LEFT_OUT:
                 event.size[side] = OMITTED
                 continue
@@ -138,7 +168,7 @@ def add_run(message: Message, first: int, end: int, quote_set: Record) -> None:
         events[at].series = find(known, run[at].spelling[0], run[at].spelling[1])
         if events[at].series == MISSING:
             return
-    if least >= 0:
+    if least >= 0 and message.cursor.flaw == INTACT:
         message.cursor.unconfirmed -= len(run)
 
 

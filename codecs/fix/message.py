@@ -6,7 +6,7 @@ that meets a bad value notes the flaw, and `seal` turns the event under way into
 
 from typing import NamedTuple
 
-from ..catalog import MAX_NAME_BYTES, Tables, name_number, series_number, text_key
+from ..catalog import KEY_SEED, MAX_NAME_BYTES, Tables, name_number, series_number, text_key
 from ..compiled import Bytes, Record, Rows, inline, inner
 from ..events import NONE, Flag, Flaw, Kind, begin_event
 from ..instructions import WORD
@@ -18,7 +18,6 @@ from .tags import Profile, Tag
 from .values import parse_price, parse_size, parse_time
 
 ABSENT = 0  # the number of a field that is not there
-KEY_SEED = 1 << 20
 CURSOR = layout(
     entries="i8",  # how many were skimmed
     unconfirmed="i8",  # those of them that are not yet known to be what they seemed

@@ -87,12 +87,10 @@ def _read_sets(message: Message) -> bool:
         quote_set.default_size[side] = (
             parse_size(message.data, value.start, value.end) if stated else 0
         )
-    quote_set.symbol, quote_set.root, quote_set.underlying, quote_set.key = (
-        ABSENT,
-        INVALID,
-        NONE,
-        NONE,
-    )
+    quote_set.symbol = ABSENT
+    quote_set.root = INVALID
+    quote_set.underlying = NONE
+    quote_set.key = NONE
     at, skimmed = _focus_part(message, 1), 0
     sets_due, entries_due = _count(message, Tag.NoQuoteSets), _count(message, Tag.NoQuoteEntries)
     while at < cursor.field_end:

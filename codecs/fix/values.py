@@ -18,7 +18,11 @@ from ..symbols import days_in_month
 
 _POINT = ord(".")
 _PLACES = 9
-_POINT_PLACES = 0x0001010101010101
+_POINT_PLACES = 0x0001010101010101  # the lowest bit of each byte but the last
+# Those of them whose place, written in binary, has a 1, a 2 or a 4 in it.
+_AFTER_ONE, _AFTER_TWO, _AFTER_FOUR = (
+    sum(1 << 8 * place for place in range(WORD - 1) if place & bit) for bit in (1, 2, 4)
+)
 _UNITS = 10 ** np.arange(_PLACES, -1, -1)
 _WHOLE_SECONDS = len("20180614-13:30:00")
 
@@ -51,15 +55,15 @@ def _decimal(data: Bytes, start: int, end: int) -> int:
 @inline
 def short_decimal(text: int, is_price: bool) -> int:
     """A price or a size, from its `digit_values`. Rare forms, such as `5.`, are INVALID here."""
-    point = (text >> 4) & _POINT_PLACES if is_price else 0  # 1 in the byte that holds it
+    point = (text >> 4) & _POINT_PLACES if is_price else 0  # a digit lacks this bit
     before = point - 1 if point else 0
     spaced = text ^ (point * (_POINT ^ ord("0")))
     number = whole_number((spaced & ~before) | ((spaced & before) << 8))
-    # Each digit before the point makes the others worth ten times as much.
+    # Each byte before the point makes the digits worth ten times as much.
     unit = 100 if point else DOLLAR if is_price else 1
-    unit *= 10 if point & 0x0000010001000100 else 1
-    unit *= 100 if point & 0x0001000001010000 else 1
-    unit *= 10_000 if point & 0x0001010100000000 else 1
+    unit *= 10 if point & _AFTER_ONE else 1
+    unit *= 100 if point & _AFTER_TWO else 1
+    unit *= 10_000 if point & _AFTER_FOUR else 1
     wrong = stray_bytes(spaced) | (point & before) | (spaced & (point * 0xFF))
     return INVALID if wrong else number * unit
 

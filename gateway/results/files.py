@@ -49,8 +49,8 @@ def with_raw_numbers(value: Any) -> Any:
 def table_files(result: DayResult) -> dict[str, bytes]:
     findings = result.findings.with_columns(iso_time(pl.col("time")).alias("time"))
     return {
-        LEDGER: _parquet(result.ledger(True)),
-        INELIGIBLE: _parquet(result.ledger(False)),
+        LEDGER: _parquet(result.ledger()),
+        INELIGIBLE: _parquet(result.ineligible()),
         INTRADAY: _parquet([result.intraday]),
         FINDINGS: _csv(findings),
         DISSEMINATION: _csv(result.dissemination),

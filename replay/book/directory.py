@@ -8,34 +8,27 @@ import numpy as np
 
 from ...codecs.compiled import Rows, inner, kernel
 from ...codecs.events import NONE
-from ...codecs.index import scattered
+from ...codecs.index import mixed, most_keys, slots_for
 from ...codecs.instructions import prefetch
 from ...codecs.rows import zeroed
 from .state import Book
 
 _SLOT_BITS = 0xFFFFFFFF
-_SMALL = 1 << 21  # quotes, up to which the slots are kept emptier and so quicker
 
 
 def with_room(slots: Rows, quotes: Rows, extra: int) -> Rows:
     """`slots`, or a larger directory of the same quotes."""
     needed = len(quotes) + extra
-    if needed <= len(slots) * (2 if needed < _SMALL else 3) // 4:
+    if needed <= most_keys(len(slots)):
         return slots
-    wanted = 2 * needed if needed < _SMALL else 4 * needed // 3
-    larger = zeroed(1 << wanted.bit_length(), np.dtype(np.uint32))
+    larger = zeroed(slots_for(needed), np.dtype(np.uint32))
     _list_all(larger, quotes)
     return larger
 
 
 @inner
-def room_for_quotes(book: Book) -> int:
-    return int(3 * len(book.directory) // 4 - book.cursor.quotes)
-
-
-@inner
 def _hash(badge: int, series: int) -> int:
-    return scattered(badge << 32 | series) & _SLOT_BITS
+    return (mixed(0, badge << 32 | series) >> 32) & _SLOT_BITS
 
 
 @inner

@@ -2,9 +2,8 @@
 
 from ...codecs.compiled import Record, Rows, by_reference, inner, kernel
 from ...codecs.events import NEVER, NONE, Kind
-from ...codecs.index import MISSING, find, room
+from ...codecs.index import MISSING, find, room, room_in
 from .accounts import exclude, set_directed
-from .directory import room_for_quotes
 from .doubt import cast_doubt
 from .lookahead import fetch_ahead
 from .quotes import enter_quote, purge
@@ -97,7 +96,7 @@ def _has_room(book: Book) -> bool:
         min(len(book.holdings) - cursor.holdings, len(book.orders) - cursor.orders),
     )
     keys = min(
-        min(room_for_quotes(book), room(book.holding_index)),
+        min(room_in(book.directory, cursor.quotes), room(book.holding_index)),
         min(room(book.order_index), room(book.log.classes_quoted)),
     )
     levels = (

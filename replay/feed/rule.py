@@ -36,11 +36,9 @@ def save(stored: Rows, top: Top) -> None:
 
 @inner
 def differ(first: Top, second: Top) -> bool:
-    bid, ask = (
-        first[0] ^ second[0] | first[1] ^ second[1],
-        first[2] ^ second[2] | first[3] ^ second[3],
-    )
-    return bid | ask != 0
+    """As `!=`, with no branch."""
+    bid = (first[0] != second[0]) | (first[1] != second[1])
+    return bid | (first[2] != second[2]) | (first[3] != second[3])
 
 
 @inner

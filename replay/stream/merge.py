@@ -81,4 +81,4 @@ def _sink(lanes: Rows) -> None:
 
 @inner
 def _precedes(first: Record, second: Record) -> bool:
-    return bool(first.clock - (first.capture < second.capture) < second.clock)
+    return bool((first.clock, first.capture) < (second.clock, second.capture))

@@ -27,7 +27,7 @@ def admit_new(window: Window, message: Rows) -> bool:
             _hold_successors(window, window.holes[_hole_holding(window, numbering, first)], message)
         is_new |= _fill_holes(window, numbering, head, min(end, expected))
     numbering.expected = max(expected, end)
-    if not is_new and head.span > 0 and contradicts_first_copy(window, head):
+    if not is_new and head.span > 0 and contradicts_first_copy(window, message):
         report(window, Flaw.SEQUENCE_RESTART, head)
         is_new = True
     if is_new:

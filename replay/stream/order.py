@@ -79,7 +79,7 @@ def _find_stragglers(events: Rows, cursor: Record) -> None:
         if event.kind == Kind.VOID:
             continue
         tie = event.sequence + _AFTER_EVERY_FILE if event.flags & _BY_SEQUENCE else event.source
-        if event.time - (tie < furthest[1]) >= furthest[0]:
+        if (event.time, tie) >= furthest:
             furthest = event.time, tie
         else:
             cursor.unsorted, cursor.straggler_time = at + 1, min(cursor.straggler_time, event.time)

@@ -1,14 +1,15 @@
 """Telling a second copy of something from a second thing."""
 
-from ...codecs.compiled import Record, inner
+from ...codecs.compiled import Record, Rows, inner
 from ...codecs.events import NONE, UNSEQUENCED, Flag, Kind
 from ...codecs.index import MISSING, find, forget, mixed, store
 from .window import Window, event_at
 
 
 @inner
-def contradicts_first_copy(window: Window, head: Record) -> bool:
+def contradicts_first_copy(window: Window, message: Rows) -> bool:
     """Whether a message's number was taken by another message, and not by a copy of this one."""
+    head = message[0]
     if head.flags & (Flag.RESENT | Flag.FEED):
         return False
     cursor, connection = window.cursor, window.connections[head.connection]
@@ -21,11 +22,26 @@ def contradicts_first_copy(window: Window, head: Record) -> bool:
         if first.connection != head.connection or first.sequence != head.sequence:
             continue
         if first.span != UNSEQUENCED and not first.flags & Flag.CONTINUES:
-            if first.digest == head.digest or first.flags & Flag.RESENT:
+            if first.flags & Flag.RESENT or _is_copy(window, position, message):
                 connection.last_copy = position
                 return False
             taken = True
     return taken
+
+
+@inner
+def _is_copy(window: Window, position: int, message: Rows) -> bool:
+    """The digest is short, so the prices and sizes are compared too."""
+    if event_at(window, position).digest != message[0].digest:
+        return False
+    for at in range(min(len(message), window.cursor.end - position)):
+        first, again = event_at(window, position + at), message[at]
+        # Only a quote message's later events are sure to have stayed in a row.
+        if again.kind == Kind.QUOTE or (at == 0 and again.kind in (Kind.FILL, Kind.ORDER)):
+            for side in range(2):
+                if first.price[side] != again.price[side] or first.size[side] != again.size[side]:
+                    return False
+    return True
 
 
 @inner

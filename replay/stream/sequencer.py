@@ -69,7 +69,7 @@ class Sequencer:
         yield from self.finish()
 
     def push(self, events: Rows) -> Iterator[Rows]:
-        """Takes whole messages, and changes them in place."""
+        """Takes whole messages, and changes them in place. Drain the result before going on."""
         done = 0
         while done < len(events):
             done = _admit(self._with_room(len(events) - done), events, done, 0)

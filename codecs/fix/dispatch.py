@@ -1,0 +1,106 @@
+"""One framed message to its events, by its MsgType."""
+
+from ..compiled import inner
+from ..events import NONE, Flag, Kind
+from .frame import (
+    INTACT,
+)
+from .header import read_badge, read_header, read_sequence_reset
+from .market_data import read_increment, read_snapshot
+from .message import ABSENT, Message, add, add_damage, code, field, focus, packed
+from .quoting import (
+    CANCEL,
+    FROM_MEMBER,
+    MASS_QUOTE,
+    QUOTE,
+    read_answer,
+    read_cancel,
+    read_mass_quote,
+    read_quote,
+    read_reject,
+)
+from .tags import Tag
+from .trading import (
+    read_definition,
+    read_directed_order,
+    read_execution,
+    read_security_list,
+    read_security_status,
+    read_session_status,
+)
+from .values import parse_time
+
+_REJECTS = (packed("3"), packed("j"))
+_ANSWERS = (packed("b"), packed("AI"))
+_EXECUTION, _NEW_ORDER = packed("8"), packed("D")
+_SECURITY_STATUS, _SESSION_STATUS = packed("f"), packed("h")
+_DEFINITION, _SECURITY_LIST = packed("d"), packed("y")
+_SNAPSHOT, _INCREMENT = packed("W"), packed("X")
+_LOGON, _LOGOUT, _SEQUENCE_RESET = packed("A"), packed("5"), packed("4")
+
+
+@inner
+def read_message(message: Message) -> int:
+    cursor = message.cursor
+    focus(message, 1, 2)
+    what = code(message, Tag.MsgType)
+    from_member = what in FROM_MEMBER
+    entry_tag = Tag.QuoteSetID.value if what == MASS_QUOTE else ABSENT
+    read_header(message, from_member, Tag.MDUpdateAction.value if what == _INCREMENT else entry_tag)
+    cursor.badge = NONE
+    if from_member or what in _ANSWERS or what in (_EXECUTION, _NEW_ORDER):
+        read_badge(message, from_member)
+    elif what == _SEQUENCE_RESET:
+        read_sequence_reset(message)
+    elif what == _LOGON and cursor.sequence == 1:
+        cursor.event_flags |= Flag.RESTARTS
+    if cursor.flaw == INTACT:
+        _read_body(message, what)
+    if cursor.flaw != INTACT:
+        add_damage(message, cursor.flaw)
+    elif cursor.event_count == cursor.first_event:
+        _add_heartbeat(message)
+    return what
+
+
+@inner
+def _add_heartbeat(message: Message) -> None:
+    """A message that changes nothing only shows that its connection was alive when it was sent."""
+    focus(message, 1, message.cursor.field_end)
+    event, sent = add(message, Kind.HEARTBEAT), message.fields[field(message, Tag.SendingTime)]
+    event.time = max(parse_time(message.data, sent.start, sent.end), 0) or event.time
+    event.badge = NONE
+
+
+@inner
+def _read_body(message: Message, what: int) -> None:
+    if what == MASS_QUOTE:
+        read_mass_quote(message)
+    elif what == QUOTE:
+        read_quote(message)
+    elif what == CANCEL:
+        read_cancel(message)
+    elif what in _ANSWERS:
+        read_answer(message)
+    elif what in _REJECTS:
+        read_reject(message)
+    elif what == _EXECUTION:
+        read_execution(message)
+    elif what == _NEW_ORDER:
+        read_directed_order(message)
+    elif what == _SECURITY_STATUS:
+        read_security_status(message)
+    elif what == _SESSION_STATUS:
+        read_session_status(message)
+    elif what == _DEFINITION:
+        read_definition(message)
+    elif what == _SECURITY_LIST:
+        read_security_list(message)
+    elif what == _SNAPSHOT:
+        read_snapshot(message)
+    elif what == _INCREMENT:
+        read_increment(message)
+    elif what == _LOGON:
+        add(message, Kind.LOGON)
+    elif what == _LOGOUT:
+        add(message, Kind.LOGOUT)
