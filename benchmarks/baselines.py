@@ -38,8 +38,11 @@ def simplefix_decoding(logs: Session) -> Baseline:
     return _on_sample(messages, decode)
 
 
-def quickfix_parsing(logs: Session) -> Baseline:
-    """Fields and groups, with the length and checksum checked, and no other validation."""
+def quickfix_parsing(logs: Session, *, reuses: bool = False) -> Baseline:
+    """Fields and groups, with the length and checksum checked, and no other validation.
+
+    A QuickFIX session makes a Message for each one that it receives. To reuse one is quicker.
+    """
     import quickfix
 
     messages = list(islice(_mass_quotes(logs), _QUICKFIX_MESSAGES))
@@ -50,8 +53,12 @@ def quickfix_parsing(logs: Session) -> Baseline:
     parsed = quickfix.Message()
 
     def parse() -> None:
+        nonlocal parsed
         for text in texts:
-            parsed.setString(text, True, dictionary)
+            if reuses:
+                parsed.setString(text, True, dictionary)
+            else:
+                parsed = quickfix.Message(text, dictionary, True)
 
     baseline = _on_sample(messages, parse)
     if parsed.getGroupRef(1, 296).groupCount(295) != messages[-1].count(_ENTRY):

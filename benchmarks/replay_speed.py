@@ -5,6 +5,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -24,6 +25,7 @@ _BASELINES = {
     "Reading and SHA-256 only": baselines.reading_and_hashing,
     "simplefix, decoding only": baselines.simplefix_decoding,
     "QuickFIX, parsing only": baselines.quickfix_parsing,
+    "QuickFIX, reusing one Message": partial(baselines.quickfix_parsing, reuses=True),
 }
 
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiled import Record, Rows, by_reference, inline, inner, kernel
-from .instructions import folded_product, prefetch
+from .instructions import folded_product, prefetch_part
 from .rows import layout, record, selected, zeroed
 
 MISSING = 0
 _SLOT = layout(first="i8", second="i8", value="i8")
+_TWO_SLOTS = 2 * _SLOT.itemsize
 _USAGE = layout(count="i8")
 _LARGE = 1 << 21  # slots
 _ODD_A = -0x61C8864680B583EB
@@ -102,9 +103,7 @@ def room(index: Index) -> int:
 @inner
 def expect(index: Index, first: int, second: int) -> None:
     """Start fetching what a look-up will soon need."""
-    at = _home(index, first, second)
-    prefetch(index.slots, at)
-    prefetch(index.slots, at + 1)
+    prefetch_part(index.slots, _home(index, first, second), _TWO_SLOTS)
 
 
 @inner

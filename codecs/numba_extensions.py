@@ -1,4 +1,4 @@
-"""All that leans on Numba's internals. Each part only saves compile time or run time."""
+"""All that leans on Numba's internals. All but `_NoFloats` only saves compile or run time."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -42,12 +42,27 @@ class _UnsignedIndexes(FunctionPass):  # type: ignore[misc]
         return True
 
 
+class _NoFloats(FunctionPass):  # type: ignore[misc]
+    """Numba makes a float of an unsigned and a signed integer, and that could round a time."""
+
+    _name = "firmquote_no_floats"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        floats = [name for name, kind in state.typemap.items() if isinstance(kind, types.Float)]
+        assert not floats, f"{state.func_id.func_name} has floats: {floats}"
+        return False
+
+
 class _KernelCompiler(CompilerBase):  # type: ignore[misc]
     library: type
 
     def define_pipelines(self) -> list[Any]:
         passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_UnsignedIndexes, NopythonTypeInference)
+        passes.add_pass_after(_NoFloats, NopythonTypeInference)
         passes.finalize()
         return [passes]
 
@@ -166,6 +181,7 @@ def _take_address(_context: Any, state: Any) -> Any:
 
 
 register_pass(mutates_CFG=False, analysis_only=False)(_UnsignedIndexes)
+register_pass(mutates_CFG=False, analysis_only=True)(_NoFloats)
 register_model(_Reference)(_ReferenceModel)
 infer_getattr(_ReferenceMembers)
 lower_getattr_generic(_Reference)(_load_member)

@@ -10,6 +10,7 @@ import pytest
 from writing import CALL, ns, write_table
 
 from firmquote.codecs import backlog, rows
+from firmquote.codecs.compiled import kernel
 from firmquote.codecs.events import NEVER, Flag, Kind, blank_events
 from firmquote.codecs.index import Index
 from firmquote.codecs.packing import packed, unpacked
@@ -112,3 +113,15 @@ def test_packed_events_come_back_whole():
     words[:] = np.random.default_rng(0).choice([0, 0, 0, ns(0), -1, NEVER], len(words))
     assert packed(events).words.nbytes < events.nbytes
     assert unpacked(packed(events)).tobytes() == events.tobytes()
+
+
+def test_a_kernel_that_would_make_a_float_does_not_compile():
+    @kernel
+    def rounds(counts):
+        total = 2**60 + 1
+        for place in range(counts[0]):
+            total += place if place else 0
+        return total
+
+    with pytest.raises(AssertionError, match="rounds has floats"):
+        rounds(np.array([3], np.uint8))

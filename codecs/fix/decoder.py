@@ -6,10 +6,11 @@ import numpy as np
 
 from ...configs.settings import MAX_TAG
 from ..catalog import MAX_NAME_BYTES, Catalog, has_room, portable_key
-from ..compiled import Record, Rows, by_reference, inner, kernel
+from ..compiled import Bytes, Record, Rows, by_reference, inner, kernel
 from ..events import EVENT, NONE, UNSEQUENCED, Flaw
 from ..index import mixed
 from ..instructions import prefetch
+from ..pieces import Piece, following
 from ..rows import grown, layout, record
 from ..scanning import INVALID
 from . import frame as framing
@@ -71,7 +72,7 @@ class FixDecoder:
     def __init__(self, catalog: Catalog, profile: Profile) -> None:
         self._catalog = catalog
         self._profile = profile
-        self.unread = bytearray()
+        self.unread = b""
         self._type_counts = np.zeros(1 << 16, np.int64)  # by a MsgType of one or two bytes
         self._cursor = record(CURSOR)
         self._frame = record(framing.FRAME)
@@ -102,22 +103,22 @@ class FixDecoder:
             for code, count in counts.items()
         }
 
-    def decode(self, piece: bytes | memoryview, *, final: bool = False) -> Rows:
+    def decode(self, piece: Piece, *, final: bool = False) -> Rows:
         """A message that fails its framing or checksum gives damage with time 0."""
-        data = self.unread + piece
+        data = following(self.unread, piece)
         progress, cursor = self._progress, self._cursor
         progress.at, progress.final, cursor.event_count = 0, final, 0
         events = np.empty(len(data) // 64 + 16, EVENT)
         while not _decode(self._message(data, events), self._frame, progress, self._type_counts):
             events = grown(events, int(cursor.event_count + progress.room_wanted))
             self._catalog.make_room(2 * int(progress.room_wanted), 2 * int(progress.text_wanted))
-        self.unread = data[progress.at :]
+        self.unread = data[progress.at :].tobytes()
         progress.file_offset += progress.at
         return events[: cursor.event_count]
 
-    def _message(self, data: bytearray, events: Rows) -> Message:
+    def _message(self, data: Bytes, events: Rows) -> Message:
         return Message(
-            data=np.frombuffer(data, np.uint8),
+            data=data,
             fields=_workspace.fields,
             field_of_tag=_workspace.field_of_tag,
             cursor=self._cursor,

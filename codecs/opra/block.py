@@ -119,7 +119,7 @@ def _number(data: Bytes, start: int, end: int, block: Record) -> None:
 def _read_messages(feed: Feed, start: int, end: int, block: Record) -> None:
     data, wanted = feed.data, feed.cursor.participant
     at, flaw, version = start + HEADER, INTACT, data[start]
-    for place in range(data[start + 10]):
+    for place in range(0, data[start + 10]):  # the 0 keeps `place` signed
         length = _length(data, at, end, version) if at + _MESSAGE_HEADER <= end else end
         if length == INVALID or at + length > end:
             flaw = Flaw.UNKNOWN_CATEGORY.value if length == INVALID else Flaw.BAD_GROUP.value

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..compiled import Bytes, Record, Rows, inline, inner, kernel
 from ..events import LATEST, SECOND
-from ..instructions import big32
+from ..instructions import VECTOR, big32, prefetch
+from ..pieces import Piece, following
 from ..rows import layout, record
 from .network import PACKET, read_frame
 
@@ -19,6 +20,7 @@ _SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 0x0A0D0D0A, 1, 2, 3
 _BIG_SECTION = 0x1A2B3C4D
 _CLOCK_UNIT, _CLOCK_OFFSET = 9, 14
 _MORE, _BROKEN = 0, -1  # in place of a record's length
+_READ_AHEAD = 2048
 
 _INTERFACE_ROW = layout(link="i8", ticks_a_second="i8", offset_seconds="i8")
 _READING = layout(
@@ -54,12 +56,12 @@ class PacketReader:
     def mid_record(self) -> bool:
         return bool(self._unread)
 
-    def read(self, piece: bytes) -> Packets:
-        data = b"" if self.broken else self._unread + piece
-        array, rows = np.frombuffer(data, np.uint8), np.empty(len(data) // 16 + 1, PACKET)
-        _read_records(array, self._reading, self._interfaces, rows)
-        packets = Packets(array, self.offset, rows[: self._reading.count])
-        self._unread = data[self._reading.at :]
+    def read(self, piece: Piece) -> Packets:
+        data = np.zeros(0, np.uint8) if self.broken else following(self._unread, piece)
+        rows = np.empty(len(data) // 16 + 1, PACKET)
+        _read_records(data, self._reading, self._interfaces, rows)
+        packets = Packets(data, self.offset, rows[: self._reading.count])
+        self._unread = data[self._reading.at :].tobytes()
         self.offset += int(self._reading.at)
         return packets
 
@@ -75,6 +77,8 @@ def _read_records(data: Bytes, reading: Record, interfaces: Rows, packets: Rows)
             length = _file_header(data, reading, interfaces[0])
         else:
             length = _record(data, reading, interfaces[0], packets[reading.count])
+        for line in range(reading.at, reading.at + min(length, _READ_AHEAD), VECTOR):
+            prefetch(data, line + _READ_AHEAD)
         if length == _MORE:
             return
         reading.broken = length == _BROKEN

@@ -7,6 +7,7 @@ import numpy as np
 from ..compiled import Rows
 from ..events import NEVER, Flaw, blank_events
 from ..opra.decoder import OpraDecoder
+from ..pieces import Piece
 from ..rows import joined, selected
 from .container import PacketReader, Packets
 from .fix_streams import MARK, FixStreams, Turns, cut_short
@@ -33,7 +34,7 @@ class PacketDecoder:
         self.census = Census()
         self.first_time, self.last_time = NEVER, 0
 
-    def feed(self, piece: bytes) -> Rows:
+    def feed(self, piece: Piece) -> Rows:
         packets = self._reader.read(piece)
         self.census.count(packets)
         feed, ends = self._opra.decode(packets), self._round_ends(packets)

@@ -12,6 +12,7 @@ from ..compiled import Bytes, Rows
 from ..events import NEVER, NONE, Flaw, Kind, blank_events
 from ..fix.decoder import FixDecoder
 from ..fix.tags import Profile
+from ..pieces import blank_piece
 from ..rows import joined, selected
 from .reassembly import Delivery, past_limit
 from .streams import RUN, Run, gather
@@ -51,13 +52,13 @@ class _Stream:
 
     def read(self, delivered: Bytes, runs: Rows, *, final: bool) -> tuple[Rows, Rows]:
         lengths = runs["end"] - runs["start"]
-        data = np.empty(lengths.sum(), np.uint8)
-        gather(delivered, runs, data)
+        data = blank_piece(int(lengths.sum()))
+        gather(delivered, runs, np.asarray(data))
         runs["end"] = self._length + np.cumsum(lengths)
         runs["start"] = runs["end"] - lengths
         self._runs, self.active = joined([self._runs, runs]), True
         self._length += len(data)
-        events = self.decoder.decode(data.data, final=final)
+        events = self.decoder.decode(data, final=final)
         turns = self._turns(events["offset"] + _TELLING_BYTE)
         holders = self._holders(events["offset"])
         events["offset"] += self._runs["offset"][holders] - self._runs["start"][holders]
@@ -110,7 +111,7 @@ class FixStreams:
         for number, stream in list(self._open.items()):
             if stream.next_turn < overdue:
                 stream.earliest_turn = turn
-            elif not stream.active and bytes(stream.decoder.unread[:2]) in (b"", b"\x01"):
+            elif not stream.active and stream.decoder.unread[:2] in (b"", b"\x01"):
                 self._close(number)
             stream.active = False
 

@@ -128,7 +128,8 @@ def _head(path: Path) -> tuple[bytes, CutOff | None]:
     head = b""
     with closing(pieces_of(path, LOG_HEAD_BYTES)) as pieces:
         try:
-            for head, _ in pieces:
+            for piece, _ in pieces:
+                head = bytes(piece)
                 if len(head) == LOG_HEAD_BYTES:
                     break
         except CutOff as cut_off:

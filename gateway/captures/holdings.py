@@ -38,7 +38,7 @@ def held_by_packets(path: Path) -> Holds:
     """To judge by the first of them."""
     head = b""
     with suppress(CutOff), closing(pieces_of(path, _HEAD_BYTES)) as pieces:
-        head, _ = next(pieces, (b"", 0))
+        head = bytes(next(pieces, (b"", 0))[0])
     if MARK not in head:
         return Holds.FEED
     datagrams = PacketReader().read(head).rows["protocol"] == UDP

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 from weakref import WeakValueDictionary
 
+from ...codecs.pieces import Piece, blank_piece
 from ...configs.errors import InputError
 
 _MAGIC_BYTES = 10
@@ -80,7 +81,7 @@ class _Hashed(io.RawIOBase):
 
 def pieces_of(
     path: Path, size: int, digest: Any = None, most: int | None = None
-) -> Generator[tuple[bytes, int], None, None]:
+) -> Generator[tuple[Piece, int], None, None]:
     """The content, each piece with the count of stored bytes read. CutOff follows the last.
 
     `digest` is a hash to be given the stored bytes. `most` is where an uncompressed file is to end.
@@ -89,20 +90,24 @@ def pieces_of(
         stored = io.BufferedReader(_Hashed(file, digest), _BUFFER_BYTES) if digest else file
         compression = compression_of(stored.peek(_MAGIC_BYTES))
         if compression is None:
-            while piece := stored.read(size if most is None else min(size, most - stored.tell())):
-                yield piece, stored.tell()
-            return
-        waiting = bytearray()
+            while True:
+                piece = blank_piece(size if most is None else min(size, most - stored.tell()))
+                if not (count := stored.readinto(piece)):
+                    return
+                yield piece[:count], stored.tell()
+        piece, filled = blank_piece(size), 0
         try:
-            for part in _decompressed(stored, path, compression):
-                waiting += part
-                while len(waiting) >= size:
-                    yield bytes(waiting[:size]), stored.tell()
-                    del waiting[:size]
+            for content in _decompressed(stored, path, compression):
+                part = memoryview(content)
+                while len(part) >= (room := size - filled):
+                    piece[filled:], part = part[:room], part[room:]
+                    yield piece, stored.tell()
+                    piece, filled = blank_piece(size), 0
+                piece[filled : filled + len(part)], filled = part, filled + len(part)
         except CutOff:
-            yield bytes(waiting), stored.tell()
+            yield piece[:filled], stored.tell()
             raise
-        yield bytes(waiting), stored.tell()
+        yield piece[:filled], stored.tell()
 
 
 class _Content(io.RawIOBase):

@@ -15,6 +15,7 @@ from ...codecs.opra.decoder import OpraDecoder
 from ...codecs.opra.lines import Destination
 from ...codecs.pcap.decoder import PacketDecoder
 from ...codecs.pcap.fix_streams import FixStreams, cut_short
+from ...codecs.pieces import Piece
 from ...replay.text import counted
 from .finding import LOG_HEAD_BYTES, Capture
 from .opening import CutOff
@@ -41,7 +42,7 @@ class Reader(ABC):
         self._cut_off = False
 
     @abstractmethod
-    def feed(self, piece: bytes) -> Rows:
+    def feed(self, piece: Piece) -> Rows:
         """The events that these bytes settle, as whole messages."""
 
     @abstractmethod
@@ -81,7 +82,7 @@ class Reader(ABC):
         return notices
 
     def read_file(
-        self, pieces: Iterable[tuple[bytes, int]], progress: Callable[[int], None]
+        self, pieces: Iterable[tuple[Piece, int]], progress: Callable[[int], None]
     ) -> Iterator[Rows]:
         """All that `pieces_of` the file gives. `progress` is told of the stored bytes read."""
         length = 0
@@ -120,23 +121,23 @@ class LogReader(Reader):
     def misframed(self) -> int:
         return self._decoder.misframed
 
-    def feed(self, piece: bytes) -> Rows:
+    def feed(self, piece: Piece) -> Rows:
         return self._read(piece, final=False)
 
     def finish(self) -> Rows:
         return self._read(b"", final=True)
 
-    def _read(self, piece: bytes, *, final: bool) -> Rows:
+    def _read(self, piece: Piece, *, final: bool) -> Rows:
         if self.encoding is None:
             piece = self._head = self._head + piece
-            found = log_encoding(piece[:LOG_HEAD_BYTES])
+            found = log_encoding(self._head[:LOG_HEAD_BYTES])
             if not (found or final or len(piece) >= LOG_HEAD_BYTES):
                 return blank_events(0)
             self.encoding, self._head = found or "bytes", b""
             self._wide = None if self.encoding == "bytes" else WideText(self.encoding)
         if self._wide is None:
             return self._decoder.decode(piece, final=final)
-        data, offsets = self._wide.narrow(piece, final=final)
+        data, offsets = self._wide.narrow(bytes(piece), final=final)
         offsets = np.concatenate([self._offsets, offsets])
         events = self._decoder.decode(data, final=final)
         events["offset"] = offsets[events["offset"] - self._passed]
@@ -179,7 +180,7 @@ class PcapReader(Reader):
             notices.append(f"{name}: the capture cut {counted(snapped, 'packet')} short; {cure}.")
         return notices + super().notices
 
-    def feed(self, piece: bytes) -> Rows:
+    def feed(self, piece: Piece) -> Rows:
         return self.packets.feed(piece)
 
     def finish(self) -> Rows:

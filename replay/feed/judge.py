@@ -32,7 +32,7 @@ from .state import (
 from .unaided import follow_display, judge_against_last, report_overdue
 
 _SPARE = 4096
-_LEAD = 12  # rows by which fetching runs ahead
+_LEAD = 20  # rows by which fetching runs ahead
 
 
 class FeedJudge:
