@@ -145,7 +145,6 @@ def _decode(state: Message, frame: Record, progress: Record, type_counts: Rows) 
 @inner
 def _read_messages(message: Message, frame: Record, progress: Record, type_counts: Rows) -> bool:
     data, cursor = message.data, message.cursor
-    skims = message.profile.skims
     while True:
         at, begins = next_landmark(data, progress.at)
         progress.at, cursor.entries, cursor.unconfirmed = at, 0, 0
@@ -153,7 +152,7 @@ def _read_messages(message: Message, frame: Record, progress: Record, type_count
             return True
         flaw, forgiven = Flaw.NO_START.value, False
         if begins:
-            flaw, forgiven = _frame_message(message, at, frame, progress.final, skims)
+            flaw, forgiven = _frame_message(message, at, frame, progress.final)
         waits = flaw == INCOMPLETE or (begins and flaw != INTACT and not header_in_hand(data, at))
         if waits and not progress.final and not cursor.unconfirmed:
             return True
@@ -164,7 +163,7 @@ def _read_messages(message: Message, frame: Record, progress: Record, type_count
         what = read_message(message) if flaw == INTACT else ABSENT
         if cursor.unconfirmed:  # read it again, field by field
             cursor.time, cursor.connection, cursor.sequence = last_good
-            cursor.event_count, skims = cursor.first_event, False
+            cursor.event_count, cursor.rereads = cursor.first_event, True
             continue
         if flaw == INTACT:
             type_counts[what if 0 < what < len(type_counts) else 0] += 1
@@ -175,7 +174,7 @@ def _read_messages(message: Message, frame: Record, progress: Record, type_count
             prefetch(message.catalog.symbols, message.events[cursor.first_event].series)
         elif begins or not progress.in_damage:
             _add_garbled(message, progress, flaw, apparent_time(data, at) if begins else 0)
-        progress.in_damage, skims = begins and flaw != INTACT, message.profile.skims
+        progress.in_damage, cursor.rereads = begins and flaw != INTACT, False
         progress.at = frame.end if flaw == INTACT else at + 1
 
 
@@ -202,9 +201,7 @@ def _add_garbled(message: Message, progress: Record, flaw: int, stated_time: int
 
 
 @inner
-def _frame_message(
-    message: Message, at: int, frame: Record, final: bool, skims: bool
-) -> tuple[int, bool]:
+def _frame_message(message: Message, at: int, frame: Record, final: bool) -> tuple[int, bool]:
     """The flaw that keeps the message from being read, and whether one was forgiven."""
     data, profile = message.data, message.profile
     first, length = delimiter_of(data, at)
@@ -219,7 +216,7 @@ def _frame_message(
         flaw = measure_leniently(data, frame, flaw)
     if flaw != INTACT:
         return flaw, False
-    end = message.cursor.field_end = split_and_skim(message, frame, skims)
+    end = message.cursor.field_end = split_and_skim(message, frame)
     if end == INVALID or end == 1 or message.fields[1].tag != Tag.MsgType:
         return Flaw.BAD_FIELD.value, False
     return INTACT, forgiven

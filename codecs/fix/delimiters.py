@@ -1,11 +1,12 @@
 """Putting SOH back where a log shows | or ; or ^A. The message is rewritten where it lies."""
 
 from ..compiled import Bytes, Rows, inner
-from ..scanning import digits
-from .frame import EQUALS, MAX_MESSAGE_BYTES, SOH, begins_message, is_digit
+from ..scanning import byte_sum, digits, find_byte
+from .frame import EQUALS, MAX_MESSAGE_BYTES, SOH, begins_message, is_digit, is_trailer
 
 _LONGEST_DELIMITER = len("\\u0001")
 _BLANK = ord(" ")
+_ZERO, _ONE, _EIGHT, _F = b"018F"
 _LOOK_PAST = 16  # bytes after a delimiter that tell what follows it
 
 
@@ -43,6 +44,8 @@ def _tag_end(data: Bytes, at: int) -> int:
 @inner
 def restore_soh(data: Bytes, start: int, mark: Bytes, data_tags: Rows, final: bool) -> bool:
     """False, with nothing changed, if the message may go on past the bytes in hand."""
+    if len(mark) == 1 and _restore_every(data, start, mark[0]):
+        return True
     end, total, in_data, whole = _walk(data, start, mark, data_tags, -1)
     if end + _LOOK_PAST > len(data) and not final and not whole:
         return False
@@ -53,6 +56,32 @@ def restore_soh(data: Bytes, start: int, mark: Bytes, data_tags: Rows, final: bo
             converted = count
             break
     _walk(data, start, mark, data_tags, converted)
+    return True
+
+
+@inner
+def _restore_every(data: Bytes, start: int, mark: int) -> bool:
+    """The quick way, if the length and checksum show that every such byte stands for SOH."""
+    length_at = delimiter_of(data, start)[0] + len("|9=")
+    body = find_byte(data, length_at, min(length_at + _LOOK_PAST, len(data)), mark) + 1
+    length = digits(data, length_at, body - 1)
+    trailer = body + length
+    if not 0 < length <= MAX_MESSAGE_BYTES or trailer + len("10=000") > len(data):
+        return False
+    if data[body - 1] != mark or data[trailer - 1] != mark or not is_trailer(data, trailer):
+        return False
+    message, marks, landmarks = data[start:trailer], 0, 0
+    for at in range(len(message)):
+        marks += message[at] == mark
+    for at in range(1, len(message) - 3):  # another message or trailer within it needs the walk
+        landmarks |= (message[at] == _EIGHT) & (message[at + 1] == EQUALS) & (message[at + 2] == _F)
+        ten = (message[at + 1] == _ONE) & (message[at + 2] == _ZERO) & (message[at + 3] == EQUALS)
+        landmarks |= (message[at] == mark) & ten
+    total = byte_sum(data, start, trailer) - marks * (mark - SOH)
+    if landmarks or total % 256 != digits(data, trailer + len("10="), trailer + len("10=000")):
+        return False
+    for at in range(len(message)):
+        message[at] = SOH if message[at] == mark else message[at]
     return True
 
 

@@ -41,11 +41,12 @@ _LEFT_OUT = -2  # in place of a number
 
 
 @inner
-def split_and_skim(message: Message, frame: Record, skims: bool) -> int:
+def split_and_skim(message: Message, frame: Record) -> int:
     """As `split_fields`, but in a MassQuote one field stands for each run of plain entries."""
     data, fields = message.data, message.fields
     is_mass_quote = short_text(data, frame.body, len("35=i|")) == _MASS_QUOTE_FIELD
-    pause = Tag.QuoteEntryID.value if skims and is_mass_quote else INVALID
+    skims = is_mass_quote and message.profile.skims and not message.cursor.rereads
+    pause = Tag.QuoteEntryID.value if skims else INVALID
     at, count = frame.body, 1
     while at < frame.trailer:
         before = count

@@ -21,6 +21,7 @@ ABSENT = 0  # the number of a field that is not there
 CURSOR = layout(
     entries="i8",  # how many were skimmed
     unconfirmed="i8",  # those of them that are not yet known to be what they seemed
+    rereads="?",  # the message was skimmed in vain, and is now read field by field
     field_end="i8",
     focus_start="i8",
     focus_end="i8",

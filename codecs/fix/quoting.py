@@ -129,7 +129,7 @@ def _read_set_entry(message: Message, quote_set: Record, defaults: tuple[int, in
     if own_time != ABSENT and not message.cursor.event_flags & Flag.RESENT:
         event.time = timestamp(message, own_time)
     root, terms = _read_entry(message, event, quote_set.symbol, defaults)
-    if event.kind == Kind.QUOTE and message.profile.skims:
+    if event.kind == Kind.QUOTE and message.cursor.rereads:
         learn_spelling(message, quote_set, root, terms)
 
 
