@@ -1,6 +1,5 @@
 """The `firmquote` command: its subcommands, and how it ends."""
 
-import ctypes
 import gc
 import os
 import sys
@@ -11,6 +10,7 @@ from typing import Annotated
 import typer
 
 from ..configs.errors import FirmquoteError, file_error
+from .allocator import keep_freed_memory
 from .commands import (
     certifying,
     explaining,
@@ -27,7 +27,6 @@ from .commands.common import COULD_NOT_RUN, PASSED, LogJson
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000  # imports and the compiler make many, and free few
 _THREAD_TURN_SECONDS = 0.0005  # the longest that a stage waits to get back to its kernel
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for these options
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -69,7 +68,7 @@ def main() -> None:
     os.environ.setdefault("_RJEM_MALLOC_CONF", "muzzy_decay_ms:0")  # Polars hands memory back
     sys.setswitchinterval(_THREAD_TURN_SECONDS)
     _allow_many_files()
-    _keep_freed_memory()
+    keep_freed_memory()
     status = _status(sys.argv[1:])
     gc.freeze()  # spares the exit a last collection
     sys.exit(status)
@@ -82,13 +81,6 @@ def _allow_many_files() -> None:
 
         most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         resource.setrlimit(resource.RLIMIT_NOFILE, (most if most > 0 else 10_240, most))
-
-
-def _keep_freed_memory() -> None:
-    """Otherwise glibc hands each batch's memory back, and the next batch waits for fresh pages."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_TRIM_THRESHOLD, 128 << 20)
 
 
 def _status(arguments: list[str]) -> int:

@@ -15,10 +15,10 @@ from typing import Any, TypeAlias
 from uuid import uuid4
 
 from ...configs.errors import FirmquoteError, UsageError
+from ..allocator import keep_freed_memory
 from ..logs import log
 
 try:
-    import dask
     import distributed
 except ImportError:
     raise UsageError(
@@ -28,9 +28,6 @@ except ImportError:
 Pending: TypeAlias = distributed.Future
 _CONNECT_SECONDS, _LOOK_SECONDS, _WORKER_SECONDS = 10, 5, 60
 _MOST_GROUPS = 1024
-# Dask has its workers hand memory back at once, so that each batch would take fresh pages.
-_SPAWN_ENVIRONMENT = "distributed.nanny.pre-spawn-environ"
-_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": 32 << 20, "MALLOC_TRIM_THRESHOLD_": 256 << 20}
 
 
 class Workers:
@@ -89,6 +86,7 @@ def _checked(
         raise UsageError(f"a worker on {host} has firmquote {own}; install {release} there")
     if not scratch.is_dir():
         raise UsageError(f"a worker on {host} cannot see {scratch}; put --out on a shared disk")
+    keep_freed_memory()  # Dask sets its workers to hand it back at once
     return task(*arguments)
 
 
@@ -103,8 +101,6 @@ def connected(count: int | None, scheduler: str | None, scratch: Path) -> Iterat
         stack.callback(signal.signal, signal.SIGTERM, terminate)
         scratch.mkdir()
         if scheduler is None:
-            environment = dask.config.get(_SPAWN_ENVIRONMENT) | _KEEP_FREED_MEMORY
-            stack.enter_context(dask.config.set({_SPAWN_ENVIRONMENT: environment}))
             with _undisturbed():
                 cluster = stack.enter_context(_local_cluster(count, scratch))
                 client = stack.enter_context(distributed.Client(cluster, set_as_default=False))

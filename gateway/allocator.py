@@ -1,0 +1,13 @@
+"""Telling the C library how this process uses memory."""
+
+import ctypes
+import sys
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for these options
+
+
+def keep_freed_memory() -> None:
+    """Otherwise glibc hands each batch's memory back, and the next batch waits for fresh pages."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_TRIM_THRESHOLD, 128 << 20)
