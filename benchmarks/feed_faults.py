@@ -11,10 +11,10 @@ import polars as pl
 
 from firmquote import gateway
 from firmquote.configs.errors import FirmquoteError
-from firmquote.gateway.simulate.actions import MILLISECOND
-from firmquote.gateway.simulate.faults import SLOT
-from firmquote.gateway.simulate.plan import FAULTS, Plan
-from firmquote.gateway.simulate.session import Fault, simulate
+from firmquote.gateway.tools.simulate.actions import MILLISECOND
+from firmquote.gateway.tools.simulate.faults import SLOT
+from firmquote.gateway.tools.simulate.plan import FAULTS, Plan
+from firmquote.gateway.tools.simulate.write import Fault, simulate
 
 LEAST_UPDATES = 1_000_000
 MOST_IN_A_BURST = 2  # findings for one fault

@@ -25,16 +25,15 @@ os.environ["NUMBA_BOUNDSCHECK"] = "1"
 os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".pytest_cache" / "kernels"))
 sys.path.insert(0, str(ROOT / "tests"))
 
-import forms  # noqa: E402
-import writing  # noqa: E402
+from support import forms, writing
 
-from firmquote.codecs.catalog import Catalog  # noqa: E402
-from firmquote.codecs.events import Kind  # noqa: E402
-from firmquote.codecs.pcap.container import PacketReader  # noqa: E402
-from firmquote.configs.errors import InputError  # noqa: E402
-from firmquote.configs.load import load_settings  # noqa: E402
-from firmquote.gateway.captures import reading  # noqa: E402
-from firmquote.gateway.captures.finding import Capture  # noqa: E402
+from firmquote.codecs.catalog import Catalog
+from firmquote.codecs.events import Kind
+from firmquote.codecs.pcap.container import PacketReader
+from firmquote.configs.errors import InputError
+from firmquote.configs.load import load_settings
+from firmquote.gateway.inputs.captures import read as reading
+from firmquote.gateway.inputs.captures.discover import Capture
 
 SOH = forms.SOH
 BATCH = 2000

@@ -9,15 +9,14 @@ import polars as pl
 from timing import hardware
 
 from firmquote.codecs.catalog import Catalog
-from firmquote.codecs.compiled import Rows
 from firmquote.codecs.events import DOLLAR, Kind, blank_events
-from firmquote.codecs.rows import joined
+from firmquote.codecs.jit import Rows, joined
 from firmquote.configs.load import load_settings
-from firmquote.replay.calendar import TradeDay
-from firmquote.replay.facts import Facts
-from firmquote.replay.live import LiveDay
-from firmquote.replay.reference import Assignment, Reference
-from firmquote.replay.session import Session
+from firmquote.replay.engine.assumptions import Assumptions
+from firmquote.replay.engine.live import LiveDay
+from firmquote.replay.market.calendar import TradeDay
+from firmquote.replay.market.reference import Assignment, Reference
+from firmquote.replay.market.setup import Session
 
 DAY = TradeDay(date(2018, 6, 14))
 PER_CLASS, ROUNDS, TICKS, REPEATS = 300, 2_000, 600_000, 9
@@ -60,7 +59,7 @@ def costs(classes: int) -> tuple[float, float]:
     quotes = events_of(
         Kind.QUOTE, len(symbols), badge=badge, series=catalog.series_numbers(listed["series"])
     )
-    day = LiveDay(session, DAY, Facts(has_book=True, has_feed=False), {})
+    day = LiveDay(session, DAY, Assumptions(has_book=True, has_feed=False), {})
     day.push(joined([events_of(Kind.OPEN, 1), quotes]))
     purge = events_of(Kind.PURGE, 1, badge=badge, underlying=underlying)
     return (

@@ -16,7 +16,7 @@ from stages import STAGES
 from timing import RUNS, Run, hardware, profiled_replay, replay, typical, typical_replay
 
 from firmquote.configs.errors import FirmquoteError
-from firmquote.gateway.simulate.plan import Plan
+from firmquote.gateway.tools.simulate.plan import Plan
 
 Row = list[str]
 _FIGURES = ("Millions", "Seconds", "Millions a second", "MB/s", "Peak MB", "Cores busy")

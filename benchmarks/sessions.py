@@ -11,7 +11,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from firmquote.gateway.simulate.plan import Plan
+from firmquote.gateway.tools.simulate.plan import Plan
 
 MARKET_MEMBERS = 40
 # The simulator gives each member one log, so 99 of its members stand for the connections of 40.
@@ -70,7 +70,7 @@ def built(home: Path, name: str, write: Callable[..., int], source: object) -> S
 
 
 def simulated(folder: Path, plan: Plan) -> int:
-    from firmquote.gateway.simulate.session import simulate
+    from firmquote.gateway.tools.simulate.write import simulate
 
     simulate(folder, plan)
     return plan.entries
@@ -92,7 +92,15 @@ def opra_alone(folder: Path, tape: Tape) -> int:
     import polars as pl
 
     from firmquote.codecs.opra.encode import PCAP_HEADER
-    from firmquote.gateway.simulate import actions, exchange, faults, lines, market, script, streams
+    from firmquote.gateway.tools.simulate import (
+        actions,
+        exchange,
+        faults,
+        lines,
+        market,
+        script,
+        streams,
+    )
 
     plan, random = quoting(10**6, feed=True), np.random.default_rng(1)
     opens = int(datetime(2018, 6, 14, 13, 30, tzinfo=UTC).timestamp()) * actions.SECOND
@@ -144,9 +152,9 @@ def in_packets(folder: Path, logs: Session) -> int:
 def as_parquet(folder: Path, logs: Session) -> int:
     from firmquote.codecs.catalog import Catalog
     from firmquote.configs.load import load_settings
-    from firmquote.gateway.captures.finding import find_inputs
-    from firmquote.gateway.captures.reading import CaptureReader
-    from firmquote.gateway.export import EventWriter
+    from firmquote.gateway.inputs.captures.discover import find_inputs
+    from firmquote.gateway.inputs.captures.read import CaptureReader
+    from firmquote.gateway.outputs.event_table import EventWriter
 
     _copy_reference(folder, logs)
     captures, catalog = find_inputs([logs.folder]).captures, Catalog(spells_orders=True)

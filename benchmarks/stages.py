@@ -15,22 +15,22 @@ from pathlib import Path
 from typing import Any
 
 START, RESULTS, OTHER = "Start-up", "Ledger, report", "Other threads"
-_CAPTURES, _FEED = "firmquote.gateway.captures", "firmquote.replay.feed.dissemination"
+_CAPTURES, _FEED = "firmquote.gateway.inputs.captures", "firmquote.replay.feed.dissemination"
 _FUNCTIONS = {
     START: ["numba.core.dispatcher:Dispatcher.compile"],  # which loads a kernel from the cache
     "Read, hash": [
-        f"{_CAPTURES}.reading:pieces_of",
-        f"{_CAPTURES}.opening:_Hashed.readinto",
-        "firmquote.gateway.results.manifest:sha256",
+        f"{_CAPTURES}.read:pieces_of",
+        f"{_CAPTURES}.decompress:_Hashed.readinto",
+        "firmquote.gateway.outputs.results.manifest:sha256",
     ],
-    "Decompress": [f"{_CAPTURES}.opening:_decompressed"],
-    "Decode": [f"{_CAPTURES}.reading:CaptureReader.capture_events"],
+    "Decompress": [f"{_CAPTURES}.decompress:_decompressed"],
+    "Decode": [f"{_CAPTURES}.read:CaptureReader.capture_events"],
     "Merge, sequence": ["firmquote.replay.stream.sequencer:Sequencer.run"],
-    "Book": ["firmquote.replay.day:DayReplay.push"],
+    "Book": ["firmquote.replay.engine.day_pass:DayPass.push"],
     "Mitigation, feed": [
         f"{_FEED}:DisseminationCheck.{name}" for name in ("push_steps", "push_feed", "finish")
     ],
-    RESULTS: ["firmquote.replay.day:DayReplay.finish"],
+    RESULTS: ["firmquote.replay.engine.day_pass:DayPass.finish"],
 }
 STAGES = (*_FUNCTIONS, OTHER)
 

@@ -5,13 +5,12 @@ from typing import NamedTuple, SupportsIndex
 import numpy as np
 import polars as pl
 
-from ..configs.errors import InputError
-from .compiled import Bytes, Record, Rows, by_reference, inline, inner, kernel
+from firmquote.configs.errors import InputError
 from .events import NONE
-from .index import MISSING, Index, find, mixed, room, stirred, store
-from .instructions import WORD, word_at
-from .rows import grown, layout, record
-from .scanning import INVALID, short_text
+from .jit import Bytes, Record, Rows, by_reference, grown, inline, inner, kernel, layout, record
+from .jit.hash_table import MISSING, Index, find, mixed, room, stirred, store
+from .jit.intrinsics import WORD, word_at
+from .jit.scanning import INVALID, short_text
 from .symbols import ROOT_LENGTH, TERMS_LENGTH, parse_osi, write_osi
 
 MAX_NAME_BYTES = 256

@@ -4,8 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from .compiled import Record, Rows, inline, inner, kernel
-from .rows import layout
+from .jit import Record, Rows, inline, inner, kernel, layout
 
 SECOND = 1_000_000_000  # times are nanoseconds since 1970, UTC
 EARLIEST = 31_536_000 * SECOND  # 1971: anything earlier is an unset clock or another unit
@@ -85,12 +84,12 @@ class Flag(IntEnum):
     CONTINUES = 1  # from the same message or block as the event before
     RESENT = 2  # marked by its sender as a possible copy
     RESTARTS = 4  # starts the connection's numbering again
-    ANSWERS = 8  # a purge reported by the exchange, perhaps only confirming the badge's own
+    ACK = 8  # a purge reported by the exchange, perhaps only confirming the badge's own
     ANY_BADGE = 16  # the message names its connection but no badge on it
     INCREMENT = 32  # market data in which an omitted side is unchanged
     FEED = 64  # from a line of the feed, where each number has the time that the feed gave it
-    ANSWERED = 128  # a cancel that the exchange has confirmed
-    ANSWERABLE = 256  # a quote or cancel that the exchange may answer by its `reference`
+    ACKED = 128  # a cancel that the exchange has confirmed
+    REQUEST = 256  # a quote or cancel that the exchange may answer by its `reference`
     REPEATED = 512  # its content may have been sent before, under another number
     HELD = 1024  # it waited for a message with a lower number, and ties go by number
     BY_NUMBER = 2048  # a rejection whose `reference` is a sequence number

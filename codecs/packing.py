@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import Rows, kernel
 from .events import EVENT
+from .jit import Rows, kernel
 
 _WORDS = EVENT.itemsize // 8
 

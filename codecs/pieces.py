@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .compiled import Bytes
+from .jit import Bytes
 
 Piece: TypeAlias = bytes | memoryview
 _HEADROOM = 16 << 10

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from .compiled import Bytes, inner
-from .scanning import INVALID, digits
+from .jit import Bytes, inner
+from .jit.scanning import INVALID, digits
 
 ROOT_LENGTH = 6
 TERMS_LENGTH = 15  # YYMMDD, C or P, and the strike in thousandths

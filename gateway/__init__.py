@@ -5,8 +5,8 @@ from decimal import Decimal
 from os import PathLike, fspath
 from pathlib import Path
 
-from ..configs.errors import FirmquoteError, InputError, UsageError
-from ..replay.verdicts import Day, Verdict
+from firmquote.configs.errors import FirmquoteError, InputError, UsageError
+from firmquote.replay.verdicts import Day, Verdict
 
 __all__ = ["Day", "FirmquoteError", "InputError", "UsageError", "Verdict", "replay"]
 
@@ -24,7 +24,7 @@ def replay(
 
     Nothing is stored unless `out` is given. Bad input raises a `FirmquoteError`.
     """
-    from .run import Request, run
+    from .drivers.batch.run import Request, run
 
     if not paths:
         raise UsageError("replay() needs a session folder or a capture")

@@ -9,20 +9,22 @@ from typing import Annotated
 
 import typer
 
-from ..configs.errors import FirmquoteError, file_error
+from firmquote.configs.errors import FirmquoteError, file_error
 from .allocator import keep_freed_memory
 from .commands import (
-    certifying,
-    explaining,
-    inspecting,
+    certify,
+    decode,
+    demo,
+    explain,
+    inspect,
     month,
-    publishing,
-    replaying,
-    simulating,
-    verifying,
-    watching,
+    publish,
+    replay,
+    simulate,
+    verify,
+    watch,
 )
-from .commands.common import COULD_NOT_RUN, PASSED, LogJson
+from .commands.options import COULD_NOT_RUN, PASSED, LogJson
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000  # imports and the compiler make many, and free few
@@ -30,17 +32,17 @@ _THREAD_TURN_SECONDS = 0.0005  # the longest that a stage waits to get back to i
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
-    replaying.replay,
-    replaying.demo,
-    replaying.decode,
-    inspecting.inspect,
-    explaining.explain,
+    replay.replay,
+    demo.demo,
+    decode.decode,
+    inspect.inspect,
+    explain.explain,
     month.month,
-    verifying.verify,
-    publishing.publish,
-    simulating.simulate,
-    watching.watch,
-    certifying.certify,
+    verify.verify,
+    publish.publish,
+    simulate.simulate,
+    watch.watch,
+    certify.certify,
 ):
     app.command()(command)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ..codecs.events import NO_SOURCE
+from firmquote.codecs.events import NO_SOURCE
 
 
 class Finding(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
-from ..codecs.events import DOLLAR, SECOND
+from firmquote.codecs.events import DOLLAR, SECOND
 
 
 def exact(value: int, unit: int) -> Decimal:

@@ -6,7 +6,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from ..configs.settings import Role
+from firmquote.configs.settings import Role
 
 Outcome = Literal["pass", "fail", "inconclusive", "not_checked"]
 FORMAT = 1

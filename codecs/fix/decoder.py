@@ -4,19 +4,18 @@ import threading
 
 import numpy as np
 
-from ...configs.settings import MAX_TAG
+from firmquote.configs.settings import MAX_TAG
 from ..catalog import MAX_NAME_BYTES, Catalog, has_room, portable_key
-from ..compiled import Bytes, Record, Rows, by_reference, inner, kernel
 from ..events import EVENT, NONE, UNSEQUENCED, Flaw
-from ..index import mixed
-from ..instructions import prefetch
+from ..jit import Bytes, Record, Rows, by_reference, grown, inner, kernel, layout, record
+from ..jit.hash_table import mixed
+from ..jit.intrinsics import prefetch
+from ..jit.scanning import INVALID
 from ..pieces import Piece, following
-from ..rows import grown, layout, record
-from ..scanning import INVALID
 from . import frame as framing
 from .delimiters import delimiter_of, restore_soh
 from .dispatch import read_message
-from .entries import ENTRY, MOST_ENTRIES, SIDE_FIELDS, split_and_skim
+from .fast_path import ENTRY, MOST_ENTRIES, SIDE_FIELDS, split_with_fast_path
 from .frame import (
     INCOMPLETE,
     INTACT,
@@ -29,9 +28,7 @@ from .frame import (
     next_landmark,
 )
 from .message import ABSENT, CURSOR, Message, add_damage
-from .quoting import (
-    QUOTE_SET,
-)
+from .quoting import QUOTE_SET
 from .tags import Profile, Tag
 
 _MISFRAMED = (Flaw.BODY_LENGTH, Flaw.CHECKSUM, Flaw.UNSTATED)
@@ -216,7 +213,7 @@ def _frame_message(message: Message, at: int, frame: Record, final: bool) -> tup
         flaw = measure_leniently(data, frame, flaw)
     if flaw != INTACT:
         return flaw, False
-    end = message.cursor.field_end = split_and_skim(message, frame)
+    end = message.cursor.field_end = split_with_fast_path(message, frame)
     if end == INVALID or end == 1 or message.fields[1].tag != Tag.MsgType:
         return Flaw.BAD_FIELD.value, False
     return INTACT, forgiven

@@ -1,7 +1,7 @@
 """Putting SOH back where a log shows | or ; or ^A. The message is rewritten where it lies."""
 
-from ..compiled import Bytes, Rows, inner
-from ..scanning import byte_sum, digits, find_byte
+from ..jit import Bytes, Rows, inner
+from ..jit.scanning import byte_sum, digits, find_byte
 from .frame import EQUALS, MAX_MESSAGE_BYTES, SOH, begins_message, is_digit, is_trailer
 
 _LONGEST_DELIMITER = len("\\u0001")

@@ -1,10 +1,8 @@
 """One framed message to its events, by its MsgType."""
 
-from ..compiled import inner
 from ..events import NONE, Flag, Kind
-from .frame import (
-    INTACT,
-)
+from ..jit import inner
+from .frame import INTACT
 from .header import read_badge, read_header, read_sequence_reset
 from .market_data import read_increment, read_snapshot
 from .message import ABSENT, Message, add, add_damage, code, field, focus, packed
@@ -13,7 +11,7 @@ from .quoting import (
     FROM_MEMBER,
     MASS_QUOTE,
     QUOTE,
-    read_answer,
+    read_ack,
     read_cancel,
     read_mass_quote,
     read_quote,
@@ -31,7 +29,7 @@ from .trading import (
 from .values import parse_time
 
 _REJECTS = (packed("3"), packed("j"))
-_ANSWERS = (packed("b"), packed("AI"))
+_ACKS = (packed("b"), packed("AI"))
 _EXECUTION, _NEW_ORDER = packed("8"), packed("D")
 _SECURITY_STATUS, _SESSION_STATUS = packed("f"), packed("h")
 _DEFINITION, _SECURITY_LIST = packed("d"), packed("y")
@@ -48,7 +46,7 @@ def read_message(message: Message) -> int:
     entry_tag = Tag.QuoteSetID.value if what == MASS_QUOTE else ABSENT
     read_header(message, from_member, Tag.MDUpdateAction.value if what == _INCREMENT else entry_tag)
     cursor.badge = NONE
-    if from_member or what in _ANSWERS or what in (_EXECUTION, _NEW_ORDER):
+    if from_member or what in _ACKS or what in (_EXECUTION, _NEW_ORDER):
         read_badge(message, from_member)
     elif what == _SEQUENCE_RESET:
         read_sequence_reset(message)
@@ -80,8 +78,8 @@ def _read_body(message: Message, what: int) -> None:
         read_quote(message)
     elif what == CANCEL:
         read_cancel(message)
-    elif what in _ANSWERS:
-        read_answer(message)
+    elif what in _ACKS:
+        read_ack(message)
     elif what in _REJECTS:
         read_reject(message)
     elif what == _EXECUTION:

@@ -1,11 +1,10 @@
 """Finding whole, verified FIX messages among other bytes, and cutting them into fields."""
 
-from ...configs.settings import MAX_TAG
-from ..compiled import Bytes, Record, Rows, inner
+from firmquote.configs.settings import MAX_TAG
 from ..events import Flaw
-from ..instructions import VECTOR, lowest_bit, prefetch
-from ..rows import layout
-from ..scanning import INVALID, byte_sum, digits, find_byte, places
+from ..jit import Bytes, Record, Rows, inner, layout
+from ..jit.intrinsics import VECTOR, lowest_bit, prefetch
+from ..jit.scanning import INVALID, byte_sum, digits, find_byte, places
 from .tags import UNREAD, Profile
 from .values import parse_time
 

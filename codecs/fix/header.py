@@ -1,9 +1,9 @@
 """What every message says of itself: its time, connection, number and badge."""
 
 from ..catalog import MAX_NAME_BYTES, name_number
-from ..compiled import inner
 from ..events import MAX_SIZE, NONE, UNSEQUENCED, Flag, Flaw, Kind
-from ..scanning import INVALID, digits
+from ..jit import inner
+from ..jit.scanning import INVALID, digits
 from .message import (
     ABSENT,
     YES,
@@ -59,7 +59,7 @@ def read_badge(message: Message, from_member: bool) -> None:
     at = _party(message, profile.badge_party_role) or first_field(message, tags)
     cursor.badge = name(message, at)
     if from_member:
-        cursor.event_flags |= Flag.ANSWERABLE
+        cursor.event_flags |= Flag.REQUEST
     if cursor.badge == NONE:
         note_flaw(message, Flaw.MISSING_FIELD)
     elif message.fields[at].tag == (Tag.SenderCompID if from_member else Tag.TargetCompID):

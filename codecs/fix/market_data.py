@@ -1,7 +1,7 @@
 """Market data: a series' disseminated quote, or a stock's quote on its primary market."""
 
-from ..compiled import Record, inner
 from ..events import ASK, BID, NONE, OMITTED, REGULAR, Flag, Flaw, Kind
+from ..jit import Record, inner
 from .frame import INTACT
 from .message import (
     ABSENT,

@@ -7,11 +7,10 @@ that meets a bad value notes the flaw, and `seal` turns the event under way into
 from typing import NamedTuple
 
 from ..catalog import KEY_SEED, MAX_NAME_BYTES, Tables, name_number, series_number, text_key
-from ..compiled import Bytes, Record, Rows, inline, inner
 from ..events import NONE, Flag, Flaw, Kind, begin_event
-from ..instructions import WORD
-from ..rows import layout
-from ..scanning import INVALID, digits, short_text
+from ..jit import Bytes, Record, Rows, inline, inner, layout
+from ..jit.intrinsics import WORD
+from ..jit.scanning import INVALID, digits, short_text
 from ..symbols import ROOT_LENGTH, TERMS_LENGTH, pack_root, pack_terms, parse_osi
 from .frame import INTACT
 from .tags import Profile, Tag

@@ -1,13 +1,12 @@
 """Quotes, cancels, and the exchange's answers to them."""
 
 from ..catalog import series_number
-from ..compiled import Record, inline, inner
 from ..events import ASK, BID, NONE, OMITTED, SET_BITS, Flag, Flaw, Kind
-from ..index import expect
-from ..rows import layout
-from ..scanning import INVALID
+from ..jit import Record, inline, inner, layout
+from ..jit.hash_table import expect
+from ..jit.scanning import INVALID
 from ..symbols import pack_root
-from .entries import add_run, learn_spelling, run_end
+from .fast_path import add_run, learn_spelling, run_end
 from .frame import INTACT
 from .message import (
     ABSENT,
@@ -91,18 +90,18 @@ def _read_sets(message: Message) -> bool:
     quote_set.root = INVALID
     quote_set.underlying = NONE
     quote_set.key = NONE
-    at, skimmed = _focus_part(message, 1), 0
+    at, scanned = _focus_part(message, 1), 0
     sets_due, entries_due = _count(message, Tag.NoQuoteSets), _count(message, Tag.NoQuoteEntries)
     while at < cursor.field_end:
-        end, run = _focus_part(message, at), run_end(message, skimmed, at) - skimmed
+        end, run = _focus_part(message, at), run_end(message, scanned, at) - scanned
         if message.fields[at].tag == Tag.QuoteSetID:
             if entries_due:
                 return False
             sets_due, entries_due = sets_due - 1, _count(message, Tag.NoQuoteEntries)
             _open_set(message, quote_set)
         elif run:
-            add_run(message, skimmed, skimmed + run, quote_set)
-            skimmed, entries_due = skimmed + run, entries_due - run
+            add_run(message, scanned, scanned + run, quote_set)
+            scanned, entries_due = scanned + run, entries_due - run
         else:
             entries_due -= 1
             _read_set_entry(message, quote_set, defaults)
@@ -251,7 +250,7 @@ def read_reject(message: Message) -> None:
 
 
 @inner
-def read_answer(message: Message) -> None:
+def read_ack(message: Message) -> None:
     """A MassQuoteAcknowledgement or a QuoteStatusReport."""
     status, quote_id = number(message, Tag.QuoteStatus), key(message, Tag.QuoteID)
     at = next_field(message, 1, Tag.QuoteSetID, Tag.QuoteEntryID)
@@ -260,11 +259,11 @@ def read_answer(message: Message) -> None:
     elif status == _ALL or (status in _PURGED and at == message.cursor.field_end):
         _add_reported_purge(message, status, quote_id, ABSENT)
     elif _check_sets(message):
-        _read_answered_sets(message, at, status, quote_id)
+        _read_acked_sets(message, at, status, quote_id)
 
 
 @inner
-def _read_answered_sets(message: Message, at: int, status: int, quote_id: int) -> None:
+def _read_acked_sets(message: Message, at: int, status: int, quote_id: int) -> None:
     underlying, set_key = ABSENT, NONE
     while at < message.cursor.field_end:
         end = _focus_part(message, at)
@@ -289,7 +288,7 @@ def _add_reported_purge(message: Message, status: int, quote_id: int, underlying
         return
     event = add(message, Kind.PURGE)
     event.reference = quote_id
-    event.flags |= Flag.ANSWERS
+    event.flags |= Flag.ACK
     if status != _ALL:
         name_scope(message, event, status == _FOR_UNDERLYING, underlying)
     seal(message, event)

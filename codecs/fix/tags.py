@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...configs.errors import UsageError, suggestion
-from ...configs.settings import MAX_TAG, FixProfile
-from ..compiled import Bytes, Rows
+from firmquote.configs.errors import UsageError, suggestion
+from firmquote.configs.settings import MAX_TAG, FixProfile
+from ..jit import Bytes, Rows
 
 
 class Tag(IntEnum):
@@ -91,7 +91,14 @@ _INSTRUMENT = (
     *(Tag.Symbol, Tag.SecurityID, Tag.SecurityType, Tag.PutOrCall, Tag.CFICode, Tag.StrikePrice),
     *(Tag.MaturityDate, Tag.MaturityMonthYear, Tag.MaturityDay),
 )
-_SKIMMED = (Tag.QuoteSetID, Tag.QuoteEntryID, Tag.BidPx, Tag.OfferPx, Tag.BidSize, Tag.OfferSize)
+_OF_THE_FAST_PATH = (
+    Tag.QuoteSetID,
+    Tag.QuoteEntryID,
+    Tag.BidPx,
+    Tag.OfferPx,
+    Tag.BidSize,
+    Tag.OfferSize,
+)
 
 
 class Profile(NamedTuple):
@@ -105,7 +112,7 @@ class Profile(NamedTuple):
     directed_tag: int
     directed_value: Bytes
     lenient: bool
-    skims: bool  # whether quote entries use the standard tags, in the standard way
+    has_fast_path: bool  # whether quote entries use the standard tags, in the standard way
     of_instrument: Rows  # by tag: whether it can bear on nothing in a quote entry but the series
     identity: int  # the same for profiles that read an instrument alike
 
@@ -126,9 +133,9 @@ def compile_profile(profile: FixProfile) -> Profile:
     of_instrument = np.ones(MAX_TAG + 1, np.bool_)
     of_instrument[[tag for tag in Tag if tag not in _INSTRUMENT]] = False
     of_instrument[[*of_header, *meaning[[*DATA_TAGS, *DATA_TAGS.values()]]]] = False
-    standard = all(meaning[tag] == tag for tag in _SKIMMED)
+    standard = all(meaning[tag] == tag for tag in _OF_THE_FAST_PATH)
     return Profile(
-        skims=standard and {*of_header, *osi_symbol}.isdisjoint(_SKIMMED),
+        has_fast_path=standard and {*of_header, *osi_symbol}.isdisjoint(_OF_THE_FAST_PATH),
         of_instrument=of_instrument,
         identity=hash((meaning.tobytes(), *of_header, UNREAD, *osi_symbol)),
         meaning=meaning,

@@ -1,8 +1,8 @@
 """Execution reports, trading status and series lists."""
 
 from ..catalog import order_key
-from ..compiled import Record, inner
 from ..events import ASK, BID, NONE, Flaw, Kind
+from ..jit import Record, inner
 from .frame import INTACT
 from .message import (
     ABSENT,

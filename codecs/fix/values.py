@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..compiled import Bytes, inline, inner
 from ..events import DOLLAR, EARLIEST, LATEST, MAX_PRICE, MAX_SIZE, SECOND
-from ..instructions import WORD
-from ..scanning import (
+from ..jit import Bytes, inline, inner
+from ..jit.intrinsics import WORD
+from ..jit.scanning import (
     INVALID,
     digits,
     find_byte,

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from ..catalog import Tables
-from ..compiled import Bytes, Record, Rows, inline, inner
 from ..events import (
     ASK,
     BID,
@@ -19,10 +18,10 @@ from ..events import (
     Kind,
     begin_event,
 )
-from ..index import Index
-from ..instructions import big16, big32, word_at
-from ..rows import layout
-from ..scanning import INVALID, byte_sum
+from ..jit import Bytes, Record, Rows, inline, inner, layout
+from ..jit.hash_table import Index
+from ..jit.intrinsics import big16, big32, word_at
+from ..jit.scanning import INVALID, byte_sum
 from ..symbols import pack_root, pack_terms
 
 HEADER = 21

@@ -4,14 +4,13 @@ import numpy as np
 import polars as pl
 
 from ..catalog import Catalog, has_room, remember_spelling
-from ..compiled import Record, Rows, by_reference, inner, kernel
 from ..events import EVENT, NONE, Flaw, Kind
-from ..index import Index, expect, find
+from ..jit import Record, Rows, by_reference, grown, inner, kernel, record
+from ..jit.hash_table import Index, expect, find
+from ..jit.scanning import INVALID
+from ..pcap.census import is_old_opra
 from ..pcap.container import Packets
-from ..pcap.foreign import is_old_opra
 from ..pcap.network import UDP
-from ..rows import grown, record
-from ..scanning import INVALID
 from .block import (
     CURSOR,
     EVERY_PARTICIPANT,

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from ipaddress import IPv4Address
 
-from ...configs.errors import UsageError
+from firmquote.configs.errors import UsageError
 
 Destination = tuple[int, int]  # address and port
 

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Bytes, Record, Rows, inline, inner, kernel
 from ..events import LATEST, SECOND
-from ..instructions import VECTOR, big32, prefetch
+from ..jit import Bytes, Record, Rows, inline, inner, kernel, layout, record
+from ..jit.intrinsics import VECTOR, big32, prefetch
 from ..pieces import Piece, following
-from ..rows import layout, record
 from .network import PACKET, read_frame
 
 MAX_RECORD_BYTES = 16 << 20

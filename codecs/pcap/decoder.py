@@ -4,16 +4,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..compiled import Rows
 from ..events import NEVER, Flaw, blank_events
+from ..jit import Rows, joined, selected
 from ..opra.decoder import OpraDecoder
 from ..pieces import Piece
-from ..rows import joined, selected
+from .census import Census
 from .container import PacketReader, Packets
-from .fix_streams import MARK, FixStreams, Turns, cut_short
-from .foreign import Census
 from .network import TCP
 from .reassembly import WAIT_FILE_BYTES, WAIT_NS, Reassembler
+from .streams import MARK, FixStreams, Turns, cut_short
 
 _FEED = 0  # in place of a stream's number
 

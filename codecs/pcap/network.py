@@ -1,9 +1,8 @@
 """From a captured frame to its UDP or TCP payload."""
 
-from ..compiled import Bytes, Record, inner
-from ..index import mixed
-from ..instructions import big16, big32
-from ..rows import layout
+from ..jit import Bytes, Record, inner, layout
+from ..jit.hash_table import mixed
+from ..jit.intrinsics import big16, big32
 
 OTHER, TCP, UDP = 0, 6, 17
 ETHERNET, LOOPBACK, RAW_IP, LINUX_COOKED, LINUX_COOKED_2 = 1, 0, 101, 113, 276

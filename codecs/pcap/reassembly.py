@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...configs.errors import InputError
-from ..compiled import Bytes, Record, Rows
+from firmquote.configs.errors import InputError
 from ..events import NEVER, SECOND
-from ..index import Index
-from ..rows import grown, record
+from ..jit import Bytes, Record, Rows, grown, record
+from ..jit.hash_table import Index
 from .container import Packets
-from .streams import CURSOR, FIN, RUN, STREAM, SYN, WANTS_ROOM, Flow, Run, deliver, follow
+from .segments import CURSOR, FIN, RUN, STREAM, SYN, WANTS_ROOM, Flow, Run, deliver, follow
 
 MAX_STREAMS = 1_000_000
 MAX_HELD_BYTES = 128 << 20

@@ -1,161 +1,150 @@
-"""TCP segments that come in order: each direction's place, and the bytes that it delivers."""
+"""Reassembled TCP streams to FIX events, each with its turn in the capture's order."""
 
-from enum import IntEnum
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
-from ..compiled import Bytes, Record, Rows, by_reference, inner, kernel
-from ..index import MISSING, Index, find, mixed, room, store
-from ..rows import layout
-from .network import TCP
+import numpy as np
 
-FIN, SYN = 1, 2
-DONE, WANTS_ROOM, OUT_OF_TURN = range(3)
-_PATIENCE = 64 << 10  # past so many bytes with no mark, a stream's holes are not waited for
+from ..catalog import Catalog
+from ..events import NEVER, NONE, Flaw, Kind, blank_events
+from ..fix.decoder import FixDecoder
+from ..fix.tags import Profile
+from ..jit import Bytes, Rows, joined, selected
+from ..pieces import blank_piece
+from .reassembly import Delivery, past_limit
+from .segments import RUN, Run, gather
 
-
-class Run(IntEnum):
-    BYTES = 0
-    HOLE = 1  # bytes are missing here
-    END = 2  # the connection has closed, or its ports are used again
-
-
-# A position is a sequence number that does not wrap.
-STREAM = layout(
-    expected="i8",  # the position of the next byte
-    first="i8",  # nothing is missing from this position to `expected`
-    searched="i8",  # bytes in which the mark was not found
-    matched="i8",  # how much of the mark they end with
-    mark_offset="i8",
-    syn="i8",  # one more than the SYN's sequence number, or 0
-    started="?",
-    wanted="?",
-    holding="?",  # segments wait for their turn
-    lossy="?",  # there was a hole before the mark
-)
-RUN = layout(
-    stream="i8",
-    start="i8",  # in the delivered bytes
-    end="i8",
-    offset="i8",  # in the file
-    turn="i8",  # the file offset at which it stands in the capture's order
-    kind="u1",
-)
-CURSOR = layout(packet="i8", file_offset="i8", streams="i8", stream="i8", runs="i8", filled="i8")
+MARK = b"8=FIX"
+MAX_FIX_STREAMS = 1024  # open at once
+# The decoder makes no event before it has this byte of a message, so this byte sets the turn.
+_TELLING_BYTE = 6
 
 
-class Flow(NamedTuple):
-    numbers: Index  # a stream's number by its addresses and ports
-    streams: Rows
-    cursor: Record
-    mark: Bytes
-    runs: Rows
-    delivered: Bytes
+class Turns(NamedTuple):
+    events: Rows
+    turns: Rows
+    streams: Rows  # which settle ties
 
 
-@kernel
-def follow(state: Flow, data: Bytes, packets: Rows) -> int:
-    """Stops at a packet that is OUT_OF_TURN, with its stream's number in the cursor."""
-    flow = by_reference(state)
-    cursor = flow.cursor
-    while cursor.packet < len(packets):
-        packet = packets[cursor.packet]
-        if packet.protocol == TCP and (packet.end > packet.start or packet.tcp_flags & (SYN | FIN)):
-            hosts = mixed(mixed(0, packet.sender), packet.receiver)
-            ports = packet.sender_port * 65536 + packet.receiver_port
-            cursor.stream = find(flow.numbers, hosts, ports)
-            if cursor.stream == MISSING:
-                if room(flow.numbers) < 1 or cursor.streams + 1 >= len(flow.streams):
-                    return WANTS_ROOM
-                cursor.stream = cursor.streams = cursor.streams + 1
-                store(flow.numbers, hosts, ports, cursor.stream)
-            if not _take(flow, data, packet):
-                return OUT_OF_TURN
-        cursor.packet += 1
-    return DONE
+def cut_short(offset: int, connection: int = NONE, flaw: Flaw = Flaw.CUT_SHORT) -> Rows:
+    """Damage with no time, where the bytes stop."""
+    damage = blank_events(1)
+    damage["kind"], damage["condition"] = Kind.DAMAGE, flaw
+    damage["offset"], damage["connection"] = offset, connection
+    return damage
 
 
-@kernel
-def deliver(state: Flow, number: int, payload: Bytes, offset: int, turn: int) -> None:
-    _deliver(by_reference(state), number, payload, offset, turn)
+class _Stream:
+    def __init__(self, decoder: FixDecoder) -> None:
+        self.decoder = decoder
+        self.earliest_turn = 0
+        self.active = True  # since the last round
+        self._runs: Rows = np.zeros(0, RUN)  # those still unread, with their places in the stream
+        self._length = 0
+
+    @property
+    def next_turn(self) -> int:
+        telling = self._length - len(self.decoder.unread) + _TELLING_BYTE
+        return int(self._turns(np.array([telling]))[0]) if telling < self._length else NEVER
+
+    def read(self, delivered: Bytes, runs: Rows, *, final: bool) -> tuple[Rows, Rows]:
+        lengths = runs["end"] - runs["start"]
+        data = blank_piece(int(lengths.sum()))
+        gather(delivered, runs, np.asarray(data))
+        runs["end"] = self._length + np.cumsum(lengths)
+        runs["start"] = runs["end"] - lengths
+        self._runs, self.active = joined([self._runs, runs]), True
+        self._length += len(data)
+        events = self.decoder.decode(data, final=final)
+        turns = self._turns(events["offset"] + _TELLING_BYTE)
+        holders = self._holders(events["offset"])
+        events["offset"] += self._runs["offset"][holders] - self._runs["start"][holders]
+        unread = self._length - len(self.decoder.unread)
+        self._runs = self._runs[np.searchsorted(self._runs["end"], unread, "right") :]
+        return events, turns
+
+    def _holders(self, places: Rows) -> Rows:
+        return np.searchsorted(self._runs["end"], places, "right")
+
+    def _turns(self, places: Rows) -> Rows:
+        turns: Rows = np.maximum(self._runs["turn"][self._holders(places)], self.earliest_turn)
+        return turns
 
 
-@inner
-def _take(flow: Flow, data: Bytes, packet: Record) -> bool:
-    number, offset = flow.cursor.stream, flow.cursor.file_offset + packet.start
-    stream, length = flow.streams[number], packet.end - packet.start
-    syn = packet.tcp_flags & SYN != 0
-    if stream.holding:
-        return False
-    if syn and stream.syn != packet.sequence + 1:
-        if stream.wanted or (stream.started and not stream.syn):
-            return False
-        stream.syn = stream.first = stream.expected = packet.sequence + 1
-        stream.started, stream.lossy, stream.searched, stream.matched = True, False, 0, 0
-    if not stream.started:
-        return bool(length == 0)
-    ahead = (packet.sequence + syn - stream.expected + 2**31) % 2**32 - 2**31
-    if ahead > 0 or (length > 1 and stream.expected + ahead + length <= stream.first):
-        if stream.wanted or stream.searched < _PATIENCE:
-            return False
-        stream.first = stream.expected = stream.expected + ahead
-        stream.lossy, stream.matched, ahead = True, 0, 0
-    if length + ahead > 0:
-        _deliver(flow, number, data[packet.start - ahead : packet.end], offset - ahead, offset)
-    if packet.tcp_flags & FIN and stream.wanted and length + ahead >= 0:
-        _add(flow, Run.END.value, number, offset, offset)
-    return True
+class FixStreams:
+    def __init__(self, origin: str, catalog: Catalog, profile: Profile) -> None:
+        self._origin, self._catalog, self._profile = origin, catalog, profile
+        self._open: dict[int, _Stream] = {}
+        self._connections: dict[int, int] = {}  # the last that each stream carried
+        self._closed_types: Counter[str] = Counter()
+        self._closed_forgiven = self._closed_misframed = 0
 
+    @property
+    def message_types(self) -> dict[str, int]:
+        types = (Counter(stream.decoder.message_types) for stream in self._open.values())
+        return dict(sum(types, self._closed_types))
 
-@inner
-def _deliver(flow: Flow, number: int, payload: Bytes, offset: int, turn: int) -> None:
-    stream, at = flow.streams[number], 0
-    stream.expected += len(payload)
-    if not stream.wanted:
-        at = _past_mark(stream, flow.mark, payload, offset)
-        if not stream.wanted:
-            return
-        if stream.lossy:
-            _add(flow, Run.HOLE.value, number, stream.mark_offset, turn)
-        _copy(flow, flow.mark, _add(flow, Run.BYTES.value, number, stream.mark_offset, turn))
-    _copy(flow, payload[at:], _add(flow, Run.BYTES.value, number, offset + at, turn))
+    @property
+    def forgiven(self) -> int:
+        return self._closed_forgiven + sum(each.decoder.forgiven for each in self._open.values())
 
+    @property
+    def misframed(self) -> int:
+        return self._closed_misframed + sum(each.decoder.misframed for each in self._open.values())
 
-@inner
-def _past_mark(stream: Record, mark: Bytes, payload: Bytes, offset: int) -> int:
-    at, matched = 0, stream.matched
-    while at < len(payload) and matched < len(mark):
-        if payload[at] == mark[0]:
-            matched, stream.mark_offset = 1, offset + at
-        else:
-            matched = matched + 1 if payload[at] == mark[matched] else 0
-        at += 1
-    stream.matched, stream.wanted = matched, matched == len(mark)
-    stream.searched += at
-    return at
+    @property
+    def next_turn(self) -> int:
+        """The earliest turn that a half-read message can take."""
+        return min((stream.next_turn for stream in self._open.values()), default=NEVER)
 
+    def read(self, delivery: Delivery) -> Iterator[Turns]:
+        runs = selected(delivery.runs, np.argsort(delivery.runs["stream"], kind="stable"))
+        ends = (np.diff(runs["stream"], append=-1) != 0) | (runs["kind"] != Run.BYTES)
+        for start, end in pairwise([0, *(np.flatnonzero(ends) + 1).tolist()]):
+            yield from self._read_stretch(delivery.data, runs[start:end])
 
-@inner
-def _add(flow: Flow, kind: int, number: int, offset: int, turn: int) -> Record:
-    run = flow.runs[flow.cursor.runs]
-    run.kind, run.stream, run.offset, run.turn = kind, number, offset, turn
-    run.start = run.end = flow.cursor.filled
-    flow.cursor.runs += 1
-    return run
+    def next_round(self, turn: int, overdue: int) -> None:
+        """Messages half-read since before the turn `overdue` move to `turn`. Idle streams close."""
+        for number, stream in list(self._open.items()):
+            if stream.next_turn < overdue:
+                stream.earliest_turn = turn
+            elif not stream.active and stream.decoder.unread[:2] in (b"", b"\x01"):
+                self._close(number)
+            stream.active = False
 
+    def finish(self) -> Iterator[Turns]:
+        for number in list(self._open):
+            end = np.array([(number, 0, 0, 0, NEVER - 1, Run.END)], RUN)
+            yield from self._read_stretch(np.zeros(0, np.uint8), end)
 
-@inner
-def _copy(flow: Flow, payload: Bytes, run: Record) -> None:
-    run.end = flow.cursor.filled = run.start + len(payload)
-    target = flow.delivered[run.start : run.end]
-    for at in range(len(payload)):
-        target[at] = payload[at]
+    def _read_stretch(self, delivered: Bytes, runs: Rows) -> Iterator[Turns]:
+        """One stream's runs, of which only the last may be a hole or an end."""
+        number, _, _, offset, turn, kind = runs[-1].tolist()
+        if number not in self._open:
+            if len(self._open) >= MAX_FIX_STREAMS:
+                raise past_limit(self._origin, offset, f"{MAX_FIX_STREAMS:,} open FIX streams")
+            self._open[number] = _Stream(FixDecoder(self._catalog, self._profile))
+        stream = self._open[number]
+        events, turns = stream.read(delivered, runs, final=kind != Run.BYTES)
+        self._name_connection(number, events)
+        yield Turns(events, turns, np.full(len(events), number))
+        if kind == Run.HOLE:
+            damage = cut_short(offset, self._connections.get(number, NONE))
+            yield Turns(damage, np.array([max(turn, stream.earliest_turn)]), np.array([number]))
+        if kind != Run.BYTES:
+            self._close(number)
 
+    def _name_connection(self, number: int, events: Rows) -> None:
+        """A new decoder does not know whose messages went before its first damage."""
+        named = np.flatnonzero(events["connection"])
+        events["connection"][: named[0] if len(named) else None] = self._connections.get(number, 0)
+        if len(named):
+            self._connections[number] = int(events["connection"][named[-1]])
 
-@kernel
-def gather(delivered: Bytes, runs: Rows, out: Bytes) -> None:
-    filled = 0
-    for run in range(len(runs)):
-        source, target = delivered[runs[run].start : runs[run].end], out[filled:]
-        for at in range(len(source)):
-            target[at] = source[at]
-        filled += len(source)
+    def _close(self, number: int) -> None:
+        decoder = self._open.pop(number).decoder
+        self._closed_types.update(decoder.message_types)
+        self._closed_forgiven += decoder.forgiven
+        self._closed_misframed += decoder.misframed

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import polars as pl
 
-from ...configs.errors import InputError, suggestion
+from firmquote.configs.errors import InputError, suggestion
 from ..catalog import MAX_NAME_BYTES
 from ..events import MAX_PRICE, MAX_SIZE, PRICE_DECIMALS
 from . import spellings

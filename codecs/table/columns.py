@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..compiled import Rows
 from ..events import ASK, BID, Flaw, Kind
+from ..jit import Rows
 
 READ_COLUMNS = (
     *("time", "kind", "series", "underlying", "badge", "bid", "bid_size", "ask", "ask_size"),

@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
-from ...configs.errors import InputError
+from firmquote.configs.errors import InputError
 from ..catalog import Catalog
-from ..compiled import Rows
 from ..events import ASK, BID, NONE, OMITTED, REGULAR, Kind, blank_events
+from ..jit import Rows
 from .cells import OFFSET, Cells, column_named, nearest_column, plain_word, shown
 from .columns import (
     CODES,

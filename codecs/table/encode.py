@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from ..catalog import Catalog
-from ..compiled import Rows
 from ..events import BID, DOLLAR, NONE, OMITTED, PRICE_DECIMALS, REGULAR, Kind
+from ..jit import Rows
 from .cells import spreadsheet_text
 from .columns import (
     CODES,

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import polars as pl
 
-from ...configs.errors import InputError
+from firmquote.configs.errors import InputError
 from .cells import LINE, OFFSET, Cells, column_named, shown
 
 _VALUE = r'"\s*:\s*(?:"(?:[^"\\]|\\.)*"|-?[0-9][0-9.eE+-]*|null)'

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ...configs.errors import UsageError
-from .common import FAILED, INCONCLUSIVE, PASSED, LogJson
+from firmquote.configs.errors import UsageError
+from .options import FAILED, INCONCLUSIVE, PASSED, LogJson
 
 if TYPE_CHECKING:
-    from ...replay.month import Violation
-    from ..month import Month
+    from firmquote.replay.duty.month import Violation
+    from ..tools.month import Month
 
 
 def month(
@@ -30,8 +30,8 @@ def month(
     Exit status: 0 all passed; 1 a month or a day failed; 2 it could not run; 3 one is inconclusive.
     """
     from ..logs import log, printable
-    from ..month import FORMAT, report_months
-    from ..results.files import as_json
+    from ..outputs.results.files import as_json
+    from ..tools.month import FORMAT, report_months
 
     months = report_months(folder, [] if fines is None else _schedule(fines))
     if json:
@@ -61,10 +61,10 @@ def _schedule(text: str) -> list[Decimal]:
 
 
 def _show(month: "Month") -> None:
-    from ...replay.text import counted
+    from firmquote.replay.text import counted
     from ..logs import printable
-    from ..report.month import days_text, figures
-    from ..terminal import console, table
+    from ..outputs.report.month_page import days_text, figures
+    from ..outputs.terminal import console, table
 
     screen = console()
     screen.print(f"{month.month}  {counted(len(month.days), 'day')} stored", style="bold")
@@ -90,8 +90,8 @@ def _show(month: "Month") -> None:
 
 
 def _show_violations(violations: "list[Violation]") -> None:
-    from ..report.month import doubt_text, fine_text, fines_in_all
-    from ..terminal import console, table
+    from ..outputs.report.month_page import doubt_text, fine_text, fines_in_all
+    from ..outputs.terminal import console, table
 
     screen, fines = console(), fines_in_all(violations)
     in_all = "" if fines is None else f", ${fines:,f} in all"

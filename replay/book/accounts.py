@@ -1,8 +1,8 @@
 """The accumulator. An account is settled only when its standing changes, not on every quote."""
 
-from ...codecs.compiled import Record, inner
-from ...codecs.events import NONE
-from ...codecs.index import find
+from firmquote.codecs.events import NONE
+from firmquote.codecs.jit import Record, inner
+from firmquote.codecs.jit.hash_table import find
 from .state import (
     BIN,
     COUNTING,
@@ -12,14 +12,14 @@ from .state import (
     ELIGIBLE,
     OWN_ROLE,
     SPECIALIST_ROLE,
-    Book,
+    BookState,
     Ledger,
     Standing,
 )
 
 
 @inner
-def restate(book: Book, number: int, time: int) -> None:
+def restate(book: BookState, number: int, time: int) -> None:
     """Book the time since the account last changed, then work out where it stands now."""
     ledger = book.ledger
     account = ledger.accounts[number]
@@ -56,7 +56,7 @@ def _spend(ledger: Ledger, number: int, standing: int, time: int) -> None:
 
 
 @inner
-def _add_by_the_clock(book: Book, account: Record, measure: int, time: int) -> None:
+def _add_by_the_clock(book: BookState, account: Record, measure: int, time: int) -> None:
     role = SPECIALIST_ROLE if account.is_specialist else account.role
     bins = book.ledger.intraday[account.member, role, measure]
     start, end = account.since - book.rules.day_start, time - book.rules.day_start
@@ -67,8 +67,8 @@ def _add_by_the_clock(book: Book, account: Record, measure: int, time: int) -> N
 
 
 @inner
-def account_of(series: Record, seat: int) -> int:
-    return int(series.first_account + seat // 2 - 1) if seat and series.accounts else NONE
+def account_of(series: Record, place: int) -> int:
+    return int(series.first_account + place // 2 - 1) if place and series.accounts else NONE
 
 
 @inner
@@ -77,19 +77,19 @@ def accounts_in(assignment: Record) -> range:
 
 
 @inner
-def account_behind(book: Book, quote: Record) -> int:
+def account_behind(book: BookState, quote: Record) -> int:
     series = book.series[quote.series]
-    seat = find(book.ledger.seats, book.names[quote.badge].member, series.option_class)
-    return account_of(series, seat)
+    place = find(book.ledger.places, book.names[quote.badge].member, series.option_class)
+    return account_of(series, place)
 
 
 @inner
-def note_first_quote(book: Book, option_class: int, seat: int, time: int) -> None:
+def note_first_quote(book: BookState, option_class: int, place: int, time: int) -> None:
     """The older duty measures a directed member from its first quote in a class."""
     ledger = book.ledger
     at = book.classes[option_class].first_series if len(ledger.before_first_quote) else NONE
     while at != NONE:
-        number = account_of(book.series[at], seat)
+        number = account_of(book.series[at], place)
         if number != NONE:
             restate(book, number, time)
             ledger.before_first_quote[number] = ledger.spent[
@@ -99,7 +99,7 @@ def note_first_quote(book: Book, option_class: int, seat: int, time: int) -> Non
 
 
 @inner
-def set_standing(book: Book, quote: Record, standing: int, time: int) -> None:
+def set_standing(book: BookState, quote: Record, standing: int, time: int) -> None:
     counted, counts = quote.standing == Standing.QUOTED, standing == Standing.QUOTED
     quote.standing = standing
     number = NONE if counted and counts else account_behind(book, quote)
@@ -113,13 +113,13 @@ def set_standing(book: Book, quote: Record, standing: int, time: int) -> None:
 
 
 @inner
-def restate_series(book: Book, series: Record, time: int) -> None:
+def restate_series(book: BookState, series: Record, time: int) -> None:
     for number in range(series.first_account, series.first_account + series.accounts):
         restate(book, number, time)
 
 
 @inner
-def exclude(book: Book, series: Record, member: int, change: int, time: int) -> None:
+def exclude(book: BookState, series: Record, member: int, change: int, time: int) -> None:
     for number in range(series.first_account, series.first_account + series.accounts):
         account = book.ledger.accounts[number]
         if member == NONE or account.member == member:
@@ -128,7 +128,7 @@ def exclude(book: Book, series: Record, member: int, change: int, time: int) -> 
 
 
 @inner
-def set_directed(book: Book, member: Record, directed: bool, time: int) -> None:
+def set_directed(book: BookState, member: Record, directed: bool, time: int) -> None:
     if member.directed != directed:
         member.directed = directed
         for at in range(member.first_assignment, member.first_assignment + member.assignments):

@@ -1,24 +1,24 @@
 """The book's kernel: each event, and each entry of the timetable, in its turn."""
 
-from ...codecs.compiled import Record, Rows, by_reference, inner, kernel
-from ...codecs.events import NEVER, NONE, Kind
-from ...codecs.index import MISSING, find, room, room_in
+from firmquote.codecs.events import NEVER, NONE, Kind
+from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel
+from firmquote.codecs.jit.hash_table import MISSING, find, room, room_in
 from .accounts import exclude, set_directed
 from .doubt import cast_doubt
-from .lookahead import fetch_ahead
+from .prefetch import fetch_ahead
 from .quotes import enter_quote, purge
-from .state import Action, Book, Standing
+from .state import Action, BookState, Standing
 from .status import Signal, first_in_scope, next_in_scope, signal_all
 from .trace import CAPTURED, trace
 from .trades import fill, set_order
 
 _OF_THE_FEED = (Kind.DISSEMINATED, Kind.FEED_HEARTBEAT)
 QUOTES_AT_ONCE = 32
-LEVELS_A_RUNG = 4 * QUOTES_AT_ONCE  # each quote may double two ladders as long as the longest
+ROOM_A_LEVEL = 4 * QUOTES_AT_ONCE  # each quote may double two ladders as long as the longest
 
 
 @kernel
-def apply_events(state: Book, events: Rows, at: int, scheduled: Rows) -> int:
+def apply_events(state: BookState, events: Rows, at: int, scheduled: Rows) -> int:
     """Returns where it stopped for want of room. An event at time NEVER ends the day.
 
     `scheduled` holds one blank event, which stands in for the entries of the timetable.
@@ -28,10 +28,10 @@ def apply_events(state: Book, events: Rows, at: int, scheduled: Rows) -> int:
     _link_series(book)
     while at < len(events) and _has_room(book):
         event = events[at]
-        if cursor.entry < len(book.timetable) and book.timetable[cursor.entry].time <= event.time:
-            _apply_entry(book, book.timetable[cursor.entry], scheduled[0], event.time == NEVER)
+        if cursor.entry < len(book.schedule) and book.schedule[cursor.entry].time <= event.time:
+            _apply_entry(book, book.schedule[cursor.entry], scheduled[0], event.time == NEVER)
             if cursor.traced_account:
-                trace(book, scheduled[0], book.timetable[cursor.entry].action)
+                trace(book, scheduled[0], book.schedule[cursor.entry].action)
             cursor.entry += 1
         else:
             last = at
@@ -49,7 +49,7 @@ def apply_events(state: Book, events: Rows, at: int, scheduled: Rows) -> int:
 
 
 @inner
-def _enter_quotes(book: Book, events: Rows, at: int) -> int:
+def _enter_quotes(book: BookState, events: Rows, at: int) -> int:
     """As many in a row as need no look at the timetable, the trace or the room that is left."""
     end = min(at + (1 if book.cursor.traced_account else QUOTES_AT_ONCE), len(events))
     due = _next_entry(book)
@@ -61,7 +61,7 @@ def _enter_quotes(book: Book, events: Rows, at: int) -> int:
 
 
 @inner
-def _pass_feed(book: Book, events: Rows, at: int) -> int:
+def _pass_feed(book: BookState, events: Rows, at: int) -> int:
     """The feed changes nothing in the book."""
     due = _next_entry(book)
     while at < len(events) and events[at].kind in _OF_THE_FEED and events[at].time < due:
@@ -72,13 +72,13 @@ def _pass_feed(book: Book, events: Rows, at: int) -> int:
 
 
 @inner
-def _next_entry(book: Book) -> int:
+def _next_entry(book: BookState) -> int:
     entry = book.cursor.entry
-    return int(book.timetable[entry].time) if entry < len(book.timetable) else NEVER
+    return int(book.schedule[entry].time) if entry < len(book.schedule) else NEVER
 
 
 @inner
-def _link_series(book: Book) -> None:
+def _link_series(book: BookState) -> None:
     """A series that is new to the book has been through all that its class has."""
     for number in range(book.cursor.linked_series, book.cursor.series):
         series = book.series[number]
@@ -89,20 +89,20 @@ def _link_series(book: Book) -> None:
 
 
 @inner
-def _has_room(book: Book) -> bool:
+def _has_room(book: BookState) -> bool:
     cursor = book.cursor
     rows = min(
         len(book.quotes) - cursor.quotes,
-        min(len(book.holdings) - cursor.holdings, len(book.orders) - cursor.orders),
+        min(len(book.class_quotes) - cursor.class_quotes, len(book.orders) - cursor.orders),
     )
     keys = min(
-        min(room_in(book.directory, cursor.quotes), room(book.holding_index)),
+        min(room_in(book.quote_index, cursor.quotes), room(book.class_quote_index)),
         min(room(book.order_index), room(book.log.classes_quoted)),
     )
     levels = (
         len(book.levels)
         - cursor.levels
-        - LEVELS_A_RUNG * max(cursor.longest_ladder, 2 * QUOTES_AT_ONCE)
+        - ROOM_A_LEVEL * max(cursor.most_levels, 2 * QUOTES_AT_ONCE)
     )
     steps = len(book.steps) - cursor.steps - cursor.series
     return bool(
@@ -111,7 +111,7 @@ def _has_room(book: Book) -> bool:
 
 
 @inner
-def _apply_event(book: Book, event: Record) -> None:
+def _apply_event(book: BookState, event: Record) -> None:
     kind = event.kind
     if kind == Kind.FILL:
         fill(book, event)
@@ -128,7 +128,7 @@ def _apply_event(book: Book, event: Record) -> None:
 
 
 @inner
-def _hear_underlying(book: Book, terms: Record, event: Record) -> None:
+def _hear_underlying(book: BookState, terms: Record, event: Record) -> None:
     for side in range(2):
         terms.underlying[side] = event.price[side] if event.size[side] > 0 else 0
     terms.has_underlying = True
@@ -137,21 +137,21 @@ def _hear_underlying(book: Book, terms: Record, event: Record) -> None:
 
 
 @inner
-def _hear_directed(book: Book, event: Record) -> None:
+def _hear_directed(book: BookState, event: Record) -> None:
     number = book.names[event.badge].member
     member, directed = book.ledger.members[number], event.kind == Kind.DIRECTED
     assigned = member.is_assigned
     if event.series != NONE:
         assigned = (
-            find(book.ledger.seats, number, book.series[event.series].option_class) != MISSING
+            find(book.ledger.places, number, book.series[event.series].option_class) != MISSING
         )
     if assigned or not directed:
-        member.told_at, member.told_directed = event.time, directed
+        member.directed_at, member.said_directed = event.time, directed
         set_directed(book, member, directed, event.time)
 
 
 @inner
-def _apply_entry(book: Book, entry: Record, scheduled: Record, day_is_over: bool) -> None:
+def _apply_entry(book: BookState, entry: Record, scheduled: Record, day_is_over: bool) -> None:
     action, scheduled.time = entry.action, entry.time
     if action in (Action.DIRECT, Action.UNDIRECT):
         set_directed(book, book.ledger.members[entry.member], action == Action.DIRECT, entry.time)

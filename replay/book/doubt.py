@@ -1,14 +1,14 @@
 """Time in doubt: from a loss on a member's connection until it next quotes or purges the series."""
 
-from ...codecs.compiled import Record, inner
-from ...codecs.events import NONE
-from ...codecs.index import find
+from firmquote.codecs.events import NONE
+from firmquote.codecs.jit import Record, inner
+from firmquote.codecs.jit.hash_table import find
 from .accounts import account_of, accounts_in, restate
-from .state import Book
+from .state import BookState
 
 
 @inner
-def cast_doubt(book: Book, member: Record, time: int) -> None:
+def cast_doubt(book: BookState, member: Record, time: int) -> None:
     """Nothing clears it while `open_losses` is above 0: the lost message may be yet to come."""
     member.open_losses += 1
     for at in range(member.first_assignment, member.first_assignment + member.assignments):
@@ -18,14 +18,14 @@ def cast_doubt(book: Book, member: Record, time: int) -> None:
 
 
 @inner
-def clear_account(book: Book, number: int, time: int) -> None:
+def clear_account(book: BookState, number: int, time: int) -> None:
     account = book.ledger.accounts[number]
     if account.in_doubt and book.ledger.members[account.member].open_losses == 0:
         _set_doubt(book, number, False, time)
 
 
 @inner
-def clear_purged(book: Book, event: Record) -> None:
+def clear_purged(book: BookState, event: Record) -> None:
     """A purge settles every series that it names, quoted or not."""
     ledger, number = book.ledger, book.names[event.badge].member
     member = ledger.members[number]
@@ -39,17 +39,17 @@ def clear_purged(book: Book, event: Record) -> None:
     option_class = book.names[event.underlying].option_class
     if event.series != NONE:
         option_class = book.series[event.series].option_class
-    seat, at = (
-        find(ledger.seats, number, option_class),
+    place, at = (
+        find(ledger.places, number, option_class),
         event.series or book.classes[option_class].first_series,
     )
     while at != NONE:
-        clear_account(book, account_of(book.series[at], seat), event.time)
+        clear_account(book, account_of(book.series[at], place), event.time)
         at = NONE if event.series else book.series[at].next_in_class
 
 
 @inner
-def _set_doubt(book: Book, number: int, in_doubt: bool, time: int) -> None:
+def _set_doubt(book: BookState, number: int, in_doubt: bool, time: int) -> None:
     restate(book, number, time)
     account, change = book.ledger.accounts[number], 1 if in_doubt else -1
     account.in_doubt = in_doubt

@@ -1,12 +1,12 @@
 """Whether a quote is legal at the moment it is entered."""
 
-from ...codecs.compiled import Record, inner
-from ...codecs.events import ASK, BID, DOLLAR
-from .state import Book, Standing
+from firmquote.codecs.events import ASK, BID, DOLLAR
+from firmquote.codecs.jit import Record, inner
+from .state import BookState, Standing
 
 
 @inner
-def judge(book: Book, series: Record, quote: Record, width: int) -> int:
+def judge(book: BookState, series: Record, quote: Record, width: int) -> int:
     """QUOTED, or the first thing that is wrong with the quote."""
     bid, ask = quote.price[BID], quote.price[ASK]
     smaller = min(quote.size[BID], quote.size[ASK])
@@ -22,7 +22,7 @@ def judge(book: Book, series: Record, quote: Record, width: int) -> int:
 
 
 @inner
-def in_the_money_width(book: Book, series: Record, bid: int) -> int:
+def in_the_money_width(book: BookState, series: Record, bid: int) -> int:
     """The underlying's spread, rounded down to the option's increment, or 0 for no relief."""
     terms = book.classes[series.option_class]
     stock_bid, stock_ask = terms.underlying[BID], terms.underlying[ASK]

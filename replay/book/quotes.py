@@ -1,20 +1,20 @@
 """Each badge's firm quote in each series: entered, and purged."""
 
-from ...codecs.compiled import Record, inline, inner
-from ...codecs.events import ASK, BID, NONE, OMITTED
-from ...codecs.index import MISSING, find, store
+from firmquote.codecs.events import ASK, BID, NONE, OMITTED
+from firmquote.codecs.jit import Record, inline, inner
+from firmquote.codecs.jit.hash_table import MISSING, find, store
 from .accounts import account_behind, note_first_quote, set_standing
-from .directory import find_quote, list_quote
+from .breaches import Breach, note, show
 from .doubt import clear_account, clear_purged
-from .ladder import add_size
 from .legality import in_the_money_width, judge
-from .log import Breach, note, show
-from .state import Book, Move, Standing
+from .levels import add_size
+from .quote_index import find_quote, list_quote
+from .state import BookState, Move, Standing
 from .steps import take_step
 
 
 @inner
-def enter_quote(book: Book, event: Record) -> None:
+def enter_quote(book: BookState, event: Record) -> None:
     series = book.series[event.series]
     at = find_quote(book, event.badge, event.series)
     quote = book.quotes[at if at != NONE else _first_quote(book, event)]
@@ -46,33 +46,38 @@ def is_live(quote: Record) -> bool:
 
 
 @inline
-def set_side(book: Book, series: Record, quote: Record, side: int, price: int, size: int) -> None:
+def set_side(
+    book: BookState, series: Record, quote: Record, side: int, price: int, size: int
+) -> None:
     add_size(book, series, side, quote.price[side], -quote.size[side])
     add_size(book, series, side, price, size)
     quote.price[side], quote.size[side] = price, size
 
 
 @inner
-def _first_quote(book: Book, event: Record) -> int:
+def _first_quote(book: BookState, event: Record) -> int:
     cursor, series, badge = book.cursor, book.series[event.series], book.names[event.badge]
-    held = find(book.holding_index, event.badge, series.option_class)
+    held = find(book.class_quote_index, event.badge, series.option_class)
     if held == MISSING:
-        held = cursor.holdings
-        cursor.holdings += 1
-        store(book.holding_index, event.badge, series.option_class, held)
-        book.holdings[held].next_of_badge, badge.first_holding = badge.first_holding, held
+        held = cursor.class_quotes
+        cursor.class_quotes += 1
+        store(book.class_quote_index, event.badge, series.option_class, held)
+        book.class_quotes[held].next_of_badge, badge.first_class_quotes = (
+            badge.first_class_quotes,
+            held,
+        )
     at = cursor.quotes
     cursor.quotes += 1
-    quote, holding = book.quotes[at], book.holdings[held]
+    quote, of_class = book.quotes[at], book.class_quotes[held]
     quote.series, quote.badge = event.series, event.badge
-    list_quote(book.directory, book.quotes, at)
+    list_quote(book.quote_index, book.quotes, at)
     quote.next_in_series, series.first_quote = series.first_quote, at
-    quote.next_in_holding, holding.first_quote = holding.first_quote, at
+    quote.next_of_class, of_class.first_quote = of_class.first_quote, at
     return int(at)
 
 
 @inner
-def _note_illegal(book: Book, series: Record, quote: Record, event: Record) -> None:
+def _note_illegal(book: BookState, series: Record, quote: Record, event: Record) -> None:
     limit = book.classes[series.option_class].min_size
     if quote.standing == Standing.TOO_WIDE:
         limit = max(series.width, in_the_money_width(book, series, quote.price[BID]))
@@ -81,42 +86,42 @@ def _note_illegal(book: Book, series: Record, quote: Record, event: Record) -> N
 
 
 @inner
-def _note_class_quoted(book: Book, member: int, option_class: int, event: Record) -> None:
+def _note_class_quoted(book: BookState, member: int, option_class: int, event: Record) -> None:
     if find(book.log.classes_quoted, member, option_class) != MISSING:
         return
     store(book.log.classes_quoted, member, option_class, 1)
-    seat = find(book.ledger.seats, member, option_class)
-    if seat == MISSING:
+    place = find(book.ledger.places, member, option_class)
+    if place == MISSING:
         note(book, Breach.UNASSIGNED, event, event.series, 0)
     else:
-        note_first_quote(book, option_class, seat, event.time)
+        note_first_quote(book, option_class, place, event.time)
 
 
 @inner
-def purge(book: Book, event: Record, cause: int) -> None:
+def purge(book: BookState, event: Record, cause: int) -> None:
     clear_purged(book, event)
     if event.series != NONE:
         remove(book, book.quotes[find_quote(book, event.badge, event.series)], cause, event)
     elif event.underlying != NONE:
         option_class = book.names[event.underlying].option_class
-        _purge_holding(book, find(book.holding_index, event.badge, option_class), cause, event)
+        _purge_class(book, find(book.class_quote_index, event.badge, option_class), cause, event)
     else:
-        held = book.names[event.badge].first_holding
+        held = book.names[event.badge].first_class_quotes
         while held != NONE:
-            _purge_holding(book, held, cause, event)
-            held = book.holdings[held].next_of_badge
+            _purge_class(book, held, cause, event)
+            held = book.class_quotes[held].next_of_badge
 
 
 @inner
-def _purge_holding(book: Book, held: int, cause: int, event: Record) -> None:
-    at = book.holdings[held].first_quote
+def _purge_class(book: BookState, held: int, cause: int, event: Record) -> None:
+    at = book.class_quotes[held].first_quote
     while at != NONE:
         remove(book, book.quotes[at], cause, event)
-        at = book.quotes[at].next_in_holding
+        at = book.quotes[at].next_of_class
 
 
 @inner
-def remove(book: Book, quote: Record, cause: int, event: Record) -> None:
+def remove(book: BookState, quote: Record, cause: int, event: Record) -> None:
     if is_live(quote):
         for side in range(2):
             set_side(book, book.series[quote.series], quote, side, 0, 0)

@@ -3,11 +3,11 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from ...codecs.compiled import Record, Rows
-from ...codecs.events import EVENT, SECOND
-from ...codecs.index import Index
-from ...codecs.rows import layout, packed_layout
-from ...configs.settings import Role
+from firmquote.codecs.events import EVENT, SECOND
+from firmquote.codecs.jit import Record, Rows, layout
+from firmquote.codecs.jit.arrays import packed_layout
+from firmquote.codecs.jit.hash_table import Index
+from firmquote.configs.settings import Role
 
 
 class Standing(IntEnum):
@@ -84,10 +84,10 @@ STATUS = layout(
     retired="?",  # closed by the schedule, for good
     close_assumed="?",
 )
-LADDER = layout(start="i4", count="i4", capacity="i4")
+SIDE = layout(start="i4", count="i4", capacity="i4")
 LEVEL = layout(price="i8", size="i8")
 SERIES = layout(
-    ladders=(LADDER, 2),
+    sides=(SIDE, 2),
     step="i8",  # the position of its latest step, plus one
     width="i8",
     status=STATUS,
@@ -112,25 +112,25 @@ CLASS = layout(  # row 0 is a class that no event has yet named
     status=STATUS,  # that of a series that no event has yet named
     is_equity="?",
 )
-NAME = layout(member="i4", option_class="i4", first_holding="i4")  # what a name means as each
+NAME = layout(member="i4", option_class="i4", first_class_quotes="i4")  # what a name means as each
 QUOTE = packed_layout(
     price=("i8", 2),
     size=("i4", 2),
     series="i4",
     badge="i4",
     next_in_series="i4",
-    next_in_holding="i4",
+    next_of_class="i4",
     standing="u1",
 )
-HOLDING = layout(first_quote="i4", next_of_badge="i4")  # a badge's quotes in one class
+CLASS_QUOTES = layout(first_quote="i4", next_of_badge="i4")  # a badge's quotes in one class
 ORDER = layout(price="i8", size="i8", side="i4", next_free="i4")
 MEMBER = layout(
     first_assignment="i8",
     assignments="i8",
     accounts_in_doubt="i8",
     open_losses="i8",
-    told_at="i8",  # when the captures last said that it is, or is not, directed
-    told_directed="?",
+    directed_at="i8",  # when the captures last said that it is, or is not, directed
+    said_directed="?",
     directed="?",
     is_assigned="?",
 )
@@ -204,11 +204,11 @@ CURSOR = layout(
     classes="i8",
     linked_series="i8",
     quotes="i8",
-    holdings="i8",
+    class_quotes="i8",
     orders="i8",
     levels="i8",
     free_order="i8",
-    longest_ladder="i8",
+    most_levels="i8",
     first_step="i8",  # the position of steps[0]
     steps="i8",
     entry="i8",  # the next one in the timetable
@@ -226,7 +226,7 @@ class Ledger(NamedTuple):
     intraday: Rows  # by member, role, ELIGIBLE or COUNTING, and bin
     members: Rows
     assignments: Rows  # by member, then class
-    seats: Index  # by member and class: twice its place in a series' accounts, from 1
+    places: Index  # by member and class: twice its place in a series' accounts, from 1
 
 
 class Log(NamedTuple):
@@ -238,21 +238,21 @@ class Log(NamedTuple):
     trace: Rows
 
 
-class Book(NamedTuple):
+class BookState(NamedTuple):
     rules: Record
     cursor: Record
     series: Rows
     classes: Rows
     names: Rows
     quotes: Rows
-    directory: Rows  # of the quotes, by badge and series
-    holdings: Rows
-    holding_index: Index  # by badge and class
+    quote_index: Rows  # of the quotes, by badge and series
+    class_quotes: Rows
+    class_quote_index: Index  # by badge and class
     orders: Rows
     order_index: Index  # by series and order
     levels: Rows
     steps: Rows
-    timetable: Rows
+    schedule: Rows
     valid_widths: Rows
     ledger: Ledger
     log: Log

@@ -2,13 +2,13 @@
 
 from enum import IntEnum
 
-from ...codecs.compiled import Record, inner
-from ...codecs.events import NONE
+from firmquote.codecs.events import NONE
+from firmquote.codecs.jit import Record, inner
+from ..opening.valid_width import note_opening
 from .accounts import restate_series
 from .doubt import clear_account
-from .opening import note_opening
 from .quotes import remove
-from .state import Book, Halt, LastWord, Move, Standing
+from .state import BookState, Halt, LastWord, Move, Standing
 from .steps import take_step
 
 
@@ -25,21 +25,21 @@ _OPENED_ANEW, _ENDED_HALT = 1, 2
 
 
 @inner
-def first_in_scope(book: Book, series: int, option_class: int) -> int:
+def first_in_scope(book: BookState, series: int, option_class: int) -> int:
     if series == NONE and option_class == NONE:
         return 1 if book.cursor.series > 1 else NONE
     return series or int(book.classes[option_class].first_series)
 
 
 @inner
-def next_in_scope(book: Book, at: int, series: int, option_class: int) -> int:
+def next_in_scope(book: BookState, at: int, series: int, option_class: int) -> int:
     if series == NONE and option_class == NONE:
         return at + 1 if at + 1 < book.cursor.series else NONE
     return NONE if series else int(book.series[at].next_in_class)
 
 
 @inner
-def signal_all(book: Book, signal: int, event: Record) -> None:
+def signal_all(book: BookState, signal: int, event: Record) -> None:
     option_class = book.names[event.underlying].option_class if event.series == NONE else NONE
     by_name = event.series != NONE or option_class != NONE
     effects = 0
@@ -96,7 +96,7 @@ def _transition(status: Record, signal: int, by_name: bool, after_hours: bool) -
 
 
 @inner
-def _signal_series(book: Book, number: int, signal: int, by_name: bool, event: Record) -> int:
+def _signal_series(book: BookState, number: int, signal: int, by_name: bool, event: Record) -> int:
     series = book.series[number]
     status, was_open = series.status, series.status.is_open
     effect = _transition(

@@ -1,13 +1,13 @@
 """Steps: the changes to an open series after each of which an update may be due."""
 
-from ...codecs.compiled import Record, inline, inner
-from ...codecs.events import ASK, BID
-from .ladder import write_top
-from .state import Book, Move
+from firmquote.codecs.events import ASK, BID
+from firmquote.codecs.jit import Record, inline, inner
+from .levels import write_top
+from .state import BookState, Move
 
 
 @inline
-def take_step(book: Book, number: int, move: int, event: Record) -> None:
+def take_step(book: BookState, number: int, move: int, event: Record) -> None:
     """Record the series' top, in a new step or in the one that this event belongs to."""
     series, cursor = book.series[number], book.cursor
     if not series.status.is_open and move != Move.SHUT:
@@ -32,7 +32,7 @@ def _belongs(step: Record, move: int, event: Record) -> bool:
 
 
 @inner
-def take_fill_step(book: Book, side: int, traded: int, event: Record) -> None:
+def take_fill_step(book: BookState, side: int, traded: int, event: Record) -> None:
     take_step(book, event.series, Move.FILL, event)
     series = book.series[event.series]
     if series.status.is_open:

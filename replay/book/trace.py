@@ -1,9 +1,9 @@
 """The history of one account, for `explain`."""
 
-from ...codecs.compiled import Record, inner
-from ...codecs.events import NONE, Kind
-from .directory import find_quote
-from .state import Book
+from firmquote.codecs.events import NONE, Kind
+from firmquote.codecs.jit import Record, inner
+from .quote_index import find_quote
+from .state import BookState
 
 CAPTURED = -1  # in place of a timetable's action
 _TOLD = (Kind.QUOTE, Kind.REJECTED, Kind.PURGE, Kind.DISCONNECT, Kind.FILL)
@@ -11,7 +11,7 @@ _STATUS = (Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.RESUME)
 
 
 @inner
-def trace(book: Book, event: Record, action: int) -> None:
+def trace(book: BookState, event: Record, action: int) -> None:
     """Call after applying an event or an entry of the timetable."""
     cursor, rows = book.cursor, book.log.trace
     account, last = book.ledger.accounts[cursor.traced_account], rows[cursor.trace_rows - 1]
@@ -29,7 +29,7 @@ def trace(book: Book, event: Record, action: int) -> None:
 
 
 @inner
-def _concerns(book: Book, account: Record, event: Record) -> bool:
+def _concerns(book: BookState, account: Record, event: Record) -> bool:
     is_own = event.kind in _TOLD and book.names[event.badge].member == account.member
     if not (is_own or event.kind in _STATUS):
         return False

@@ -1,19 +1,19 @@
 """Resting orders, and the fills that shrink them and the quotes."""
 
-from ...codecs.compiled import Record, inner
-from ...codecs.events import BID, NONE
-from ...codecs.index import MISSING, find, forget, store
+from firmquote.codecs.events import BID, NONE
+from firmquote.codecs.jit import Record, inner
+from firmquote.codecs.jit.hash_table import MISSING, find, forget, store
 from .accounts import set_standing
-from .directory import find_quote
-from .ladder import add_size
-from .log import Breach, note
+from .breaches import Breach, note
+from .levels import add_size
+from .quote_index import find_quote
 from .quotes import set_side
-from .state import Book, Move, Standing
+from .state import BookState, Move, Standing
 from .steps import take_fill_step, take_step
 
 
 @inner
-def set_order(book: Book, event: Record) -> None:
+def set_order(book: BookState, event: Record) -> None:
     at = find(book.order_index, event.series, event.reference)
     if at != MISSING:
         _shrink_order(book, at, book.orders[at].size, event)
@@ -29,7 +29,7 @@ def set_order(book: Book, event: Record) -> None:
 
 
 @inner
-def _new_order(book: Book, event: Record) -> int:
+def _new_order(book: BookState, event: Record) -> int:
     cursor = book.cursor
     at = int(cursor.free_order or cursor.orders)
     if cursor.free_order:
@@ -41,7 +41,7 @@ def _new_order(book: Book, event: Record) -> int:
 
 
 @inner
-def _shrink_order(book: Book, at: int, amount: int, event: Record) -> None:
+def _shrink_order(book: BookState, at: int, amount: int, event: Record) -> None:
     order = book.orders[at]
     add_size(book, book.series[event.series], order.side, order.price, -amount)
     order.size -= amount
@@ -51,7 +51,7 @@ def _shrink_order(book: Book, at: int, amount: int, event: Record) -> None:
 
 
 @inner
-def fill(book: Book, event: Record) -> None:
+def fill(book: BookState, event: Record) -> None:
     if event.size[event.side] == 0:
         return
     at = (
@@ -68,7 +68,7 @@ def fill(book: Book, event: Record) -> None:
 
 
 @inner
-def _fill_quote(book: Book, quote: Record, event: Record) -> None:
+def _fill_quote(book: BookState, quote: Record, event: Record) -> None:
     side = event.side
     price, left = quote.price[side], quote.size[side]
     could_trade = event.price[side] <= price if side == BID else event.price[side] >= price
@@ -82,7 +82,7 @@ def _fill_quote(book: Book, quote: Record, event: Record) -> None:
 
 
 @inner
-def _traded(book: Book, event: Record, left: int) -> int:
+def _traded(book: BookState, event: Record, left: int) -> int:
     if event.size[event.side] > left:
         note(book, Breach.OVERFILL, event, event.series, left)
     return min(int(event.size[event.side]), left)

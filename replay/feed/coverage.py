@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...codecs.compiled import Rows
-from ...codecs.events import NEVER, NONE
+from firmquote.codecs.events import NEVER, NONE
+from firmquote.codecs.jit import Rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from ...codecs.backlog import Backlog
-from ...codecs.compiled import Rows, inner, kernel
-from ...codecs.events import Kind
-from ...codecs.index import mixed
-from ...codecs.rows import joined, layout, selected
-from ...configs.settings import Settings
+from firmquote.codecs.events import Kind
+from firmquote.codecs.jit import Rows, inner, joined, kernel, layout, selected
+from firmquote.codecs.jit.backlog import Backlog
+from firmquote.codecs.jit.hash_table import mixed
+from firmquote.configs.settings import Settings
 from ..text import milliseconds, some_of
 from .rule import Reason, Top, load, shown_by
 from .state import Fault

@@ -7,23 +7,22 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
-from ...codecs.compiled import Rows
-from ...codecs.events import NEVER, blank_events
-from ...codecs.index import Index
-from ...codecs.rows import joined, selected
-from ..book.state import Book
-from ..facts import Facts
+from firmquote.codecs.events import NEVER, blank_events
+from firmquote.codecs.jit import Rows, joined, selected
+from firmquote.codecs.jit.hash_table import Index
+from ..book.state import BookState
+from ..engine.assumptions import Assumptions
 from ..findings import Findings
-from ..market import Market
+from ..market.market import Market
 from ..verdicts import Dissemination, Outcome, WhatIf
 from .coverage import Coverage
 from .diagnosis import Diagnosis
-from .figures import Figures, held_back
-from .judge import FeedJudge
+from .findings import FaultLog
 from .mitigation import Mitigator, updates_due
-from .report import FaultLog
+from .reconciler import Reconciler
 from .rule import millionths
 from .state import SERIES, Captured, Fault
+from .statistics import FeedStatistics, held_back
 from .what_if import Trials
 
 MOST_UNDECIDED = 250_000
@@ -42,21 +41,25 @@ class FeedTally(NamedTuple):
 
 class DisseminationCheck:
     def __init__(
-        self, market: Market, facts: Facts, findings: Findings, emit: Callable[[Rows], None] | None
+        self,
+        market: Market,
+        assumed: Assumptions,
+        findings: Findings,
+        emit: Callable[[Rows], None] | None,
     ) -> None:
         settings = market.settings
         self._market, self._findings, self._emit = market, findings, emit
-        self._coverage = facts.coverage
+        self._coverage = assumed.coverage
         self._classes: Rows = np.zeros(0, np.int32)
         self._mitigator = Mitigator(decrements=settings.decrement_by_trades)
         self._trials = Trials(settings.what_if, market.day)
         self._faults = FaultLog(settings.max_findings)
         self._captured = Captured.FEED_ALONE
-        if facts.has_book:
+        if assumed.has_book:
             partial = settings.book == "partial"
             self._captured = Captured.PARTIAL_BOOK if partial else Captured.COMPLETE_BOOK
-        self._judge = FeedJudge(self._captured, settings) if facts.has_feed else None
-        matches = facts.has_feed and self._captured == Captured.COMPLETE_BOOK
+        self._reconciler = Reconciler(self._captured, settings) if assumed.has_feed else None
+        matches = assumed.has_feed and self._captured == Captured.COMPLETE_BOOK
         self._diagnosis = Diagnosis(settings) if matches else None
         # Whether a gap explains a finding is known at the day's end, so findings wait for it.
         self._undecided: list[Rows] = []
@@ -75,32 +78,32 @@ class DisseminationCheck:
         percents = [market.mitigation_percent(market.classes.names[number]) for number in distinct]
         thresholds = np.array([millionths(percent) for percent in percents])[places]
         self._mitigator.add_series(first, thresholds)
-        if self._judge:
-            self._judge.add_series(first, thresholds, classes[first:])
+        if self._reconciler:
+            self._reconciler.add_series(first, thresholds, classes[first:])
         self._classes = classes
 
-    def push_steps(self, steps: Rows, book: Book) -> None:
+    def push_steps(self, steps: Rows, book: BookState) -> None:
         self._add_series(book.series["option_class"][: book.cursor.series])
         settings = self._market.settings
         if settings.mitigation_percent is None:
             return
         changes = self._mitigator.push(
-            steps, wanted=bool(settings.what_if or self._emit or self._judge)
+            steps, wanted=bool(settings.what_if or self._emit or self._reconciler)
         )
         if settings.what_if:
             self._trials.push(changes, len(self._classes))
         if self._emit:
             self._emit(updates_due(changes, settings.participant, self._market.catalog))
-        if self._judge:
-            self._judge.add_changes(changes)
+        if self._reconciler:
+            self._reconciler.add_changes(changes)
         if self._diagnosis:
             self._diagnosis.sample(changes, messages=False)
 
     def push_feed(self, events: Rows, horizon: int) -> None:
-        if self._judge:
+        if self._reconciler:
             if self._diagnosis:
                 self._diagnosis.sample(events, messages=True)
-            for faults in self._judge.advance(events, horizon):
+            for faults in self._reconciler.advance(events, horizon):
                 self._hold_or_report(faults)
 
     def finish(self, coverage: Coverage) -> None:
@@ -109,16 +112,16 @@ class DisseminationCheck:
             self._report(joined(self._undecided), coverage)
 
     def tally(self, series: Rows) -> FeedTally:
-        judge = self._judge
-        judged = (judge.series[series], judge.delays.entries()) if judge else None
+        reconciler = self._reconciler
+        judged = (reconciler.series[series], reconciler.delays.entries()) if reconciler else None
         mitigated = self._mitigator.series[series]
         return FeedTally(mitigated, judged, self._faults, self._trials, self._diagnosis)
 
     def absorb(self, series: Rows, tally: FeedTally) -> None:
         self._mitigator.series[series] = tally.mitigated
-        if self._judge and tally.judged:
-            self._judge.series[series], delays = tally.judged
-            self._judge.delays = self._judge.delays.with_rows(delays)
+        if self._reconciler and tally.judged:
+            self._reconciler.series[series], delays = tally.judged
+            self._reconciler.delays = self._reconciler.delays.with_rows(delays)
         self._faults.absorb(tally.faults)
         self._trials.absorb(tally.trials)
         if self._diagnosis and tally.diagnosis:
@@ -132,9 +135,11 @@ class DisseminationCheck:
     ) -> tuple[Dissemination, pl.DataFrame]:
         """The day's verdict, and each class's figures. Adds the faults to the findings."""
         self._faults.report(self._market.catalog, self._findings)
-        judged = self._judge.series if self._judge else np.zeros(len(self._classes), SERIES)
-        delays = self._judge.delays if self._judge else Index.empty()
-        figures = Figures(self._classes, self._mitigator.series, judged, delays)
+        judged = (
+            self._reconciler.series if self._reconciler else np.zeros(len(self._classes), SERIES)
+        )
+        delays = self._reconciler.delays if self._reconciler else Index.empty()
+        figures = FeedStatistics(self._classes, self._mitigator.series, judged, delays)
         day, classes = figures.of_day(), figures.of_classes(self._market.classes.names)
         expected, observed = day.pop("expected"), day.pop("observed")
         summary = Dissemination(
@@ -181,7 +186,7 @@ class DisseminationCheck:
         return doubt
 
     def _outcome(self, observed: int) -> Outcome:
-        if not self._judge or (self._captured == Captured.FEED_ALONE and not observed):
+        if not self._reconciler or (self._captured == Captured.FEED_ALONE and not observed):
             return "not_checked"
         found = {fault for fault in Fault if self._faults.counts[fault]}
         return "fail" if found - {Fault.UNVERIFIABLE} else "inconclusive" if found else "pass"

@@ -1,8 +1,8 @@
 """Matching each message with a complete book, so that one fault gives one finding."""
 
-from ...codecs.compiled import Record, inner
-from ...codecs.events import REGULAR
-from ...codecs.index import find, store
+from firmquote.codecs.events import REGULAR
+from firmquote.codecs.jit import Record, inner
+from firmquote.codecs.jit.hash_table import find, store
 from ..book.state import Move
 from .queue import (
     NOWHERE,
@@ -17,7 +17,7 @@ from .queue import (
 from .rule import EMPTY, Reason, load, save, shown_by
 from .state import (
     Fault,
-    Judge,
+    ReconcilerState,
     change_at,
     cite_change,
     cite_message,
@@ -32,14 +32,14 @@ _LOOK_AHEAD = 8  # messages
 
 
 @inner
-def judge_message(judge: Judge, series: Record, message: Record) -> None:
-    place, furthest = _shown_change(judge, series, message)
+def judge_message(reconciler: ReconcilerState, series: Record, message: Record) -> None:
+    place, furthest = _shown_change(reconciler, series, message)
     was_sure = series.head > series.furthest
-    oldest = change_at(judge, series.head).time if series.head != NOWHERE else 0
-    if place != NOWHERE and not _is_out_of_turn(judge, series, message, place):
-        _accept(judge, series, message, place)
+    oldest = change_at(reconciler, series.head).time if series.head != NOWHERE else 0
+    if place != NOWHERE and not _is_out_of_turn(reconciler, series, message, place):
+        _accept(reconciler, series, message, place)
     elif is_firm(message.condition):
-        _judge_unmatched(judge, series, message, place != NOWHERE)
+        _judge_unmatched(reconciler, series, message, place != NOWHERE)
         save(series.sent, shown_by(message))
     if was_sure:
         series.unsure_since = oldest
@@ -48,19 +48,19 @@ def judge_message(judge: Judge, series: Record, message: Record) -> None:
 
 
 @inner
-def _in_time(judge: Judge, change: Record, message: Record) -> bool:
-    return bool(sent_from(message) - change.time <= judge.cursor.max_delay)
+def _in_time(reconciler: ReconcilerState, change: Record, message: Record) -> bool:
+    return bool(sent_from(message) - change.time <= reconciler.cursor.max_delay)
 
 
 @inner
-def _shown_change(judge: Judge, series: Record, message: Record) -> tuple[int, int]:
+def _shown_change(reconciler: ReconcilerState, series: Record, message: Record) -> tuple[int, int]:
     """The oldest change that it shows in time, else the oldest at all; and the newest at all."""
     chosen = furthest = NOWHERE
     reopened = False
     place, chosen_in_time, firm = series.head, False, is_firm(message.condition)
     while place != NOWHERE:
-        change = change_at(judge, place)
-        in_time = _in_time(judge, change, message)
+        change = change_at(reconciler, place)
+        in_time = _in_time(reconciler, change, message)
         reopened |= change.move == Move.OPEN
         if (firm or in_time) and answers(series, change, message, reopened):
             if chosen == NOWHERE or (in_time and not chosen_in_time):
@@ -68,43 +68,47 @@ def _shown_change(judge: Judge, series: Record, message: Record) -> tuple[int, i
             furthest = place
         if change.move == Move.SHUT and not firm:  # it tells of the halt, whatever its prices
             break
-        place = next_in_flight(judge, change)
+        place = next_in_flight(reconciler, change)
     return chosen, furthest
 
 
 @inner
-def _is_out_of_turn(judge: Judge, series: Record, message: Record, place: int) -> bool:
+def _is_out_of_turn(
+    reconciler: ReconcilerState, series: Record, message: Record, place: int
+) -> bool:
     """A message that jumps the queue follows a missed update, or is itself the fault."""
     waiting = series.head
     while waiting != place:
-        change = change_at(judge, waiting)
-        if _in_time(judge, change, message) and is_required(series, change):
+        change = change_at(reconciler, waiting)
+        if _in_time(reconciler, change, message) and is_required(series, change):
             break
         waiting = change.next
     if waiting == place:
         return False
-    shown = change_at(judge, place)
-    after_jump = _run_length(judge, message, shown.next)
-    as_extra = _run_length(judge, message, waiting)
-    as_wrong = _run_length(judge, message, change_at(judge, waiting).next)
+    shown = change_at(reconciler, place)
+    after_jump = _run_length(reconciler, message, shown.next)
+    as_extra = _run_length(reconciler, message, waiting)
+    as_wrong = _run_length(reconciler, message, change_at(reconciler, waiting).next)
     if shown.reason == Reason.NOT_DUE and shown.move != Move.SHUT:
         return max(as_extra, as_wrong) >= after_jump
     return max(as_extra, as_wrong) > after_jump
 
 
 @inner
-def _run_length(judge: Judge, message: Record, place: int) -> int:
+def _run_length(reconciler: ReconcilerState, message: Record, place: int) -> int:
     """How many of the series' next messages show the updates due from `place` on, in order."""
     length, follower = 0, message
     while place != NOWHERE and length < _LOOK_AHEAD and follower.entry:
-        change = change_at(judge, place)
-        following = judge.messages[follower.entry - 1 - judge.cursor.first_message]
-        if following.time - message.time > judge.cursor.max_delay:
+        change = change_at(reconciler, place)
+        following = reconciler.messages[follower.entry - 1 - reconciler.cursor.first_message]
+        if following.time - message.time > reconciler.cursor.max_delay:
             break
-        if change.time > following.time + judge.cursor.clock_skew:
+        if change.time > following.time + reconciler.cursor.clock_skew:
             break
         if change.reason != Reason.NOT_DUE:
-            if not (shows(following, load(change.update)) and _in_time(judge, change, following)):
+            if not (
+                shows(following, load(change.update)) and _in_time(reconciler, change, following)
+            ):
                 break
             length, follower = length + 1, following
         place = change.next
@@ -112,18 +116,18 @@ def _run_length(judge: Judge, message: Record, place: int) -> int:
 
 
 @inner
-def _accept(judge: Judge, series: Record, message: Record, place: int) -> None:
+def _accept(reconciler: ReconcilerState, series: Record, message: Record, place: int) -> None:
     while series.head != place:
-        pass_over(judge, series, message.time)
-    change = change_at(judge, place)
+        pass_over(reconciler, series, message.time)
+    change = change_at(reconciler, place)
     if change.reason != Reason.NOT_DUE:
-        if not _in_time(judge, change, message) and is_required(series, change):
-            finding = report(judge, Fault.LATE, change.series, change.time)
+        if not _in_time(reconciler, change, message) and is_required(series, change):
+            finding = report(reconciler, Fault.LATE, change.series, change.time)
             cite_change(finding, change)
             cite_message(finding, message)
         delay = sent_from(message) - change.time
-        _count_delay(judge, series, max(delay, 0) if message.reference else delay)
-    dequeue(judge, series)
+        _count_delay(reconciler, series, max(delay, 0) if message.reference else delay)
+    dequeue(reconciler, series)
     if shows(message, load(change.update)):  # which gives a side that is not firm too
         save(series.sent, load(change.update))
     else:
@@ -132,42 +136,46 @@ def _accept(judge: Judge, series: Record, message: Record, place: int) -> None:
 
 
 @inner
-def _count_delay(judge: Judge, series: Record, delay: int) -> None:
+def _count_delay(reconciler: ReconcilerState, series: Record, delay: int) -> None:
     series.longest_delay = max(series.longest_delay, delay) if series.matched else delay
     series.matched += 1
     unit = 1
     while abs(delay) >= 1000 * unit:  # three significant digits
         unit *= 10
     rounded = delay // unit * unit
-    count = find(judge.delays, series.option_class, rounded)
-    store(judge.delays, series.option_class, rounded, count + 1)
+    count = find(reconciler.delays, series.option_class, rounded)
+    store(reconciler.delays, series.option_class, rounded, count + 1)
 
 
 @inner
-def _judge_unmatched(judge: Judge, series: Record, message: Record, out_of_turn: bool) -> None:
+def _judge_unmatched(
+    reconciler: ReconcilerState, series: Record, message: Record, out_of_turn: bool
+) -> None:
     """A firm message that shows none of the updates due, or not in its turn."""
-    required = first_required(judge, series)
+    required = first_required(reconciler, series)
     repeats, true_top = (
         shows(message, load(series.sent)),
-        _shows_true_top(judge, series, message, required),
+        _shows_true_top(reconciler, series, message, required),
     )
     if not repeats and (shows(message, load(series.should)) or (series.astray and true_top)):
         series.astray = False  # it only puts a fault right
         return
     if shows(message, EMPTY) and not (series.is_open and series.status_at <= message.time):
         return
-    in_trading = series.is_open or message.time <= series.status_at + judge.cursor.max_delay
+    in_trading = series.is_open or message.time <= series.status_at + reconciler.cursor.max_delay
     new_condition = series.heard_at != 0 and message.condition != series.condition
     if new_condition and (
         (in_trading and (repeats or true_top)) or (series.is_open and not required)
     ):
         return
     if required != NOWHERE and (repeats or not true_top):
-        _report_wrong(judge, series, message, required, out_of_turn)
+        _report_wrong(reconciler, series, message, required, out_of_turn)
         return
     fault = Fault.UNMITIGATED if repeats or true_top else Fault.PHANTOM
     was_open = series.is_open == (series.status_at <= message.time)
-    finding = report(judge, fault if was_open else Fault.NOT_OPEN, message.series, message.time)
+    finding = report(
+        reconciler, fault if was_open else Fault.NOT_OPEN, message.series, message.time
+    )
     cite_message(finding, message)
     cite_top(finding, series)
     if finding.fault == Fault.UNMITIGATED and (series.changes_condition or out_of_turn):
@@ -177,27 +185,29 @@ def _judge_unmatched(judge: Judge, series: Record, message: Record, out_of_turn:
 
 
 @inner
-def _shows_true_top(judge: Judge, series: Record, message: Record, required: int) -> bool:
+def _shows_true_top(
+    reconciler: ReconcilerState, series: Record, message: Record, required: int
+) -> bool:
     """Whether it shows a top that the series had before the first update still due."""
     place, found = series.head, shows(message, load(series.top))
     while place != required and not found:
-        found = shows(message, load(change_at(judge, place).top))
-        place = next_in_flight(judge, change_at(judge, place))
+        found = shows(message, load(change_at(reconciler, place).top))
+        place = next_in_flight(reconciler, change_at(reconciler, place))
     return found
 
 
 @inner
 def _report_wrong(
-    judge: Judge, series: Record, message: Record, place: int, out_of_turn: bool
+    reconciler: ReconcilerState, series: Record, message: Record, place: int, out_of_turn: bool
 ) -> None:
-    change = change_at(judge, place)
-    finding = report(judge, Fault.WRONG, message.series, message.time)
+    change = change_at(reconciler, place)
+    finding = report(reconciler, Fault.WRONG, message.series, message.time)
     cite_change(finding, change)
     cite_message(finding, message)
     if out_of_turn:
-        allow_for_loss(judge, series, place, finding, message.time)
-    as_extra = _run_length(judge, message, place)
-    replaces_update = _run_length(judge, message, change.next) >= as_extra
+        allow_for_loss(reconciler, series, place, finding, message.time)
+    as_extra = _run_length(reconciler, message, place)
+    replaces_update = _run_length(reconciler, message, change.next) >= as_extra
     while replaces_update and series.head != NOWHERE and series.head <= place:
-        dequeue(judge, series)
+        dequeue(reconciler, series)
     series.astray = True

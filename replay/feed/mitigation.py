@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from ...codecs.catalog import Catalog
-from ...codecs.compiled import Rows, kernel
-from ...codecs.events import ASK, BID, MAX_SIZE, REGULAR, Kind, blank_events
-from ...codecs.instructions import prefetch
-from ...codecs.rows import grown, layout, selected
-from ...configs.errors import InputError
+from firmquote.codecs.catalog import Catalog
+from firmquote.codecs.events import ASK, BID, MAX_SIZE, REGULAR, Kind, blank_events
+from firmquote.codecs.jit import Rows, grown, kernel, layout, selected
+from firmquote.codecs.jit.intrinsics import prefetch
+from firmquote.configs.errors import InputError
 from ..book.state import Move
 from .rule import EMPTY, Reason, differ, load, save, update_due
 

@@ -4,12 +4,12 @@ After a fault the feed may go on from what it really sent or from what it should
 change is *permitted* if it is due measured from either, and *required* only if it is due from both.
 """
 
-from ...codecs.compiled import Record, inner
+from firmquote.codecs.jit import Record, inner
 from ..book.state import Move
 from .rule import EMPTY, Reason, Top, load, reason_due, save, update_due
 from .state import (
     Fault,
-    Judge,
+    ReconcilerState,
     change_at,
     cite_change,
     cite_last_message,
@@ -22,63 +22,65 @@ NOWHERE = 0
 
 
 @inner
-def enqueue(judge: Judge, place: int) -> None:
-    change = change_at(judge, place)
-    series = judge.series[change.series]
+def enqueue(reconciler: ReconcilerState, place: int) -> None:
+    change = change_at(reconciler, place)
+    series = reconciler.series[change.series]
     if series.head == NOWHERE:
         series.head = place
     series.in_flight += 1
-    judge.cursor.longest_queue = max(judge.cursor.longest_queue, series.in_flight)
+    reconciler.cursor.longest_queue = max(reconciler.cursor.longest_queue, series.in_flight)
 
 
 @inner
-def next_in_flight(judge: Judge, change: Record) -> int:
+def next_in_flight(reconciler: ReconcilerState, change: Record) -> int:
     """`next` also leads to changes that are yet to come."""
-    return int(change.next) if change.next <= judge.cursor.queued else NOWHERE
+    return int(change.next) if change.next <= reconciler.cursor.queued else NOWHERE
 
 
 @inner
-def dequeue(judge: Judge, series: Record) -> None:
-    change = change_at(judge, series.head)
+def dequeue(reconciler: ReconcilerState, series: Record) -> None:
+    change = change_at(reconciler, series.head)
     if change.move == Move.OPEN:
         save(series.sent, EMPTY)
         series.astray = False
     save(series.should, load(change.update))
     save(series.top, load(change.top))
-    series.head = next_in_flight(judge, change)
+    series.head = next_in_flight(reconciler, change)
     series.in_flight -= 1
 
 
 @inner
-def expire(judge: Judge, place: int) -> None:
-    change = change_at(judge, place)
-    series = judge.series[change.series]
+def expire(reconciler: ReconcilerState, place: int) -> None:
+    change = change_at(reconciler, place)
+    series = reconciler.series[change.series]
     if series.head == place:
-        pass_over(judge, series, change.time + judge.cursor.late_update)
+        pass_over(reconciler, series, change.time + reconciler.cursor.late_update)
 
 
 @inner
-def pass_over(judge: Judge, series: Record, now: int) -> None:
+def pass_over(reconciler: ReconcilerState, series: Record, now: int) -> None:
     """Give up waiting for the oldest change in flight."""
-    change = change_at(judge, series.head)
+    change = change_at(reconciler, series.head)
     missed = is_required(series, change)
     if missed:
-        finding = report(judge, Fault.MISSED, change.series, change.time)
+        finding = report(reconciler, Fault.MISSED, change.series, change.time)
         cite_change(finding, change)
         cite_last_message(finding, series)
-        allow_for_loss(judge, series, series.head, finding, now)
-    dequeue(judge, series)
+        allow_for_loss(reconciler, series, series.head, finding, now)
+    dequeue(reconciler, series)
     series.astray |= missed
 
 
 @inner
-def allow_for_loss(judge: Judge, series: Record, place: int, finding: Record, now: int) -> None:
+def allow_for_loss(
+    reconciler: ReconcilerState, series: Record, place: int, finding: Record, now: int
+) -> None:
     """Note when the message for this change would have been sent, in case a gap covers it."""
-    time = change_at(judge, place).time
+    time = change_at(reconciler, place).time
     # If an earlier message could have been this one, the loss may lie further back.
     since = min(series.unsure_since, time) if place <= series.furthest else time
-    finding.doubt_from = since - judge.cursor.clock_skew - 1
-    finding.doubt_until = min(now, time + judge.cursor.max_delay + 1)
+    finding.doubt_from = since - reconciler.cursor.clock_skew - 1
+    finding.doubt_until = min(now, time + reconciler.cursor.max_delay + 1)
 
 
 @inner
@@ -109,8 +111,8 @@ def answers(series: Record, change: Record, message: Record, reopened: bool) -> 
 
 
 @inner
-def first_required(judge: Judge, series: Record) -> int:
+def first_required(reconciler: ReconcilerState, series: Record) -> int:
     place = series.head
-    while place != NOWHERE and not is_required(series, change_at(judge, place)):
-        place = next_in_flight(judge, change_at(judge, place))
+    while place != NOWHERE and not is_required(series, change_at(reconciler, place)):
+        place = next_in_flight(reconciler, change_at(reconciler, place))
     return int(place)

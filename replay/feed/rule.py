@@ -3,8 +3,8 @@
 from decimal import Decimal
 from enum import IntEnum
 
-from ...codecs.compiled import Record, Rows, inner
-from ...codecs.events import ASK, BID
+from firmquote.codecs.events import ASK, BID
+from firmquote.codecs.jit import Record, Rows, inner
 
 Top = tuple[int, int, int, int]  # bid, bid size, offer, offer size
 EMPTY: Top = (0, 0, 0, 0)

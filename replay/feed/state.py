@@ -3,10 +3,10 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from ...codecs.compiled import Record, Rows, inner
-from ...codecs.events import NO_SOURCE
-from ...codecs.index import Index
-from ...codecs.rows import layout, offset_of
+from firmquote.codecs.events import NO_SOURCE
+from firmquote.codecs.jit import Record, Rows, inner, layout
+from firmquote.codecs.jit.arrays import offset_of
+from firmquote.codecs.jit.hash_table import Index
 from .rule import EMPTY, Reason, Top, load, save, shown_by
 
 
@@ -97,7 +97,7 @@ CURSOR = layout(
 )
 
 
-class Judge(NamedTuple):
+class ReconcilerState(NamedTuple):
     cursor: Record
     series: Rows
     newest: Rows
@@ -108,8 +108,8 @@ class Judge(NamedTuple):
 
 
 @inner
-def change_at(judge: Judge, place: int) -> Record:
-    return judge.changes[place - 1 - judge.cursor.first]
+def change_at(reconciler: ReconcilerState, place: int) -> Record:
+    return reconciler.changes[place - 1 - reconciler.cursor.first]
 
 
 @inner
@@ -143,15 +143,15 @@ def note_message(series: Record, message: Record) -> None:
 
 
 @inner
-def report(judge: Judge, fault: int, number: int, time: int) -> Record:
-    finding = judge.findings[judge.cursor.findings]
-    judge.cursor.findings += 1
+def report(reconciler: ReconcilerState, fault: int, number: int, time: int) -> Record:
+    finding = reconciler.findings[reconciler.cursor.findings]
+    reconciler.cursor.findings += 1
     finding.fault, finding.series, finding.time = fault, number, time
     finding.due_source = finding.came_source = NO_SOURCE
     finding.due_time = finding.came_time = finding.doubt_from = finding.doubt_until = 0
     finding.reason = Reason.NOT_DUE
     save(finding.due, EMPTY)
-    save(finding.before, load(judge.series[number].sent))
+    save(finding.before, load(reconciler.series[number].sent))
     return finding
 
 

@@ -6,11 +6,10 @@ from decimal import Decimal
 import numpy as np
 import polars as pl
 
-from ...codecs.compiled import Rows, kernel
-from ...codecs.events import SECOND
-from ...codecs.rows import grown, layout
+from firmquote.codecs.events import SECOND
+from firmquote.codecs.jit import Rows, grown, kernel, layout
 from ..book.state import Move
-from ..calendar import TradeDay, clock_text
+from ..market.calendar import TradeDay, clock_text
 from ..text import seconds
 from ..verdicts import WhatIf
 from .rule import EMPTY, Reason, load, millionths, reason_due, save

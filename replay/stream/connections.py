@@ -1,8 +1,8 @@
 """What follows from a connection's past: whom a logout purges, and what an increment changes."""
 
-from ...codecs.compiled import Record, inner
-from ...codecs.events import NONE, OMITTED, Flag, Flaw, Kind
-from ...codecs.index import MISSING, find, store
+from firmquote.codecs.events import NONE, OMITTED, Flag, Flaw, Kind
+from firmquote.codecs.jit import Record, inner
+from firmquote.codecs.jit.hash_table import MISSING, find, store
 from .window import Window, add_beside, append, event_at, report, same_day
 
 
@@ -43,7 +43,7 @@ def name_badges(window: Window, position: int) -> None:
     event = event_at(window, position)
     number = (
         event.connection
-        if event.flags & Flag.ANSWERABLE
+        if event.flags & Flag.REQUEST
         else window.connections[event.connection].peer
     )
     if find(window.quoter_index, number, event.badge) != MISSING:

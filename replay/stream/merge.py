@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...codecs.compiled import Record, Rows, inner, kernel
-from ...codecs.events import EVENT, NEVER, message_end
-from ...codecs.instructions import rows_at
-from ...codecs.rows import layout
+from firmquote.codecs.events import EVENT, NEVER, message_end
+from firmquote.codecs.jit import Record, Rows, inner, kernel, layout
+from firmquote.codecs.jit.intrinsics import rows_at
 
 _LANE = layout(
     capture="i8",

@@ -4,17 +4,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...codecs.catalog import Catalog
-from ...codecs.compiled import Record, Rows, by_reference, inline, inner, kernel
-from ...codecs.events import EVENT, NEVER, NONE, UNSEQUENCED, Flag, Flaw, Kind, message_end
-from ...codecs.index import Index, room
-from ...codecs.rows import grown, record
-from ...configs.settings import LookAhead
-from .answers import apply_answer, is_answer, note_request, release
+from firmquote.codecs.catalog import Catalog
+from firmquote.codecs.events import EVENT, NEVER, NONE, UNSEQUENCED, Flag, Flaw, Kind, message_end
+from firmquote.codecs.jit import Record, Rows, by_reference, grown, inline, inner, kernel, record
+from firmquote.codecs.jit.hash_table import Index, room
+from firmquote.configs.settings import LookAhead
+from .acks import apply_ack, is_ack, note_request, release
 from .connections import complete_market_data, disconnect, name_badges, note_quoter, thin_heartbeats
-from .numbering import admit_new
-from .order import Reorder
-from .repeats import drop_repeated_fill, release_fill
+from .duplicates import drop_repeated_fill, release_fill
+from .gaps import admit_new
+from .reorder import Reorder
 from .window import (
     CONNECTION,
     CURSOR,
@@ -209,9 +208,9 @@ def _is_routine(window: Window, event: Record) -> bool:
 def _follow(window: Window, position: int) -> None:
     event = event_at(window, position)
     kind = event.kind
-    if is_answer(event):
-        apply_answer(window, event, False)
-    elif event.flags & Flag.ANSWERABLE:
+    if is_ack(event):
+        apply_ack(window, event, False)
+    elif event.flags & Flag.REQUEST:
         if not event.flags & Flag.CONTINUES:
             note_request(window, position, event)
         if kind == Kind.QUOTE:
@@ -250,9 +249,9 @@ def _settle(window: Window, horizon: int, end: int) -> None:
 
 @inner
 def _let_go(window: Window, event: Record) -> None:
-    if is_answer(event):
-        apply_answer(window, event, True)
-    elif event.flags & Flag.ANSWERABLE and not event.flags & Flag.CONTINUES:
+    if is_ack(event):
+        apply_ack(window, event, True)
+    elif event.flags & Flag.REQUEST and not event.flags & Flag.CONTINUES:
         release(window, window.cursor.settled, event)
     elif event.kind == Kind.FILL:
         release_fill(window, window.cursor.settled)

@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-from ...codecs.compiled import Record, Rows, inline, inner
-from ...codecs.events import SECOND, Flag, Kind, begin_event
-from ...codecs.index import Index
-from ...codecs.rows import layout
+from firmquote.codecs.events import SECOND, Flag, Kind, begin_event
+from firmquote.codecs.jit import Record, Rows, inline, inner, layout
+from firmquote.codecs.jit.hash_table import Index
 
 _DAY = 86_400 * SECOND
 _SMALL_HOURS = 16_200 * SECOND  # 04:30 UTC, within half an hour of midnight in New York

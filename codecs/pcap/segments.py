@@ -1,0 +1,160 @@
+"""TCP segments that come in order: each direction's place, and the bytes that it delivers."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from ..jit import Bytes, Record, Rows, by_reference, inner, kernel, layout
+from ..jit.hash_table import MISSING, Index, find, mixed, room, store
+from .network import TCP
+
+FIN, SYN = 1, 2
+DONE, WANTS_ROOM, OUT_OF_TURN = range(3)
+_PATIENCE = 64 << 10  # past so many bytes with no mark, a stream's holes are not waited for
+
+
+class Run(IntEnum):
+    BYTES = 0
+    HOLE = 1  # bytes are missing here
+    END = 2  # the connection has closed, or its ports are used again
+
+
+# A position is a sequence number that does not wrap.
+STREAM = layout(
+    expected="i8",  # the position of the next byte
+    first="i8",  # nothing is missing from this position to `expected`
+    searched="i8",  # bytes in which the mark was not found
+    matched="i8",  # how much of the mark they end with
+    mark_offset="i8",
+    syn="i8",  # one more than the SYN's sequence number, or 0
+    started="?",
+    wanted="?",
+    holding="?",  # segments wait for their turn
+    lossy="?",  # there was a hole before the mark
+)
+RUN = layout(
+    stream="i8",
+    start="i8",  # in the delivered bytes
+    end="i8",
+    offset="i8",  # in the file
+    turn="i8",  # the file offset at which it stands in the capture's order
+    kind="u1",
+)
+CURSOR = layout(packet="i8", file_offset="i8", streams="i8", stream="i8", runs="i8", filled="i8")
+
+
+class Flow(NamedTuple):
+    numbers: Index  # a stream's number by its addresses and ports
+    streams: Rows
+    cursor: Record
+    mark: Bytes
+    runs: Rows
+    delivered: Bytes
+
+
+@kernel
+def follow(state: Flow, data: Bytes, packets: Rows) -> int:
+    """Stops at a packet that is OUT_OF_TURN, with its stream's number in the cursor."""
+    flow = by_reference(state)
+    cursor = flow.cursor
+    while cursor.packet < len(packets):
+        packet = packets[cursor.packet]
+        if packet.protocol == TCP and (packet.end > packet.start or packet.tcp_flags & (SYN | FIN)):
+            hosts = mixed(mixed(0, packet.sender), packet.receiver)
+            ports = packet.sender_port * 65536 + packet.receiver_port
+            cursor.stream = find(flow.numbers, hosts, ports)
+            if cursor.stream == MISSING:
+                if room(flow.numbers) < 1 or cursor.streams + 1 >= len(flow.streams):
+                    return WANTS_ROOM
+                cursor.stream = cursor.streams = cursor.streams + 1
+                store(flow.numbers, hosts, ports, cursor.stream)
+            if not _take(flow, data, packet):
+                return OUT_OF_TURN
+        cursor.packet += 1
+    return DONE
+
+
+@kernel
+def deliver(state: Flow, number: int, payload: Bytes, offset: int, turn: int) -> None:
+    _deliver(by_reference(state), number, payload, offset, turn)
+
+
+@inner
+def _take(flow: Flow, data: Bytes, packet: Record) -> bool:
+    number, offset = flow.cursor.stream, flow.cursor.file_offset + packet.start
+    stream, length = flow.streams[number], packet.end - packet.start
+    syn = packet.tcp_flags & SYN != 0
+    if stream.holding:
+        return False
+    if syn and stream.syn != packet.sequence + 1:
+        if stream.wanted or (stream.started and not stream.syn):
+            return False
+        stream.syn = stream.first = stream.expected = packet.sequence + 1
+        stream.started, stream.lossy, stream.searched, stream.matched = True, False, 0, 0
+    if not stream.started:
+        return bool(length == 0)
+    ahead = (packet.sequence + syn - stream.expected + 2**31) % 2**32 - 2**31
+    if ahead > 0 or (length > 1 and stream.expected + ahead + length <= stream.first):
+        if stream.wanted or stream.searched < _PATIENCE:
+            return False
+        stream.first = stream.expected = stream.expected + ahead
+        stream.lossy, stream.matched, ahead = True, 0, 0
+    if length + ahead > 0:
+        _deliver(flow, number, data[packet.start - ahead : packet.end], offset - ahead, offset)
+    if packet.tcp_flags & FIN and stream.wanted and length + ahead >= 0:
+        _add(flow, Run.END.value, number, offset, offset)
+    return True
+
+
+@inner
+def _deliver(flow: Flow, number: int, payload: Bytes, offset: int, turn: int) -> None:
+    stream, at = flow.streams[number], 0
+    stream.expected += len(payload)
+    if not stream.wanted:
+        at = _past_mark(stream, flow.mark, payload, offset)
+        if not stream.wanted:
+            return
+        if stream.lossy:
+            _add(flow, Run.HOLE.value, number, stream.mark_offset, turn)
+        _copy(flow, flow.mark, _add(flow, Run.BYTES.value, number, stream.mark_offset, turn))
+    _copy(flow, payload[at:], _add(flow, Run.BYTES.value, number, offset + at, turn))
+
+
+@inner
+def _past_mark(stream: Record, mark: Bytes, payload: Bytes, offset: int) -> int:
+    at, matched = 0, stream.matched
+    while at < len(payload) and matched < len(mark):
+        if payload[at] == mark[0]:
+            matched, stream.mark_offset = 1, offset + at
+        else:
+            matched = matched + 1 if payload[at] == mark[matched] else 0
+        at += 1
+    stream.matched, stream.wanted = matched, matched == len(mark)
+    stream.searched += at
+    return at
+
+
+@inner
+def _add(flow: Flow, kind: int, number: int, offset: int, turn: int) -> Record:
+    run = flow.runs[flow.cursor.runs]
+    run.kind, run.stream, run.offset, run.turn = kind, number, offset, turn
+    run.start = run.end = flow.cursor.filled
+    flow.cursor.runs += 1
+    return run
+
+
+@inner
+def _copy(flow: Flow, payload: Bytes, run: Record) -> None:
+    run.end = flow.cursor.filled = run.start + len(payload)
+    target = flow.delivered[run.start : run.end]
+    for at in range(len(payload)):
+        target[at] = payload[at]
+
+
+@kernel
+def gather(delivered: Bytes, runs: Rows, out: Bytes) -> None:
+    filled = 0
+    for run in range(len(runs)):
+        source, target = delivered[runs[run].start : runs[run].end], out[filled:]
+        for at in range(len(source)):
+            target[at] = source[at]
+        filled += len(source)

@@ -1,0 +1,83 @@
+"""`simulate`."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from firmquote.configs.errors import UsageError
+from ..tools.simulate.plan import FAULTS, Plan
+from .options import PASSED, LogJson
+
+
+def simulate(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
+    seed: int = Plan.seed,
+    date: Annotated[
+        datetime | None,
+        Option(formats=["%Y-%m-%d"], help=f"The first trade date. [default: {Plan.date}]"),
+    ] = None,
+    days: Annotated[int, Option(help="Trading days.")] = Plan.days,
+    members: int = Plan.members,
+    classes: int = Plan.classes,
+    series: Annotated[int, Option(help="In all classes together.")] = Plan.series,
+    entries: Annotated[int, Option(help="MassQuote entries a day.")] = Plan.entries,
+    entries_per_message: int = Plan.entries_per_message,
+    feed: Annotated[bool, Option(help="Write an OPRA capture.")] = Plan.feed,
+    fault: Annotated[
+        list[str] | None,
+        Option(metavar="KIND[=COUNT]", help=f"Plant faults each day: {', '.join(FAULTS)}."),
+    ] = None,
+    burst: Annotated[
+        bool, Option("--burst", help="Plant each fault inside a burst of updates.")
+    ] = Plan.burst,
+    loss: Annotated[
+        float, Option(help="The chance that the A or B stream loses a packet.")
+    ] = Plan.loss,
+    retransmit: Annotated[
+        bool, Option("--retransmit", help="Resend the blocks that both streams lose.")
+    ] = Plan.retransmit,
+    split_streams: Annotated[
+        bool, Option("--split-streams", help="Write the A and B streams to a file each.")
+    ] = Plan.split_streams,
+    lines: Annotated[int, Option(help="OPRA lines.")] = Plan.lines,
+    opra_version: Annotated[int, Option(help="The block version, 5 or 6.")] = Plan.opra_version,
+    fix_version: Annotated[str, Option(help="4.2, 4.4 or 5.0sp2.")] = Plan.fix_version,
+    log_json: LogJson = False,
+) -> int:
+    """Write a seeded synthetic session of any size, with chosen faults."""
+    plan = Plan(
+        seed=seed,
+        date=date.date() if date else Plan.date,
+        days=days,
+        members=members,
+        classes=classes,
+        series=series,
+        entries=entries,
+        entries_per_message=entries_per_message,
+        feed=feed,
+        faults=_fault_counts(fault or []),
+        burst=burst,
+        loss=loss,
+        retransmit=retransmit,
+        split_streams=split_streams,
+        lines=lines,
+        opra_version=opra_version,
+        fix_version=fix_version,
+    )
+    from ..tools.simulate import write
+
+    write.simulate(folder, plan)
+    print(f"Wrote a synthetic session to {folder}")
+    return PASSED
+
+
+def _fault_counts(options: list[str]) -> dict[str, int]:
+    counts: dict[str, int] = {}
+    for option in ",".join(options).split(",") if options else ():
+        kind, _, count = option.strip().partition("=")
+        if count and not (count.isascii() and count.isdigit()):
+            raise UsageError(f"--fault: {option!r} has no whole count; write it as {kind}=3")
+        counts[kind] = counts.get(kind, 0) + int(count or 1)
+    return counts

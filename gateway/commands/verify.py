@@ -1,0 +1,18 @@
+"""`verify`."""
+
+from .options import FAILED, PASSED, LogJson, MovedSession, Results, announce_compiling
+
+
+def verify(out: Results, session: MovedSession = None, log_json: LogJson = False) -> int:
+    """Check stored results against their inputs and a fresh replay."""
+    from ..logs import printable
+    from ..outputs.terminal import progress_bar
+    from ..tools.verify import verify as check_days
+
+    announce_compiling()
+    with progress_bar() as progress:
+        checks = check_days(out, session, progress)
+    for check in checks:
+        outcome = f"NOT VERIFIED: {'. Also, '.join(check.faults)}" if check.faults else "verified"
+        print(f"{check.date}  {printable(outcome)}")
+    return FAILED if any(check.faults for check in checks) else PASSED

@@ -1,0 +1,125 @@
+"""What the acceptor is told, and what it offers to the application on top of it.
+
+Every call is made on the event loop's thread. Times are integer nanoseconds since the epoch, and
+never go back. `server.serve(listening, application, stop, on_ready)` joins the parts.
+"""
+
+import os
+from dataclasses import dataclass, field
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Protocol
+
+from simplefix import FixMessage
+
+from firmquote.codecs.fix.wire import Fields as Fields
+from firmquote.configs.errors import UsageError, file_error
+
+PASSWORD_VARIABLE = "FIRMQUOTE_PASSWORD"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Listening:
+    """Where to listen, and who gets in."""
+
+    host: str = "127.0.0.1"
+    port: int
+    comp_id: str
+    member: str
+    reset_on_logon: bool = False
+    password: str | None = field(default=None, repr=False)
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    allow_open_access: bool = False
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.port <= 65535:
+            raise UsageError(f"--listen: there is no port {self.port}; use 0 to 65535")
+        for option, name in (("--comp-id", self.comp_id), ("--member", self.member)):
+            if not (name and name.isascii() and name.isprintable()):
+                raise UsageError(f"{option}: {name!r} is not a CompID; use printable ASCII")
+        if self.tls_key and not self.tls_cert:
+            raise UsageError("--tls-key: a key needs its certificate; add --tls-cert")
+        if not (_is_loopback(self.host) or self.password or self.allow_open_access):
+            raise UsageError(
+                f"--listen: {self.host!r} is not a loopback address, so anyone who knows the "
+                f"CompIDs could log on; set {PASSWORD_VARIABLE} or add --allow-open-access"
+            )
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def read_password(file: Path | None) -> str | None:
+    """The password in `file`, else the one in the environment, else none."""
+    if file is None:
+        source, password = PASSWORD_VARIABLE, os.environ.get(PASSWORD_VARIABLE)
+        if password is None:
+            return None
+    else:
+        try:
+            text = file.read_text("utf-8-sig", "surrogateescape")
+        except OSError as error:
+            raise file_error(error) from None
+        source, password = str(file), text.rstrip("\r\n")
+    if not password or not password.isprintable():
+        raise UsageError(f"{source}: not a password; give one line of printable UTF-8 text")
+    return password
+
+
+class Link(Protocol):
+    """The logged-on member. Once it has gone, or has been sent a Logout, the calls do nothing.
+
+    What is sent reaches `Application.on_wire` before the call returns. `on_disconnect` is never
+    called from inside one of these calls.
+    """
+
+    @property
+    def version(self) -> str:
+        """One of "4.2", "4.4" and "5.0sp2"."""
+
+    @property
+    def expected(self) -> int | None:
+        """The MsgSeqNum whose turn it is; None once nothing would be answered."""
+
+    def send(self, msg_type: str, fields: Fields, header: Fields = ()) -> None:
+        """Send an application message, and store it for resending."""
+
+    def skip_numbers(self, count: int) -> None:
+        """Burn outbound numbers, so that the next message shows the member a gap."""
+
+    def request_resend(self, first: int) -> None:
+        """Ask again for all from `first` on. The copies reach `on_wire`, but not `on_message`."""
+
+    def test_request(self, request_id: str) -> None: ...
+
+    def logout(self, text: str) -> None:
+        """Send a Logout, and close on the reply or after two seconds."""
+
+    def drop(self) -> None:
+        """Close with no Logout."""
+
+
+class Application(Protocol):
+    """An exception raised by any of these stops the server, and `serve` raises it."""
+
+    def on_wire(self, time_ns: int, inbound: bool, raw: bytes) -> None:
+        """Each well-framed message, in wire order, from the accepted Logon on, passwords masked.
+
+        An inbound message comes here before it is judged, so it may yet be rejected.
+        """
+
+    def on_logon(self, link: Link, time_ns: int) -> None: ...
+
+    def on_message(self, link: Link, message: FixMessage, time_ns: int) -> bool:
+        """Each application message, once, in sequence. False rejects its type as unsupported."""
+
+    def on_disconnect(self, time_ns: int, logged_out: bool) -> None:
+        """`logged_out`: the member sent a Logout, of its own accord or in reply."""
+
+    def on_tick(self, time_ns: int) -> None:
+        """About every 50 ms, whether or not the member is connected."""

@@ -1,0 +1,1 @@
+"""A replay of finished captures in one process, from files to result folders."""

@@ -1,0 +1,124 @@
+"""A whole replay: files in, result folders out."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from firmquote.configs.errors import InputError, UsageError, file_error
+from firmquote.configs.load import as_plain, load_settings
+from firmquote.configs.settings import Settings
+from firmquote.replay.engine.day_pass import DayResult
+from firmquote.replay.engine.passes import Directed, Scope
+from firmquote.replay.verdicts import Day
+from ...inputs.captures.discover import Inputs, find_inputs
+from ...logs import log
+from ...outputs.event_table import format_of
+from ...outputs.report.day_page import day_page
+from ...outputs.results.files import REPORT, table_files, verdict_files
+from ...outputs.results.manifest import Fingerprints, Input, Manifest
+from ...outputs.results.store import Store, open_store
+from .replayer import Progress, Replayer
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    paths: Sequence[Path]
+    out: Path | None = None
+    rulebook: str | Path | None = None
+    emit: Path | None = None
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    workers: int | None = None  # of a local Dask cluster; it and `scheduler` need `out`
+    scheduler: str | None = None
+    growing: bool = False  # whether captures may be written to meanwhile
+    on_result: Callable[[Replayer, DayResult], None] | None = None  # before the day is stored
+
+
+def run(request: Request, progress: Progress | None = None) -> list[Day]:
+    try:
+        return _run(request, progress)
+    except OSError as error:
+        raise file_error(error) from None
+
+
+def _run(request: Request, progress: Progress | None) -> list[Day]:
+    inputs = find_inputs(request.paths, request.emit)
+    settings = load_settings(
+        request.rulebook, inputs.references.get("session.toml"), request.overrides
+    )
+    if request.emit:
+        _check_emit(request.emit, inputs, settings)
+    fingerprints = Fingerprints(inputs)
+    with ExitStack() as stack:
+        store = stack.enter_context(open_store(request.out)) if request.out else None
+        if store and (request.workers or request.scheduler):
+            from ..cluster.driver import ClusterReplayer
+            from ..cluster.workers import connected
+
+            cluster = connected(request.workers, request.scheduler, store.scratch)
+            replay: Replayer = ClusterReplayer(
+                inputs, settings, progress, stack.enter_context(cluster)
+            )
+        else:
+            replay = Replayer(inputs, settings, progress, hashes=store is not None)
+        hashing = stack.enter_context(ThreadPoolExecutor(1)).submit(
+            fingerprints.take_others if store else dict
+        )
+        stack.callback(fingerprints.abandoned.set)
+        scope = Scope(stored_directed=store.directed_between) if store else Scope()
+        finished = []
+        for result in replay.results(scope, request.emit):
+            if store:
+                store.stage(result.day.date, table_files(result))
+            if request.on_result:
+                request.on_result(replay, result)
+            finished.append((result.day, result.directed_before, result.directed))
+            del result  # or two days would be in memory at once
+        if not finished:
+            names = ", ".join(map(str, request.paths))
+            raise InputError(f"{names}: no event falls in a trading day; give that day's captures")
+        finished = [(replay.with_notices(day), before, after) for day, before, after in finished]
+        if store:
+            files = fingerprints.listed(hashing.result() | replay.reader.reading.digests)
+            fingerprints.check_unchanged(growing=request.growing)
+            _commit(store, finished, settings, files)
+    return [day for day, *_ in finished]
+
+
+def _check_emit(emit: Path, inputs: Inputs, settings: Settings) -> None:
+    format_of(emit)
+    read = [*inputs.references.values(), *(capture.path for capture in inputs.captures)]
+    if emit.resolve() in {path.resolve() for path in read}:
+        raise UsageError(f"--emit: {emit} is an input; name another file")
+    if settings.mitigation_percent is None:
+        raise UsageError(f"--emit: rulebook {settings.name} has no mitigation_percent; set one")
+
+
+def _commit(
+    store: Store,
+    finished: list[tuple[Day, Directed, Directed]],
+    settings: Settings,
+    inputs: dict[Input, Path],
+) -> None:
+    for day, before, after in finished:
+        manifest = Manifest(
+            version=version("firmquote"),
+            date=day.date,
+            settings=as_plain(settings),
+            inputs=tuple(inputs),
+            assumptions=day.assumptions,
+            directed_before=dict(before),
+            directed_after=dict(after),
+        )
+        folder = store.stage(day.date, verdict_files(day, manifest))
+        store.stage(day.date, {REPORT: day_page(folder)})
+        store.check_replaceable(day.date)
+    store.note_locations(inputs)
+    for day, _, _ in finished:
+        store.commit(day.date)
+        log.debug("stored", date=str(day.date), folder=str(store.out / str(day.date)))
+    for stale in store.stale_after(finished[0][0].date):
+        log.warning(f"the stored result for {stale} started from another directed state; replay it")

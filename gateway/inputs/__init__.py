@@ -1,0 +1,1 @@
+"""Everything that is read: captures, reference files, sheets and the exchange calendar."""

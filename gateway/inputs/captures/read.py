@@ -1,0 +1,163 @@
+"""Reading a session's captures as one stream of events."""
+
+import hashlib
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
+from pathlib import Path
+
+from firmquote.codecs.catalog import Catalog
+from firmquote.codecs.events import Flag
+from firmquote.codecs.fix.tags import compile_profile
+from firmquote.codecs.jit import Rows
+from firmquote.codecs.opra.lines import line_names
+from firmquote.configs.errors import InputError
+from firmquote.configs.settings import Settings
+from firmquote.replay.stream.merge import merged
+from firmquote.replay.stream.reorder import in_time_order
+from firmquote.replay.stream.sequencer import Sequencer
+from firmquote.replay.text import some_of
+from ...threads import ahead
+from .damage_times import with_times
+from .decompress import pieces_of, stored_bytes_read
+from .discover import Capture
+from .formats import READERS, Decoding, PcapReader
+from .sniff import Content, content_of_packets
+from .table import preview_table, read_table
+
+CHUNK_BYTES = 4 << 20
+_IN_HAND_BYTES, _LEAST_CHUNK_BYTES = 24 << 20, 64 << 10  # all captures' chunks, and one's
+BATCH_EVENTS = 1 << 16
+_BATCHES_AHEAD = 4
+
+
+def decoding_of(settings: Settings, catalog: Catalog, participant: str | None) -> Decoding:
+    return Decoding(catalog, compile_profile(settings.fix), line_names(settings.lines), participant)
+
+
+@dataclass
+class Reading:
+    """What reading the captures has shown, besides their events."""
+
+    digests: dict[Path, tuple[int, str]] = field(default_factory=dict)  # size and SHA-256, as read
+    messages: set[str] = field(default_factory=set)
+    unpublished: set[str] = field(default_factory=set)
+
+    @property
+    def notices(self) -> list[str]:
+        notices = sorted(self.messages)
+        if len(self.unpublished) > 1:
+            notices.append(
+                "The feed has unpublished addresses, and each is read as a line of its own: "
+                f"{some_of(sorted(self.unpublished))}. Pair any copies under [lines]."
+            )
+        return notices
+
+    def absorb(self, other: "Reading", path: Path) -> None:
+        """The reading of one capture, which another process may know by another path."""
+        for digest in other.digests.values():
+            self.digests[path] = digest
+        self.messages |= other.messages
+        self.unpublished |= other.unpublished
+
+
+class CaptureReader:
+    """`participant` is whose feed to read, or None for everyone's."""
+
+    def __init__(
+        self,
+        captures: Sequence[Capture],
+        settings: Settings,
+        catalog: Catalog,
+        participant: str | None,
+        *,
+        hashes: bool = False,
+    ) -> None:
+        self._hashes = hashes
+        self.reading = Reading()
+        self._disk = ThreadPoolExecutor(1)  # reads, hashes and decompresses
+        self._captures, self._settings, self._catalog = captures, settings, catalog
+        self._participant = participant
+        self._decoding = decoding_of(settings, catalog, participant)
+        self._bytes_read = [0] * len(captures)
+        self._preview = cache(preview_table)
+
+    @cached_property
+    def total_bytes(self) -> int:
+        return sum(capture.path.stat().st_size for capture in self._captures)
+
+    @property
+    def bytes_read(self) -> int:
+        return sum(self._bytes_read)
+
+    def content(self) -> Content:
+        """A guess, for which only tables are read to their end."""
+        holds = Content(0)
+        for capture in self._captures:
+            if capture.format not in READERS:
+                holds |= self._preview(capture.path, capture.format).holds
+            else:
+                holds |= (
+                    Content.BOOK if capture.format == "fix" else content_of_packets(capture.path)
+                )
+        return holds
+
+    def events(self) -> Generator[Rows, None, None]:
+        """Every event that applied, in timestamp order."""
+        self._bytes_read = [0] * len(self._captures)
+        sequencer = Sequencer(self._catalog, self._settings.look_ahead)
+        depth = max(1, _BATCHES_AHEAD // len(self._captures))
+        with ThreadPoolExecutor(1) as decoder, ExitStack() as stack:
+            captures = [
+                stack.enter_context(closing(ahead(self.capture_events(source), depth, decoder)))
+                for source in range(len(self._captures))
+            ]
+            yield from ahead(sequencer.run(merged(captures, BATCH_EVENTS)), _BATCHES_AHEAD)
+
+    def capture_events(self, source: int) -> Generator[Rows, None, None]:
+        capture = self._captures[source]
+        read = self._log_or_packets if capture.format in READERS else self._table
+        for events in with_times(read(source), capture, source):
+            yield from _batches(events)
+
+    def _log_or_packets(self, source: int) -> Iterator[Rows]:
+        capture = self._captures[source]
+        reader = READERS[capture.format](capture, self._decoding)
+        digests = self.reading.digests
+        digest = hashlib.sha256() if self._hashes and capture.path not in digests else None
+        size = min(CHUNK_BYTES, max(_IN_HAND_BYTES // len(self._captures), _LEAST_CHUNK_BYTES))
+        most = digests.get(capture.path, (None,))[0]  # every pass reads the same bytes
+        with closing(ahead(pieces_of(capture.path, size, digest, most), 1, self._disk)) as pieces:
+            yield from reader.read_file(pieces, partial(self._bytes_read.__setitem__, source))
+        if digest:
+            digests[capture.path] = self._bytes_read[source], digest.hexdigest()
+        if reader.refusal:
+            raise InputError(f"{capture.path}: {reader.refusal}")
+        self.reading.messages.update(reader.notices)
+        if isinstance(reader, PcapReader):
+            self.reading.unpublished.update(reader.opra.unpublished)
+
+    def _table(self, source: int) -> Iterator[Rows]:
+        def in_file_order() -> Iterator[Rows]:
+            for events, consumed in read_table(
+                capture.path, capture.format, capture.name, self._catalog, self._participant
+            ):
+                self._bytes_read[source] = stored_bytes_read(capture.path, consumed)
+                yield events
+
+        capture = self._captures[source]
+        disorder = self._preview(capture.path, capture.format).disorder
+        return in_time_order(in_file_order(), disorder) if disorder else in_file_order()
+
+
+def _batches(events: Rows) -> Iterator[Rows]:
+    """Cut between messages, never inside one."""
+    start = 0
+    while start < len(events):
+        end = min(start + BATCH_EVENTS, len(events))
+        while end < len(events) and events["flags"][end] & Flag.CONTINUES:
+            end += 1
+        yield events[start:end]
+        start = end

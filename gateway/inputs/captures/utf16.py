@@ -1,0 +1,77 @@
+"""A FIX log saved as UTF-16, turned back into the bytes that were on the wire."""
+
+import codecs
+import re
+
+import numpy as np
+
+from firmquote.codecs.fix.frame import MAX_MESSAGE_BYTES
+from firmquote.codecs.jit import Rows
+
+_HEAD = re.compile(r"8=FIXT?\.\d\.\d(.{1,6}?)9=([0-9]{1,12})\1", re.DOTALL)
+_PART_OF_HEAD = re.compile(r"8(=(F(I(X.{0,32})?)?)?)?\Z", re.DOTALL)
+_LONGEST_HEAD = 40
+_FROM_WINDOWS_1252 = {
+    ord(letter): byte
+    for byte in range(0x80, 0xA0)
+    if (letter := bytes([byte]).decode("cp1252", "ignore"))
+}
+
+
+def log_encoding(head: bytes) -> str | None:
+    """How the first FIX message is written: "bytes", a UTF-16 codec's name, or None for none."""
+    found = re.search(rb"8=FIX[.T]|8\0=\0F\0I\0X\0[.T]", head)
+    if found is None or b"\0" not in found[0]:
+        return found and "bytes"
+    return "utf-16-be" if found.start() % 2 else "utf-16-le"
+
+
+class Utf16Text:
+    """A message was Latin-1 if its BodyLength counts its characters, and UTF-8 otherwise."""
+
+    def __init__(self, encoding: str) -> None:
+        self._decoder = codecs.getincrementaldecoder(encoding)("surrogatepass")
+        self._text = ""
+        self._offset = 0  # of the text in hand
+
+    def narrow(self, piece: bytes, *, final: bool) -> tuple[bytes, Rows]:
+        """The wire's bytes, and the offset in the file of each."""
+        text = self._text + self._decoder.decode(piece)
+        spans, end = _single_byte_spans(text, final)
+        parts, at = [], 0
+        for start, narrowed in spans:
+            parts += [_as_utf8(text[at:start]), (narrowed, np.full(len(narrowed), 2))]
+            at = start + len(narrowed)
+        parts.append(_as_utf8(text[at:end]))
+        widths = np.concatenate([widths for _, widths in parts])
+        offsets = self._offset + np.cumsum(widths) - widths
+        self._text, self._offset = text[end:], self._offset + int(widths.sum())
+        return b"".join(data for data, _ in parts), offsets
+
+
+def _as_utf8(text: str) -> tuple[bytes, Rows]:
+    """With the bytes of UTF-16 that each byte stands for."""
+    data = text.encode(errors="surrogatepass")
+    array = np.frombuffer(data, np.uint8)
+    return data, 2 * (array >> 6 != 2) + 2 * (array >= 0xF0)
+
+
+def _single_byte_spans(text: str, final: bool) -> tuple[list[tuple[int, bytes]], int]:
+    """The bodies to write as Latin-1, and how much of the text is settled."""
+    spans, at = [], 0
+    while head := _HEAD.search(text, at):
+        delimiter, length, at = head[1], int(head[2]), head.end()
+        if not 0 < length <= MAX_MESSAGE_BYTES:
+            continue
+        wanted = length + len("10=") + len(delimiter)
+        body = text[at : at + wanted * len(delimiter)].replace(delimiter, "\1")
+        if body.startswith("\x0110=", length - 1):
+            end = at + length + body.count("\1", 0, length) * (len(delimiter) - 1)
+            if not (written := text[at:end]).isascii():
+                written = written.translate(_FROM_WINDOWS_1252)
+                spans += [(at, written.encode("latin-1"))] if max(written) <= "\xff" else []
+            at = end
+        elif len(body) < wanted and not final:
+            return spans, head.start()
+    part = None if final else _PART_OF_HEAD.search(text, max(at, len(text) - _LONGEST_HEAD))
+    return spans, part.start() if part else len(text)

@@ -1,0 +1,125 @@
+"""One reference file, read whole into cells."""
+
+import re
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NoReturn, TypeVar
+
+import polars as pl
+
+from firmquote.codecs.symbols import expiry_of, padded_osi
+from firmquote.codecs.table.cells import LINE, Cells, nearest_column, shown
+from firmquote.codecs.table.decode import NOT_OSI
+from ..captures.decompress import open_capture
+from ..sheets.lines import HEAD_BYTES
+from ..sheets.sheet import Header, Sheet
+from ..sheets.source import is_workbook, text_source, workbook_source
+
+Key = TypeVar("Key", bound=Hashable)
+Value = TypeVar("Value")
+
+_MISSPELT = 0.7
+_OTHER_WORDS = {
+    "from": ("start", "begin", "effective", "since"),
+    "to": ("end", "until", "through"),
+    "end": ("to", "until", "stop"),
+    "underlying": ("class", "symbol", "ticker"),
+    "series": ("symbol", "osi"),
+    "member": ("firm", "badge"),
+    "kind": ("type",),
+}
+_PADDED = r"^[A-Z0-9]+ *[0-9]{6}[CP][0-9]{8}$"
+
+
+def read_cells(
+    path: Path, required: Sequence[str], optional: Sequence[str], notices: list[str]
+) -> Cells:
+    columns = [*required, *optional]
+    with open_capture(path) as stream:
+        head = stream.read(HEAD_BYTES)
+    with open_capture(path) as stream:
+        source = (
+            workbook_source(stream, str(path), required, columns)
+            if is_workbook(head)
+            else text_source(stream, str(path), required)
+        )
+        sheet = Sheet(source.origin, source.header, columns)
+        parts, legacy = [], False
+        for lines in source.lines:
+            parts.append(sheet.cells(lines.frame))
+            legacy |= lines.legacy
+        sheet.finish()
+    cells = replace(parts[0], frame=pl.concat([part.frame for part in parts], rechunk=True))
+    cells.require(*required)
+    if legacy:
+        notices.append(f"{path}: it is not UTF-8, so it was read as Windows-1252")
+    if source.other_sheets:
+        others = ", ".join(map(shown, source.other_sheets))
+        notices.append(f"{source.origin} was read; these lack its columns and were not: {others}")
+    notices += _skipped_title(path, source.header)
+    notices += _misspelt_columns(cells, [column for column in optional if column not in cells])
+    return cells
+
+
+def _skipped_title(path: Path, header: Header) -> Iterator[str]:
+    for text in header.above:
+        if any(header.cells_of(text)) and not re.match(r'"?sep=', text):
+            title = shown(text.strip())
+            yield f"{path}: the header is on line {header.line}; from {title} to there is skipped"
+            return
+
+
+def _misspelt_columns(cells: Cells, absent: list[str]) -> Iterator[str]:
+    for heading in cells.ignored:
+        words = {word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", heading)}
+        related = (
+            name for name in absent if words & {*name.split("_"), *_OTHER_WORDS.get(name, ())}
+        )
+        if meant := nearest_column(heading, absent, _MISSPELT) or next(related, None):
+            yield f"{cells.origin}: column {shown(heading)} is ignored; did you mean {meant!r}?"
+
+
+def underlyings(cells: Cells) -> pl.Series:
+    given = cells.names("underlying")
+    complaint = "has a character that no stock symbol has; type it again in plain letters"
+    cells.refuse(given.str.contains("[^ -~]"), "underlying", complaint)
+    stray = "ends in a punctuation mark, which no stock symbol does; remove it"
+    cells.refuse(given.str.contains("[.,;:]$"), "underlying", stray)
+    return given.str.to_uppercase()
+
+
+def names(cells: Cells, column: str) -> pl.Series:
+    """An unseen character would keep a member or badge from matching its quotes."""
+    given = cells.names(column)
+    cells.refuse(given.str.contains(r"\p{Cc}"), column, "holds a control character; remove it")
+    return given
+
+
+def symbols(cells: Cells) -> pl.Series:
+    text = cells.text("series")
+    if text.null_count() == len(text):
+        return text
+    # Taking a symbol apart is slow, and long lists are usually padded already.
+    given = pl.col("series")
+    padded = (given.str.len_bytes() == 21) & given.str.contains(_PADDED)
+    typed = pl.when(~padded).then(given).str.replace_all("\u00a0", " ", literal=True)
+    checked = pl.when(expiry_of(given).is_not_null()).then(given)
+    found = text.to_frame().select(pl.when(padded).then(checked).otherwise(padded_osi(typed)))
+    cells.refuse(text.is_not_null() & found.to_series().is_null(), "series", NOT_OSI)
+    return found.to_series()
+
+
+def contradiction(cells: Cells, row: int, column: str, earlier: int) -> NoReturn:
+    line = cells.frame[LINE][earlier]
+    cells.fail(row, column, f"is also on line {line}, with other values; keep one of the two")
+
+
+def agreed(cells: Cells, column: str, rows: Iterable[tuple[Key, Value]]) -> dict[Key, Value]:
+    """The value of each key, which may be repeated but not contradicted."""
+    found: dict[Key, tuple[int, Value]] = {}
+    for row, (key, value) in enumerate(rows):
+        earlier, known = found.setdefault(key, (row, value))
+        if known != value:
+            contradiction(cells, row, column, earlier)
+    return {key: value for key, (_, value) in found.items()}

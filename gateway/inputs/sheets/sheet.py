@@ -1,0 +1,199 @@
+"""A delimited text file as batches of cells.
+
+A CSV library gives neither a row's line nor its byte offset, and findings and errors need both.
+"""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import polars as pl
+
+from firmquote.codecs.table.cells import (
+    LINE,
+    OFFSET,
+    SPACES,
+    Cells,
+    column_named,
+    nearest_column,
+    shown,
+)
+from firmquote.configs.errors import InputError
+from .lines import HEAD_BYTES
+
+_DELIMITERS = ",;\t|"
+HEADER_WITHIN = 100  # lines
+_MAX_ROW_LINES = 1000
+_BLANKS = SPACES + "\t\r\n\x1a"
+_OPENED = r' *"(?:[^"]|"")*'
+_BEYOND = "#beyond"
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    delimiter: str
+    headings: list[str]
+    above: list[str]  # the lines before it
+
+    def cells_of(self, text: str) -> list[str]:
+        return _split_line(text, self.delimiter)
+
+
+def _cell_pattern(delimiter: str) -> str:
+    """One cell, with the delimiter before it."""
+    return rf'[{delimiter}](?:{_OPENED}" *|[^{delimiter}]*)'
+
+
+def _blank_as_null(text: pl.Expr) -> pl.Expr:
+    return pl.when(text != "").then(text)
+
+
+def _split_line(text: str, delimiter: str) -> list[str]:
+    cells = (cell[1:] for cell in re.findall(_cell_pattern(delimiter), delimiter + text))
+    return [cell.strip(_BLANKS).strip('"').strip(_BLANKS) for cell in cells]
+
+
+def find_header(
+    lines: Iterable[str], required: Collection[str], delimiters: str = _DELIMITERS
+) -> Header | None:
+    """The first line that names the required columns, or else the most of them."""
+    top = [text[:HEAD_BYTES] for text in islice(lines, HEADER_WITHIN)]
+    best, most = None, 0
+    for at, text in enumerate(top):
+        if not any(column in text.lower() for column in required):
+            continue
+        for delimiter in sorted(delimiters, key=text.count, reverse=True):
+            headings = _split_line(text, delimiter)
+            named = {column_named(heading, required) for heading in headings} - {None}
+            if len(named) > most:
+                best, most = Header(at + 1, delimiter, headings, top[:at]), len(named)
+    return best
+
+
+def missing_columns(header: Header, required: Collection[str]) -> list[str]:
+    named = {column_named(heading, required) for heading in header.headings}
+    return [column for column in required if column not in named]
+
+
+def header_of(
+    top: list[str], origin: str, required: Collection[str], delimiters: str = _DELIMITERS
+) -> Header:
+    header = find_header(top, required, delimiters)
+    if header is None:
+        if top and top[0].startswith(("PK\x03\x04", "\u00d0\u00cf\x11")):
+            cause = "it is a workbook, but locked, damaged or not .xlsx"
+            raise InputError(f"{origin}: {cause}; save it as .xlsx or CSV, with no password")
+        cause = "no header was found" if top else "it is empty"
+        raise InputError(f"{origin}: line 1: {cause}; begin with the line {','.join(required)}")
+    for column in missing_columns(header, required):
+        alike = [heading for heading in header.headings if nearest_column(heading, [column], 0.7)]
+        cure = f"rename {shown(alike[0])} to it" if alike else "add it"
+        raise InputError(f"{origin}: line {header.line}: there is no column {column!r}; {cure}")
+    return header
+
+
+class Sheet:
+    """Give it a file's batches of lines in order, then call `finish`."""
+
+    def __init__(self, origin: str, header: Header, columns: Collection[str]) -> None:
+        self._origin = origin
+        self._header = header
+        self._places: dict[str, int] = {}
+        for at, heading in enumerate(header.headings):
+            column = column_named(heading, columns)
+            if column in self._places:
+                raise InputError(
+                    f"{origin}: line {header.line}: two columns are {column!r}; keep one"
+                )
+            if column:
+                self._places[column] = at
+        self._ignored = tuple(
+            name for at, name in enumerate(header.headings) if at not in self._places.values()
+        )
+        mark = header.delimiter
+        cell = rf'(?:{_OPENED}" *| *(?:[^" {mark}][^{mark}]*)?)'
+        self._whole_row = rf"^(?:{cell}[{mark}])*{cell}[\r\n]*$"
+        self._open_row = re.compile(rf"(?:{cell}[{mark}])*{_OPENED}")
+        self._waiting: pl.DataFrame | None = None  # a row whose quotation is still open
+
+    def cells(self, lines: pl.DataFrame) -> Cells:
+        lines = lines.filter(pl.col(LINE) > self._header.line)
+        if self._waiting is not None:
+            lines, self._waiting = pl.concat([self._waiting, lines]), None
+        quoted = lines["text"].str.contains('"', literal=True).any()
+        if quoted:
+            lines = self._joined(lines)
+        content = lines["text"].str.strip_chars_start(_BLANKS + self._header.delimiter)
+        if quoted:
+            content = content.str.replace(rf'^(?:"\s*"|[\s{self._header.delimiter}])*$', "")
+        lines = lines.filter(content != "")
+        parts = lines.with_columns(parts=self._parts(pl.col("text"), quoted))
+        columns = self._columns(pl.col("parts"), quoted)
+        frame = parts.lazy().select(LINE, OFFSET, *columns).collect(engine="in-memory")
+        self._refuse_long_rows(frame)
+        frame = frame.drop(_BEYOND)
+        # Files joined end to end repeat their header.
+        headings = (pl.col(name) == self._header.headings[at] for name, at in self._places.items())
+        frame = frame.filter(~pl.all_horizontal(headings).fill_null(False))
+        return Cells(frame, self._origin, self._header.delimiter, ignored=self._ignored)
+
+    def finish(self) -> None:
+        if self._waiting is not None:
+            raise self._misquoted(self._waiting[LINE][0])
+
+    def _parts(self, text: pl.Expr, quoted: bool) -> pl.Expr:
+        mark = self._header.delimiter
+        return (
+            (mark + text).str.extract_all(_cell_pattern(mark)) if quoted else text.str.split(mark)
+        )
+
+    def _columns(self, parts: pl.Expr, quoted: bool) -> Iterator[pl.Expr]:
+        mark, width = self._header.delimiter, len(self._header.headings)
+        for column, at in self._places.items():
+            cell = parts.list.get(at, null_on_oob=True)
+            if quoted:
+                cell = cell.str.slice(1).str.strip_chars(_BLANKS)
+                inside = cell.str.slice(1).str.head(-1).str.replace_all('""', '"', literal=True)
+                cell = pl.when(cell.str.starts_with('"')).then(inside).otherwise(cell)
+            yield _blank_as_null(cell.str.strip_chars(_BLANKS)).alias(column)
+        yield (
+            parts.list.slice(width)
+            .list.join("")
+            .str.strip_chars(_BLANKS + mark + '"')
+            .alias(_BEYOND)
+        )
+
+    def _refuse_long_rows(self, frame: pl.DataFrame) -> None:
+        long = frame.filter(pl.col(_BEYOND) != "")
+        if long.height:
+            cause = f"{shown(long[_BEYOND][0])} is beyond the header's last column"
+            cure = f"put a cell that holds {self._header.delimiter!r} in quotation marks"
+            raise InputError(f"{self._origin}: line {long[LINE][0]}: {cause}; {cure}")
+
+    def _joined(self, lines: pl.DataFrame) -> pl.DataFrame:
+        """A quoted cell may hold line breaks. Its row takes the place of its first line."""
+        texts = lines["text"]
+        rows: dict[int, str | None] = {}
+        for start in (~texts.str.contains(self._whole_row)).arg_true():
+            if start in rows:
+                continue
+            text, end = texts[start], start + 1
+            while self._open_row.fullmatch(text) and end - start < _MAX_ROW_LINES:
+                if end == len(texts):
+                    self._waiting = lines.slice(start)
+                    break
+                text, end = text + texts[end], end + 1
+            if self._waiting is None and not re.match(self._whole_row, text):
+                raise self._misquoted(lines[LINE][start])
+            rows |= dict.fromkeys(range(start, end))
+            rows[start] = text if self._waiting is None else None
+        if not rows:
+            return lines
+        joined = texts.clone().scatter(list(rows), pl.Series(list(rows.values()), dtype=pl.String))
+        return lines.with_columns(joined).drop_nulls("text")
+
+    def _misquoted(self, line: int) -> InputError:
+        cause = "a quotation mark opens a cell but does not close it"
+        return InputError(f"{self._origin}: line {line}: {cause}; close it, and double any inside")

@@ -1,0 +1,1 @@
+"""Everything that is written: results, reports, the terminal, MQTT and event tables."""

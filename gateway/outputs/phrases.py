@@ -1,0 +1,57 @@
+"""Wording that the terminal and the reports share."""
+
+from collections.abc import Iterator
+
+from firmquote.replay.duty.formulas import margin_seconds
+from firmquote.replay.text import counted, milliseconds
+from firmquote.replay.verdicts import Dissemination, Verdict, WhatIf
+
+CAUSE_NAMES = {
+    "never_quoted_ns": "never quoted",
+    "purged_ns": "purged",
+    "exhausted_ns": "exhausted by a fill",
+    "too_wide_ns": "too wide",
+    "undersized_ns": "undersized",
+    "one_sided_ns": "one-sided",
+    "crossed_ns": "crossed",
+    "halt_purged_ns": "purged by a halt",
+    "disconnected_ns": "disconnected",
+}
+
+
+def bounds_text(verdict: Verdict) -> str:
+    low, high = verdict.percent_low, verdict.percent_high
+    return "" if low is None or high is None else f" ({low:f} to {high:f})"
+
+
+def margin_text(verdict: Verdict) -> str:
+    if verdict.covered is None or verdict.needed is None:
+        margin = margin_seconds(verdict)
+        return f"{abs(margin):,f} s {'short' if margin < 0 else 'to spare'}"
+    spare = verdict.covered - verdict.needed
+    unit = ("class", "classes") if verdict.role == "directed" else ("series", "series")
+    text = f"{counted(abs(spare), *unit)} {'short' if spare < 0 else 'to spare'}"
+    if verdict.classes_short:
+        text += f", but {counted(verdict.classes_short, *unit)} quoted and not covered"
+    return text
+
+
+def feed_figures(feed: Dissemination) -> Iterator[str]:
+    if feed.verdict == "not_checked":
+        yield f"{counted(feed.expected, 'update')} due"
+    elif feed.matched is None:
+        beside = "alone" if feed.captured == "feed_alone" else "beside a partial book"
+        yield f"{feed.observed:,} quotes sent, judged {beside}"
+    else:
+        due = counted(feed.expected, "update")
+        yield f"{due} due, {feed.observed:,} sent, {feed.matched:,} matched"
+    if feed.held_back_percent is not None:
+        yield f"{feed.held_back_percent}% of changes held back"
+    delays = {"median": feed.median_delay_ns, "p99": feed.p99_delay_ns, "max": feed.max_delay_ns}
+    if known := [f"{name} {milliseconds(ns)}" for name, ns in delays.items() if ns is not None]:
+        yield f"delay {', '.join(known)}"
+
+
+def what_if_cells(row: WhatIf) -> tuple[str, ...]:
+    counts = f"{row.messages:,}", f"{row.peak_messages:,}"
+    return f"{row.percent:f}", *counts, row.peak_second or "", f"{row.understated_seconds:,f}"

@@ -1,0 +1,150 @@
+"""What lies behind each verdict, added up from a day's stored tables."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from firmquote.configs.settings import Counting
+from firmquote.replay.duty.formulas import is_covered, shown_percent
+from firmquote.replay.duty.ledger import CAUSE_COLUMNS
+from firmquote.replay.text import rounded
+from firmquote.replay.verdicts import Verdict
+from ..phrases import CAUSE_NAMES
+from ..results.files import INELIGIBLE, INTRADAY, LEDGER
+from .chart import BIN_NS, Axis, Bin, Chart, chart
+
+WORST_CLASSES = 5
+_KEY = ("member", "role")
+_SET_ASIDE = ("excluded_ns", "exempt_ns")
+_TIMES = ("quoted_ns", "eligible_ns", *CAUSE_COLUMNS, *_SET_ASIDE)
+
+_Row = dict[str, Any]
+_ByVerdict = defaultdict[tuple[str, str], list[_Row]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loss:
+    cause: str
+    ns: int
+    percent: Decimal  # of the unquoted time
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorstClass:
+    underlying: str
+    series: int
+    uncovered: int
+    lost_ns: int
+    percent: Decimal
+    cause: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detail:
+    verdict: Verdict
+    chart: Chart
+    series: int
+    classes: int
+    classes_with_loss: int
+    lost_ns: int
+    excluded_ns: int
+    exempt_ns: int
+    losses: list[Loss]
+    worst: list[WorstClass]
+
+
+def details(
+    folder: Path, verdicts: Sequence[Verdict], counting: Counting | None
+) -> tuple[Axis, list[Detail]]:
+    """Under the older duty, the worst classes are those with the most uncovered series."""
+    classes = _classes(folder, counting).collect(engine="streaming").lazy()
+    lost = pl.col("lost_ns")
+    totals = classes.group_by(_KEY).agg(
+        pl.col(*_TIMES, "series", "lost_ns").sum(), classes=pl.len(), with_loss=(lost > 0).sum()
+    )
+    ranked = classes.filter(lost > 0).sort(
+        "uncovered", "lost_ns", "underlying", descending=[True, True, False]
+    )
+    ineligible = pl.scan_parquet(folder / INELIGIBLE, glob=False).group_by(_KEY)
+    intraday = pl.scan_parquet(folder / INTRADAY, glob=False).filter(pl.col("eligible_ns") > 0)
+    total_of, worst_of, aside_of, bins_of = map(
+        _by_verdict,
+        pl.collect_all(
+            [
+                totals,
+                ranked.filter(pl.int_range(pl.len()).over(_KEY) < WORST_CLASSES),
+                ineligible.agg(pl.col(_SET_ASIDE).cast(pl.Int128).sum()),
+                intraday.with_columns(pl.col("start").dt.epoch("ns")),
+            ]
+        ),
+    )
+    starts = [row["start"] for rows in bins_of.values() for row in rows] or [0]
+    axis = Axis(min(starts), (max(starts) - min(starts)) // BIN_NS + 1)
+
+    def detail(verdict: Verdict) -> Detail:
+        key = verdict.member, verdict.role
+        (total,) = total_of[key]
+        line = counting.covered_percent if counting else verdict.required_percent
+        bins = (Bin(row["start"], row["quoted_ns"], row["eligible_ns"]) for row in bins_of[key])
+        return Detail(
+            verdict=verdict,
+            chart=chart(bins, axis, line),
+            series=total["series"],
+            classes=total["classes"],
+            classes_with_loss=total["with_loss"],
+            lost_ns=total["lost_ns"],
+            excluded_ns=sum(row["excluded_ns"] for row in (total, *aside_of[key])),
+            exempt_ns=sum(row["exempt_ns"] for row in (total, *aside_of[key])),
+            losses=_losses(total),
+            worst=[_worst_class(row, line) for row in worst_of[key]],
+        )
+
+    return axis, [detail(verdict) for verdict in verdicts]
+
+
+def _classes(folder: Path, counting: Counting | None) -> pl.LazyFrame:
+    # A large member's total passes 2**63 nanoseconds.
+    ledger = pl.scan_parquet(folder / LEDGER, glob=False).cast(dict.fromkeys(_TIMES, pl.Int128))
+    quoted, eligible = pl.col("quoted_ns"), pl.col("eligible_ns")
+    uncovered = (~is_covered(counting)).sum() if counting else pl.lit(0)
+    return (
+        ledger.group_by(*_KEY, "underlying")
+        .agg(pl.col(_TIMES).sum(), series=pl.len(), uncovered=uncovered)
+        .with_columns(lost_ns=eligible - quoted)
+    )
+
+
+def _by_verdict(frame: pl.DataFrame) -> _ByVerdict:
+    rows: _ByVerdict = defaultdict(list)
+    for row in frame.iter_rows(named=True):
+        rows[row["member"], row["role"]].append(row)
+    return rows
+
+
+def _losses(row: _Row) -> list[Loss]:
+    return [
+        Loss(
+            cause=CAUSE_NAMES[name],
+            ns=row[name],
+            percent=rounded(Fraction(100 * row[name], row["lost_ns"]), 1),
+        )
+        for name in sorted(CAUSE_COLUMNS, key=lambda name: -row[name])
+        if row[name]
+    ]
+
+
+def _worst_class(row: _Row, line: Decimal) -> WorstClass:
+    return WorstClass(
+        underlying=row["underlying"],
+        series=row["series"],
+        uncovered=row["uncovered"],
+        lost_ns=row["lost_ns"],
+        percent=shown_percent(Fraction(100 * row["quoted_ns"], row["eligible_ns"]), line),
+        cause=_losses(row)[0].cause,
+    )

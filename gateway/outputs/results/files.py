@@ -1,0 +1,120 @@
+"""The files of one day's folder."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from decimal import Decimal
+from io import BytesIO
+from itertools import chain
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from firmquote.codecs.table.cells import spreadsheet_text
+from firmquote.codecs.table.encode import iso_time
+from firmquote.configs.errors import InputError
+from firmquote.replay.engine.day_pass import DayResult
+from firmquote.replay.verdicts import FORMAT, Day, Verdict
+from .manifest import Manifest
+
+VERDICTS, MANIFEST, FINDINGS = "verdicts.json", "manifest.json", "findings.csv"
+LEDGER, INELIGIBLE, DISSEMINATION = "ledger.parquet", "ineligible.parquet", "dissemination.csv"
+INTRADAY, REPORT = "intraday.parquet", "report.html"
+_ROW_GROUP = 1 << 17
+
+Stored = TypeVar("Stored", Day, Manifest)
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+def as_json(value: object) -> bytes:
+    """With every Decimal as a plain number, digit for digit."""
+    plain = with_raw_numbers(msgspec.to_builtins(value, builtin_types=[Decimal]))
+    return msgspec.json.format(msgspec.json.encode(plain)) + b"\n"
+
+
+def with_raw_numbers(value: Any) -> Any:
+    """msgspec alone would write a nanosecond as 1E-9."""
+    if isinstance(value, dict):
+        return {key: with_raw_numbers(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [with_raw_numbers(item) for item in value]
+    return msgspec.Raw(f"{value:f}".encode()) if isinstance(value, Decimal) else value
+
+
+def table_files(result: DayResult) -> dict[str, bytes]:
+    findings = result.findings.with_columns(iso_time(pl.col("time")).alias("time"))
+    return {
+        LEDGER: _parquet(result.ledger()),
+        INELIGIBLE: _parquet(result.ineligible()),
+        INTRADAY: _parquet([result.intraday]),
+        FINDINGS: _csv(findings),
+        DISSEMINATION: _csv(result.dissemination),
+    }
+
+
+def verdict_files(day: Day, manifest: Manifest) -> dict[str, bytes]:
+    rows = [msgspec.to_builtins(row, builtin_types=[Decimal]) for row in day.verdicts]
+    columns = {
+        field.name: [_cell(row.get(field.name)) for row in rows]
+        for field in msgspec.structs.fields(Verdict)
+        if field.required or any(field.name in row for row in rows)
+    }
+    verdicts = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String))
+    return {VERDICTS: as_json(day), "verdicts.csv": _csv(verdicts), MANIFEST: as_json(manifest)}
+
+
+def _cell(value: object) -> str | None:
+    return None if value is None else f"{value:f}" if isinstance(value, Decimal) else str(value)
+
+
+def _csv(frame: pl.DataFrame) -> bytes:
+    texts = [name for name, dtype in frame.schema.items() if dtype == pl.String]
+    safe = frame.with_columns(spreadsheet_text(pl.col(name)).alias(name) for name in texts)
+    return safe.write_csv().encode()
+
+
+def _parquet(parts: Iterable[pl.DataFrame]) -> bytes:
+    """Written as the parts come, in row groups of one size whatever theirs."""
+    rest, buffer = iter(parts), BytesIO()
+    first = next(rest)
+
+    def source(*_pushdowns: object) -> Iterator[pl.DataFrame]:
+        return (part.rechunk() for part in chain([first], rest))
+
+    register_io_source(source, schema=first.schema).sink_parquet(
+        buffer, row_group_size=_ROW_GROUP, metadata={"firmquote_format": str(FORMAT)}
+    )
+    return buffer.getvalue()
+
+
+def stored_dates(out: Path) -> list[date]:
+    folders = out.glob("[12][0-9][0-9][0-9]-[01][0-9]-[0-3][0-9]/" + MANIFEST)
+    return sorted(date.fromisoformat(path.parent.name) for path in folders)
+
+
+def no_results(out: Path) -> InputError:
+    return InputError(f"{out}: it holds no results; give the --out folder of a replay")
+
+
+def read_day(out: Path, day: date) -> Day:
+    return _read(out / str(day) / VERDICTS, Day)
+
+
+def read_manifest(out: Path, day: date) -> Manifest:
+    return _read(out / str(day) / MANIFEST, Manifest)
+
+
+def _read(path: Path, shape: type[Stored]) -> Stored:
+    try:
+        raw = path.read_bytes()
+        if (format := msgspec.json.decode(raw, type=_Versioned).format) > FORMAT:
+            raise InputError(f"{path}: format {format} is from a later release; upgrade firmquote")
+        return msgspec.json.Decoder(shape, float_hook=Decimal).decode(raw)
+    except (OSError, msgspec.DecodeError) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise InputError(f"{path}: cannot be read ({cause}); replay that day again") from None

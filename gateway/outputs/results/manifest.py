@@ -1,0 +1,84 @@
+"""What a result was made from: the product, the settings and the exact bytes of each input."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from datetime import date
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+from msgspec import Struct
+
+from firmquote.configs.errors import InputError
+from firmquote.replay.market.schedule import DirectedState
+from firmquote.replay.verdicts import FORMAT
+from ...inputs.captures.discover import Inputs
+from ...inputs.captures.formats import READERS
+
+_PIECE_BYTES = 1 << 20
+
+
+class Input(Struct, frozen=True, kw_only=True):
+    name: str
+    format: str
+    size: int
+    sha256: str
+
+
+class Manifest(Struct, frozen=True, kw_only=True):
+    format: int = FORMAT
+    product: str = "firmquote"
+    version: str
+    date: date
+    settings: dict[str, Any]
+    inputs: tuple[Input, ...]
+    assumptions: tuple[str, ...]
+    directed_before: dict[str, DirectedState]  # by member: what earlier days' captures last said
+    directed_after: dict[str, DirectedState]
+
+
+def input_files(inputs: Inputs) -> Iterator[tuple[str, str, Path]]:
+    """The name, format and path of each file that a replay reads."""
+    for name, path in sorted(inputs.references.items()):
+        yield name, "reference", path
+    for capture in inputs.captures:
+        yield capture.name, capture.format, capture.path
+
+
+def sha256(path: Path, abandoned: Event | None = None) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while (piece := file.read(_PIECE_BYTES)) and not (abandoned and abandoned.is_set()):
+            digest.update(piece)
+    return digest.hexdigest()
+
+
+class Fingerprints:
+    """Hashes the inputs, and makes sure that they are the bytes that the replay read."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._files = list(input_files(inputs))
+        self._stamps = [_stamp(path) for _, _, path in self._files]
+        self.abandoned = Event()
+
+    def take_others(self) -> dict[Path, tuple[int, str]]:
+        """Of the files that are not hashed as they are decoded."""
+        paths = [path for _, format, path in self._files if format not in READERS]
+        return {path: (path.stat().st_size, sha256(path, self.abandoned)) for path in paths}
+
+    def listed(self, digests: Mapping[Path, tuple[int, str]]) -> dict[Input, Path]:
+        return {
+            Input(name=name, format=format, size=digests[path][0], sha256=digests[path][1]): path
+            for name, format, path in self._files
+        }
+
+    def check_unchanged(self, *, growing: bool = False) -> None:
+        """With `growing`, a log or packet capture stands for as much of it as was read."""
+        for (_, format, path), stamp in zip(self._files, self._stamps, strict=True):
+            if not (growing and format in READERS) and _stamp(path) != stamp:
+                raise InputError(f"{path}: it changed during the replay; replay a finished copy")
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns

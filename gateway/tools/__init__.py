@@ -1,0 +1,1 @@
+"""The work of the commands that inspect captures, read results or simulate sessions."""

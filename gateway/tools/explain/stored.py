@@ -1,0 +1,85 @@
+"""Finding what to explain in a results folder."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+from rich.console import RenderableType
+
+from firmquote.codecs.symbols import padded_osi
+from firmquote.configs.errors import InputError, UsageError, suggestion
+from firmquote.replay.engine.passes import Scope
+from firmquote.replay.text import some_of
+from ...drivers.batch.replayer import Progress, Replayer
+from ...logs import printable
+from ...outputs.results.files import INELIGIBLE, LEDGER, read_day, read_manifest, stored_dates
+from ...outputs.results.origin import Origins, stored_settings
+from ...outputs.terminal import remarks
+from .member import explain_role
+from .series import explain_series
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    out: Path
+    date: date
+    member: str
+
+
+def of_member(question: Question) -> Iterator[RenderableType]:
+    ledger, day = _ledger(question), read_day(question.out, question.date)
+    settings = stored_settings(read_manifest(question.out, question.date))
+    verdicts = [row for row in day.verdicts if row.member == question.member]
+    if not verdicts:
+        yield f"{printable(question.member)} has no eligible time: all of it is exempt or excluded."
+    for verdict in verdicts:
+        yield from explain_role(verdict, ledger.filter(role=verdict.role), settings)
+    yield from remarks(day)
+
+
+def of_series(
+    question: Question, series: str, session: Path | None, progress: Progress, *, every_quote: bool
+) -> list[RenderableType]:
+    symbol = pl.select(padded_osi(pl.lit(series))).item()
+    if symbol is None:
+        raise UsageError(f"--series: {series!r} is no OSI symbol; write it as XYZ180720C00050000")
+    rows = _ledger(question).filter(series=symbol).sort("role")
+    if not len(rows):
+        raise UsageError(
+            f"--series: {question.member} has no time in {symbol} on {question.date}; "
+            "name a listed series that opened, in a class where the member is assigned"
+        )
+    manifest = read_manifest(question.out, question.date)
+    replay = Replayer(
+        Origins(question.out, session).inputs(manifest), stored_settings(manifest), progress
+    )
+    scope = Scope(
+        stored_directed=lambda _after, _before: manifest.directed_before,
+        dates={question.date},
+        traced=(question.member, symbol),
+    )
+    (result,) = replay.results(scope)
+    parts = explain_series(result.trace, rows, result.market, every_quote=every_quote)
+    return [*parts, *remarks(read_day(question.out, question.date))]
+
+
+def _ledger(question: Question) -> pl.DataFrame:
+    dates = stored_dates(question.out)
+    if question.date not in dates:
+        cure = f"it has {some_of([str(day) for day in dates])}" if dates else "replay into it first"
+        raise InputError(f"{question.out}: no result for {question.date}; {cure}")
+    folder = question.out / str(question.date)
+    try:
+        whole = pl.scan_parquet(
+            [folder / LEDGER, folder / INELIGIBLE], glob=False, hive_partitioning=False
+        )
+        own = whole.filter(member=question.member).collect()
+    except pl.exceptions.PolarsError:
+        raise InputError(f"{folder}: its ledger cannot be read; replay that day again") from None
+    if not len(own):
+        members = whole.select(pl.col("member").unique()).collect().to_series()
+        cure = suggestion(question.member, members) if len(members) else "no member is judged"
+        raise UsageError(f"--member: {question.member!r} is not judged on {question.date}; {cure}")
+    return own

@@ -1,0 +1,47 @@
+"""The book's findings. Every one is counted, and the first few of each kind are kept."""
+
+from enum import IntEnum
+
+from firmquote.codecs.jit import Record, inner, layout
+from .state import BookState
+
+
+class Breach(IntEnum):
+    TOO_WIDE = 0  # these four are in the order of their Standing
+    UNDERSIZED = 1
+    ONE_SIDED = 2
+    CROSSED = 3
+    OVERFILL = 4
+    UNASSIGNED = 5
+
+
+BREACH = layout(
+    time="i8",
+    offset="i8",
+    sequence="i8",  # in a group of classes, the event's place in the whole day
+    price=("i8", 2),
+    size=("i8", 2),
+    limit="i8",  # the width, size or time that the event was held to
+    series="i4",
+    badge="i4",
+    source="i4",
+)
+
+
+@inner
+def note(book: BookState, kind: int, event: Record, series: int, limit: int) -> Record:
+    log = book.log
+    spare = log.findings.shape[1] - 1  # the last row takes those that are only counted
+    finding = log.findings[kind, min(log.counts[kind], spare)]
+    log.counts[kind] += 1
+    finding.time, finding.source, finding.offset = event.time, event.source, event.offset
+    finding.series, finding.badge, finding.limit = series, event.badge, limit
+    finding.sequence = event.sequence
+    show(finding, event)
+    return finding
+
+
+@inner
+def show(finding: Record, quote: Record) -> None:
+    for side in range(2):
+        finding.price[side], finding.size[side] = quote.price[side], quote.size[side]

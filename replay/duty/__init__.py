@@ -1,0 +1,1 @@
+"""The quoting duty: the ledger, its formulas, the month, projections and alerts."""

@@ -1,0 +1,84 @@
+"""Each member's time so far, and the time still ahead of it, without settling any account."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmquote.codecs.events import SECOND
+from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel
+from firmquote.configs.settings import Role
+from ..book.state import BIN, COUNTING, ELIGIBLE, ROLES, SPECIALIST_ROLE, BookState, Halt, Standing
+from ..market.market import Market
+
+
+class TimeLeft(NamedTuple):
+    """Nanoseconds, added up over series."""
+
+    eligible: int
+    quoted: int
+    ahead: int  # the most that can still be eligible
+    ahead_trading: int  # the part of that in series that are not halted
+    ahead_quoted: int  # the part of that in series that are quoted now
+    unquoted: int  # not a time: how many series are eligible and not quoted at this moment
+
+
+_MEASURES = len(TimeLeft._fields)
+
+
+def time_left_by_role(
+    book: BookState, market: Market, now: int
+) -> dict[tuple[str, Role], TimeLeft]:
+    changes = book.ledger.intraday
+    # Totals can pass 2**63, so the kernel keeps whole seconds apart from the rest.
+    totals = np.zeros((*changes.shape[:2], _MEASURES, 2), np.int64)
+    _project(book, now, np.zeros((1, _MEASURES), np.int64), totals)
+    settled = (
+        np.cumsum(changes["running"], axis=-1).sum(axis=-1),
+        changes["adjustment"].sum(axis=-1),
+    )
+    found = {}
+    for member, role in np.argwhere(
+        totals.any(axis=(2, 3)) | changes["adjustment"].any(axis=(2, 3)) | settled[0].any(axis=2)
+    ):
+        values = [whole * SECOND + rest for whole, rest in totals[member, role].tolist()]
+        for measure in (ELIGIBLE, COUNTING):
+            bins, rest = (int(part[member, role, measure]) for part in settled)
+            values[measure] += bins * BIN + rest
+        if values[0] or values[2]:
+            found[market.members.names[member], ROLES[role]] = TimeLeft(*values)
+    return dict(sorted(found.items()))
+
+
+def unsettled(book: BookState, now: int) -> Rows:
+    """By account, the fields of a Prospect, less the time that is already in the ledger."""
+    rows = np.zeros((len(book.ledger.accounts), _MEASURES), np.int64)
+    _project(book, now, rows, np.zeros((*book.ledger.intraday.shape[:2], _MEASURES, 2), np.int64))
+    return rows
+
+
+@inner
+def _look(book: BookState, account: Record, now: int, row: Rows) -> None:
+    series = book.series[account.series]
+    status, closes = series.status, book.classes[series.option_class].closes
+    eligible = account.running and account.standing <= Standing.QUOTED
+    quoted = eligible and account.standing == Standing.QUOTED
+    is_over = status.retired or (status.has_opened and not status.is_open and not status.halt)
+    ahead = closes - (now if status.is_open else max(now, book.rules.opens))
+    ahead = 0 if is_over or account.exempt[account.role] else max(ahead, 0)
+    trading = ahead if status.halt == Halt.NONE else 0
+    passed = max(now - account.since, 0)
+    row[0], row[1], row[2], row[3] = passed * eligible, passed * quoted, ahead, trading
+    row[4], row[5] = trading if account.counting else 0, eligible and not quoted
+
+
+@kernel
+def _project(state: BookState, now: int, rows: Rows, totals: Rows) -> None:
+    """`rows` has one for each account, or just one if only the totals are wanted."""
+    book = by_reference(state)
+    for number in range(1, len(book.ledger.accounts)):
+        account, row = book.ledger.accounts[number], rows[min(number, len(rows) - 1)]
+        _look(book, account, now, row)
+        total = totals[account.member, SPECIALIST_ROLE if account.is_specialist else account.role]
+        for measure in range(_MEASURES):
+            total[measure, 0] += row[measure] // SECOND
+            total[measure, 1] += row[measure] % SECOND

@@ -1,0 +1,100 @@
+"""Whether a day's pass assumed anything that its events went on to disprove."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from firmquote.codecs.events import Kind
+from firmquote.codecs.symbols import root_of
+from ..book.state import BookState, LastWord
+from ..evidence.doubt import Doubts
+from ..evidence.statistics import CaptureStatistics
+from ..market.market import Market
+from .assumptions import Assumptions
+
+
+def revised_assumptions(
+    used: Assumptions, market: Market, book: BookState, captured: CaptureStatistics, doubts: Doubts
+) -> Assumptions | None:
+    """None if the pass stands."""
+    settings = market.settings
+    has_book = captured.count(Kind.QUOTE, Kind.ORDER) > 0
+    has_feed = captured.count(Kind.DISSEMINATED, Kind.FEED_HEARTBEAT) > 0
+    has_feed &= settings.mitigation_percent is not None
+    listed = with_listings(used, market, captured)
+    if listed.classes_of_roots != used.classes_of_roots:
+        # What was said of a class may have missed its series, so nothing else can be trusted.
+        return Assumptions(
+            has_book=has_book, has_feed=has_feed, classes_of_roots=listed.classes_of_roots
+        )
+    if used.runs_late is not None:
+        return None
+
+    judges_time = has_book or bool(market.roles)
+    seen = replace(
+        listed,
+        has_book=has_book,
+        has_feed=has_feed,
+        open_assumed=judges_time and not book.cursor.saw_opening,
+        doubts=doubts.spells({member for member, _ in (*market.roles, *listed.roots_quoted)}),
+    )
+    if not has_feed:
+        seen = replace(seen, has_book=used.has_book)
+    overran = (
+        judges_time and not book.rules.closes_known and _ran_past_schedule(market, book, captured)
+    )
+    if seen == replace(used, open_assumed=bool(book.rules.open_assumed)) and not overran:
+        return None
+    return replace(seen, runs_late=_running_late(book))
+
+
+def settled_assumptions(used: Assumptions, book: BookState) -> Assumptions:
+    """After a pass that stands, the facts that leave nothing to a guess."""
+    late = _running_late(book) if used.runs_late is None else used.runs_late
+    return replace(used, open_assumed=bool(book.rules.open_assumed), runs_late=late)
+
+
+def with_listings(used: Assumptions, market: Market, captured: CaptureStatistics) -> Assumptions:
+    """`used`, with the series, classes and assignments that the captures have shown so far."""
+    quoted = frozenset((market.member_of(badge), root) for badge, root in captured.roots_quoted())
+    return replace(
+        used,
+        classes_of_roots=_classes_of_roots(market, captured),
+        more_series=_more_series(market, captured) if market.roles or quoted else frozenset(),
+        roots_quoted=quoted,
+    )
+
+
+def _running_late(book: BookState) -> frozenset[int]:
+    return frozenset(
+        np.flatnonzero(book.series["status"]["last_word"] != LastWord.NOTHING).tolist()
+    )
+
+
+def _classes_of_roots(market: Market, captured: CaptureStatistics) -> dict[str, str]:
+    """What the captures say that the reference files do not, and that a root does not imply."""
+    numbers = np.flatnonzero(captured.series["underlying"])
+    said = pl.DataFrame(
+        {"series": market.catalog.symbols(numbers), "name": captured.series["underlying"][numbers]}
+    )
+    pairs = said.select(root_of(pl.col("series")), "name").unique().iter_rows()
+    named = sorted((root, market.catalog.name(name).strip().upper()) for root, name in pairs)
+    return {
+        root: underlying
+        for root, underlying in named
+        if root not in market.setup.stated_roots and not market.implies(root, underlying)
+    }
+
+
+def _more_series(market: Market, captured: CaptureStatistics) -> frozenset[int]:
+    field = "seen" if market.reference.series is None else "listed"
+    return frozenset(captured.series_beyond(market.setup.given_series["number"], field).tolist())
+
+
+def _ran_past_schedule(market: Market, book: BookState, captured: CaptureStatistics) -> bool:
+    """Whether a series that no captured close ends was left open through events after its time."""
+    known, status = captured.series_of(market), book.series["status"]
+    closes = book.classes["closes"][book.series["option_class"][known]]
+    left_open = status["is_open"][known] | status["close_assumed"][known]
+    return bool((left_open & (closes <= captured.last)).any())

@@ -1,0 +1,1 @@
+"""What the captures hold and what they lack, and the doubt that follows."""

@@ -1,0 +1,1 @@
+"""What exists on a trade date: reference data, series, assignments and the schedule."""

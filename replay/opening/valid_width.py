@@ -1,0 +1,32 @@
+"""Rule 1017: what stood in the book when each series first opened."""
+
+from firmquote.codecs.events import BID, NONE
+from firmquote.codecs.jit import Record, inner
+from firmquote.codecs.jit.hash_table import MISSING, find
+from ..book.legality import judge
+from ..book.state import AS_SPECIALIST, MULTIPLIER_UNIT, BookState, Standing
+
+
+@inner
+def note_opening(book: BookState, number: int, event: Record) -> None:
+    series, opening = book.series[number], book.log.openings[number]
+    opening.time, opening.source, opening.offset = event.time, event.source, event.offset
+    opening.underlying_opened = book.classes[series.option_class].underlying_opened
+    opening.by_name = event.series != NONE
+    at = series.first_quote
+    while at != NONE:
+        quote = book.quotes[at]
+        place = find(book.ledger.places, book.names[quote.badge].member, series.option_class)
+        if place != MISSING and is_valid_width(book, series, quote, opening.multiplier):
+            opening.specialists += place & AS_SPECIALIST
+            opening.others += 1 - (place & AS_SPECIALIST)
+        at = quote.next_in_series
+
+
+@inner
+def is_valid_width(book: BookState, series: Record, quote: Record, multiplier: int) -> bool:
+    row = 0
+    while quote.price[BID] >= book.valid_widths[row].bid_below:
+        row += 1
+    width = book.valid_widths[row].width // MULTIPLIER_UNIT * multiplier
+    return judge(book, series, quote, width) == Standing.QUOTED

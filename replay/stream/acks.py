@@ -1,0 +1,132 @@
+"""The exchange's answers: a rejection unmakes a quote, and a confirmed cancel is no new purge."""
+
+from firmquote.codecs.events import NONE, SET_BITS, Flag, Flaw, Kind, message_end
+from firmquote.codecs.jit import Record, inner
+from firmquote.codecs.jit.hash_table import MISSING, find, forget, store
+from .window import Window, event_at, same_day
+
+_QUOTE, _CANCEL = 0, 1  # the low bit of an entry in `named`; the rest is the position plus one
+
+
+@inner
+def _entry(position: int, head: Record) -> int:
+    return 2 * (position + 1) + (_CANCEL if head.kind == Kind.PURGE else _QUOTE)
+
+
+@inner
+def _owners(connection: int, badge: int) -> tuple[int, int, int]:
+    """Each connection and each badge counts its own QuoteIDs."""
+    return connection << 32 | badge, badge, connection << 32
+
+
+@inner
+def is_ack(event: Record) -> bool:
+    is_report = event.kind == Kind.PURGE and event.flags & Flag.ACK != 0
+    return bool(event.kind == Kind.REJECTION or is_report)
+
+
+@inner
+def note_request(window: Window, position: int, head: Record) -> None:
+    """Note a member's quote or cancel message. Few are ever rejected, so indexing can wait."""
+    connection = window.connections[head.connection]
+    if not same_day(connection.quoted_at, head.time):
+        connection.began = position
+    connection.quoted_at = head.time
+    window.cursor.unindexed += 1
+    if head.kind == Kind.PURGE:
+        _index_requests(window)
+
+
+@inner
+def _index_requests(window: Window) -> None:
+    cursor = window.cursor
+    for position in range(max(cursor.indexed, cursor.settled), cursor.end):
+        head = event_at(window, position)
+        if head.flags & Flag.REQUEST and not head.flags & Flag.CONTINUES:
+            for owner in _owners(head.connection, head.badge):
+                store(window.named, owner, head.reference, _entry(position, head))
+    cursor.indexed, cursor.unindexed = cursor.end, 0
+
+
+@inner
+def release(window: Window, position: int, head: Record) -> None:
+    """Forget a message that leaves the window. A cancel waits on for its answer."""
+    if position >= window.cursor.indexed:
+        window.cursor.unindexed -= 1
+        return
+    if head.kind == Kind.PURGE and head.reference != NONE and not head.flags & Flag.ACKED:
+        return
+    for owner in _owners(head.connection, head.badge):
+        if find(window.named, owner, head.reference) // 2 == position + 1:
+            forget(window.named, owner, head.reference)
+
+
+@inner
+def apply_ack(window: Window, ack: Record, last_chance: bool) -> None:
+    """An answer can come just before its message, from another file, so it is tried twice."""
+    if ack.flags & Flag.BY_NUMBER:
+        _reject_by_number(window, ack, last_chance)
+        return
+    _index_requests(window)
+    both, badge, connection = _owners(window.connections[ack.connection].peer, ack.badge)
+    entry = find(window.named, both, ack.reference)
+    if entry == MISSING and ack.flags & Flag.ANY_BADGE:
+        entry = find(window.named, connection, ack.reference)
+    if entry == MISSING:  # a drop copy answers on a connection of its own
+        entry = find(window.named, badge, ack.reference)
+    position = entry // 2 - 1
+    in_reach = position >= window.cursor.settled
+    if ack.kind == Kind.PURGE:
+        member = window.connections[window.connections[ack.connection].peer]
+        is_current = in_reach or (position >= member.began and same_day(member.quoted_at, ack.time))
+        if entry % 2 == _CANCEL and is_current and (ack.reference != NONE or not last_chance):
+            ack.kind = Kind.HEARTBEAT
+            if in_reach:
+                _note_acked(window, position)
+    elif in_reach and _reject(window, position, ack):
+        ack.kind = Kind.HEARTBEAT
+    elif last_chance:
+        ack.kind, ack.condition = Kind.DAMAGE, Flaw.LATE_REJECTION
+
+
+@inner
+def _reject_by_number(window: Window, ack: Record, last_chance: bool) -> None:
+    cursor, member = window.cursor, window.connections[ack.connection].peer
+    for position in range(cursor.end - 1, cursor.settled - 1, -1):
+        head = event_at(window, position)
+        is_named = head.connection == member and head.sequence == ack.reference and head.span > 0
+        if is_named and not head.flags & Flag.CONTINUES:
+            if not head.flags & Flag.REQUEST or _reject(window, position, ack):
+                ack.kind = Kind.HEARTBEAT
+                return
+            break
+    if last_chance:  # `condition` holds the type of the rejected message, if it is stated
+        ack.kind = Kind.DAMAGE if ack.condition else Kind.HEARTBEAT
+        ack.condition = Flaw.LATE_REJECTION
+
+
+@inner
+def _note_acked(window: Window, position: int) -> None:
+    cancel = event_at(window, position)
+    cancel.flags |= Flag.ACKED
+    if cancel.reference == NONE:  # with no name to go by, only the first answer is its own
+        release(window, position, cancel)
+
+
+@inner
+def _reject(window: Window, position: int, ack: Record) -> bool:
+    cursor = window.cursor
+    if abs(ack.time - event_at(window, position).time) > cursor.rejection_ns:
+        return False
+    # An answer that names no set means the entry of that name in any set.
+    compared = -1 if ack.entry & SET_BITS else ~SET_BITS
+    start, found = position - cursor.first, False
+    for at in range(start, message_end(window.events, start, cursor.end - cursor.first)):
+        event = window.events[at]
+        if ack.entry == NONE or (event.entry ^ ack.entry) & compared == 0:
+            found = True
+            if event.kind == Kind.QUOTE:
+                event.kind = Kind.REJECTED
+            elif event.kind != Kind.REJECTED:  # a cancel, or an entry that we could not read either
+                event.kind = Kind.HEARTBEAT
+    return found

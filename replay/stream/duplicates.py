@@ -1,0 +1,70 @@
+"""Telling a second copy of something from a second thing."""
+
+from firmquote.codecs.events import NONE, UNSEQUENCED, Flag, Kind
+from firmquote.codecs.jit import Record, Rows, inner
+from firmquote.codecs.jit.hash_table import MISSING, find, forget, mixed, store
+from .window import Window, event_at
+
+
+@inner
+def contradicts_first_copy(window: Window, message: Rows) -> bool:
+    """Whether a message's number was taken by another message, and not by a copy of this one."""
+    head = message[0]
+    if head.flags & (Flag.RESENT | Flag.FEED):
+        return False
+    cursor, connection = window.cursor, window.connections[head.connection]
+    # Copies come in order, so the first place to look is just after the last one.
+    resume = max(connection.last_copy, cursor.settled)
+    taken = False
+    for step in range(cursor.end - cursor.settled):
+        position = resume + step if resume + step < cursor.end else cursor.end - 1 - step
+        first = event_at(window, position)
+        if first.connection != head.connection or first.sequence != head.sequence:
+            continue
+        if first.span != UNSEQUENCED and not first.flags & Flag.CONTINUES:
+            if first.flags & Flag.RESENT or _is_copy(window, position, message):
+                connection.last_copy = position
+                return False
+            taken = True
+    return taken
+
+
+@inner
+def _is_copy(window: Window, position: int, message: Rows) -> bool:
+    """The digest is short, so the prices and sizes are compared too."""
+    if event_at(window, position).digest != message[0].digest:
+        return False
+    for at in range(min(len(message), window.cursor.end - position)):
+        first, again = event_at(window, position + at), message[at]
+        # Only a quote message's later events are sure to have stayed in a row.
+        if again.kind == Kind.QUOTE or (at == 0 and again.kind in (Kind.FILL, Kind.ORDER)):
+            for side in range(2):
+                if first.price[side] != again.price[side] or first.size[side] != again.size[side]:
+                    return False
+    return True
+
+
+@inner
+def _trade_key(fill: Record) -> int:
+    key = mixed(mixed(fill.entry, fill.reference), fill.badge * 2 + fill.side)
+    return mixed(mixed(key, fill.price[fill.side]), fill.size[fill.side])
+
+
+@inner
+def drop_repeated_fill(window: Window, position: int) -> None:
+    """One execution may be reported on a drop copy too, or again under a new number."""
+    fill = event_at(window, position)
+    if fill.entry == NONE:
+        return
+    first = find(window.named, -fill.series, _trade_key(fill))
+    if first == MISSING:
+        store(window.named, -fill.series, _trade_key(fill), position + 1)
+    elif fill.flags & Flag.REPEATED or event_at(window, first - 1).connection != fill.connection:
+        fill.kind = Kind.HEARTBEAT
+
+
+@inner
+def release_fill(window: Window, position: int) -> None:
+    fill = event_at(window, position)
+    if find(window.named, -fill.series, _trade_key(fill)) == position + 1:
+        forget(window.named, -fill.series, _trade_key(fill))

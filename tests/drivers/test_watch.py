@@ -1,0 +1,178 @@
+"""Following captures as they grow. The tests wait for outcomes, and time nothing."""
+
+import shutil
+import subprocess
+import sys
+from decimal import Decimal
+from itertools import count
+from pathlib import Path
+
+import pytest
+from support.writing import CALL, DATE, OTHER_SERIES, PUT, Log, block, ns, short_quote, write_pcap
+
+from firmquote.gateway import replay
+from firmquote.gateway.drivers.watch.loop import _caught_up
+from firmquote.gateway.drivers.watch.tracker import Watched
+from firmquote.replay.duty.alerts import Alerts, Projection
+
+OPEN, HOUR, CLOSE, SECOND = -1800, 3600, 6 * 3600, 10**9
+WALL = count(0, SECOND)
+CASES = Path(__file__).parents[1] / "cases"
+
+
+class Growing(Log):
+    def __init__(self, path, member="MM"):
+        super().__init__(member)
+        self.path = path
+        self.sent(OPEN - 60, "35=A").received(OPEN - 60, "35=A")
+
+    def flush(self, keep=0):
+        """Append all but the last `keep` bytes."""
+        data = b"".join(self.messages)
+        with self.path.open("ab") as file:
+            file.write(data[: len(data) - keep])
+        self.messages = [data[len(data) - keep :]]
+        return self
+
+
+@pytest.fixture
+def session(tmp_path):
+    folder = tmp_path / "session"
+    folder.mkdir()
+    (folder / "series.csv").write_text(f"series\n{CALL}\n")
+    (folder / "assignments.csv").write_text("member,underlying,role\nMM,XYZ,MM\nQUIET,XYZ,MM\n")
+    return folder
+
+
+def tracking(session, **options):
+    return _caught_up(Watched(path=session, out=session.parent / "out", **options), None)
+
+
+def look(tracker, seconds):
+    tracker.rescan()
+    for _ in range(2):
+        tracker.poll(next(WALL), ns(seconds))
+    return {row.member: row for row in tracker.live.projections(ns(seconds))}
+
+
+def figures(row):
+    return (
+        row.state,
+        *map(str, (row.percent, row.projected_percent, row.best_percent)),
+        row.out_of_reach_seconds,
+    )
+
+
+def test_a_firm_that_stops_quoting_is_seen_to_fall_in_silence(session):
+    log = Growing(session / "log").quote(OPEN).flush()
+    Growing(session / "quiet", "QUIET").quote(OPEN).flush()
+    tracker = tracking(session)
+    assert figures(look(tracker, 0)["MM"]) == ("on_track", "100.00", "100.00", "100.00", None)
+    log.sent(0, "35=Z|298=4").flush()
+    assert figures(look(tracker, 1800)["MM"]) == ("at_risk", "50.00", "7.69", "92.31", 9360 - 1800)
+    assert look(tracker, 9360)["MM"].state == "at_risk"
+    late = look(tracker, 9361)
+    assert (late["MM"].state, late["QUIET"].state) == ("unreachable", "on_track")
+    assert look(tracker, OPEN + 14_040)["QUIET"].state == "secured"
+
+
+@pytest.mark.parametrize("rotation", ["rename", "copy and truncate"])
+def test_half_written_messages_rotation_and_new_files(session, rotation):
+    log = Growing(session / "log").quote(OPEN).sent(0, "35=Z|298=4").flush(keep=20)
+    tracker = tracking(session)
+    assert look(tracker, 0)["MM"].state == "on_track"
+    log.flush()
+    assert look(tracker, 0)["MM"].state == "at_risk"
+    if rotation == "rename":
+        log.path.rename(session / "log.1")
+    else:
+        shutil.copy(log.path, session / "log.1")
+        log.path.write_bytes(b"")
+    log.quote(600).flush()
+    write_pcap(session / "feed", [block(600, 1, short_quote(1, 1, 2, 1))])
+    running = look(tracker, 1200)["MM"]
+    assert (running.quoted_seconds, running.state, tracker.stale) == (2400, "on_track", False)
+    assert look(tracking(session), 1200)["MM"] == running, "a restart catches up"
+
+
+def test_what_comes_too_late_makes_the_tracker_stale(session):
+    log = Growing(session / "log").quote(OPEN).flush()
+    tracker = tracking(session)
+    log.received(OPEN + 1, "35=b|117=Q|297=5").flush()
+    assert look(tracker, 0)["MM"].percent == 100 and tracker.stale
+    assert look(tracking(session), 0)["MM"].percent == 0
+
+
+def test_a_day_with_no_reference_files_and_a_late_opening(tmp_path):
+    log = Growing(tmp_path / "log").quote(OPEN).received(0, "35=f|55=XYZ|326=17")
+    log.sent(600, f"35=S|{OTHER_SERIES}|132=1|133=2|134=1|135=1").flush()
+    row = look(tracking(tmp_path), 1200)["MM"]
+    assert (row.quoted_seconds, row.eligible_seconds) == (1800, 2400)
+
+
+def test_the_older_duty_counts_series(session):
+    (session / "series.csv").write_text(f"series\n{CALL}\n{PUT}\n")
+    Growing(session / "log").quote(OPEN).flush()
+    tracker = tracking(session, rulebook="phlx-1014")
+    assert figures(look(tracker, 0)["MM"])[:4] == ("at_risk", "50.00", "50.00", "100.00")
+    assert look(tracker, 541)["MM"].state == "unreachable"
+
+
+def test_alerts_do_not_flap():
+    def projection(seconds, state):
+        numbers = dict.fromkeys(Projection.__struct_fields__[3:-1], Decimal(1))
+        return Projection(
+            member="MM", role="directed", time_ns=int(seconds * SECOND), state=state, **numbers
+        )
+
+    def states():
+        yield from [(0, "on_track"), (1, "at_risk"), (1.1, "on_track")]
+        for second in range(2, 60):
+            yield from ((second + part, ["at_risk", "on_track"][second % 2]) for part in (0, 0.5))
+        yield from [(70, "on_track"), (80, "at_risk"), (81, "at_risk"), (90, "unreachable")]
+
+    alerts = Alerts()
+    told = [
+        (time, alert.alert)
+        for time, state in states()
+        for alert in alerts.update([projection(time, state)])
+    ]
+    assert told == [(2.5, "at_risk"), (70, "recovered"), (81, "at_risk"), (90, "unreachable")]
+
+
+def test_watch_alerts_and_then_writes_what_a_replay_does(session, tmp_path):
+    log = Growing(session / "log").quote(OPEN).flush()
+    Growing(session / "quiet", "QUIET").sent(OPEN, "35=5").flush()
+    command = [
+        Path(sys.executable).with_name("firmquote"),
+        "watch",
+        session,
+        "--out",
+        tmp_path / "live",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as watch:
+        try:
+            for message, awaited in (
+                (lambda: log.sent(0, "35=Z|298=4"), "at_risk: MM"),
+                (lambda: log.quote(60), "recovered: MM"),
+                (lambda: log.sent(5 * HOUR, "35=0"), "secured: MM"),
+            ):
+                message().flush()
+                assert any(awaited in line for line in watch.stdout)
+            log.sent(CLOSE + 60, "35=5").received(CLOSE + 60, "35=5").flush()
+            assert "pass" in watch.communicate(timeout=200)[0]
+        finally:
+            watch.kill()
+    assert watch.returncode == 1, "QUIET never quoted"
+    replay(session, out=tmp_path / "batch")
+    for file in (tmp_path / "batch" / DATE).iterdir():
+        assert (tmp_path / "live" / DATE / file.name).read_bytes() == file.read_bytes()
+
+
+def test_a_finished_session_is_judged_at_once(firmquote, tmp_path):
+    ran = firmquote("watch", CASES / "directed" / "session", "--out", tmp_path, timeout=200)
+    assert ran.returncode == 1 and sorted(day.name for day in tmp_path.glob("2*")) == [
+        DATE,
+        "2018-06-15",
+    ]
+    assert firmquote("watch", tmp_path / "nowhere", "--out", tmp_path).returncode == 2

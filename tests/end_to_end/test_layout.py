@@ -1,0 +1,87 @@
+"""The shape of the project, and that it installs."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from firmquote.codecs.jit import decorators
+
+ROOT = Path(__file__).parents[2]
+LAYERS = ["gateway", "replay", "codecs", "configs"]
+SOURCES = [path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
+
+
+@pytest.fixture
+def compiled_kernels():
+    """Nothing here waits for the checkout's kernels."""
+
+
+def imports(source):
+    for node in ast.walk(ast.parse((ROOT / source).read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            package = source.parts[: len(source.parts) - node.level] if node.level else ()
+            first = (*package, *(node.module or "").split("."))[0]
+            yield f"firmquote.{first}" if node.level else first
+
+
+def test_imports_run_one_way():
+    for source in SOURCES:
+        above = LAYERS[: LAYERS.index(source.parts[0])]
+        assert not {"firmquote", *(f"firmquote.{layer}" for layer in above)} & set(
+            imports(source)
+        ), source
+
+
+def test_the_engine_has_no_files_clock_or_log():
+    worldly = {"asyncio", "io", "logging", "os", "pathlib", "socket", "structlog", "time"}
+    for source in SOURCES:
+        if source.parts[0] == "replay":
+            assert not worldly & set(imports(source)), source
+
+
+def test_every_package_is_listed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    assert set(listed) == {".".join(("firmquote", *source.parent.parts)) for source in SOURCES}
+    assert not (ROOT / "codecs" / "__init__.py").exists(), "it would shadow the standard module"
+
+
+def test_the_cache_key_follows_what_a_kernel_imports(tmp_path):
+    keys = []
+    for copy, edit in (("same", ""), ("also", ""), ("edited", "SECOND = 1\n")):
+        for layer in LAYERS:
+            shutil.copytree(ROOT / layer, tmp_path / copy / layer)
+        with (tmp_path / copy / "codecs" / "events.py").open("a") as file:
+            file.write(edit)
+        keys.append(decorators.source_digest(tmp_path / copy / "replay" / "book" / "dispatch.py"))
+    assert keys[0] == keys[1] != keys[2]
+
+
+def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
+    for layer in LAYERS:
+        shutil.copytree(ROOT / layer, tmp_path / "source" / layer)
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, tmp_path / "source")
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", "site"]
+    subprocess.run([*pip, "./source"], cwd=tmp_path, check=True, capture_output=True)
+    # -S keeps the checkout's editable install out of reach.
+    libraries = [str(tmp_path / "site"), *(path for path in sys.path if path.endswith("-packages"))]
+    # The one test of a user's first run: an empty cache, and no bounds checks.
+    first_run = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    del first_run["NUMBA_BOUNDSCHECK"]
+    ran = subprocess.run(
+        [sys.executable, "-S", "site/bin/firmquote", "demo"],
+        cwd=tmp_path,
+        env=first_run | {"PYTHONPATH": os.pathsep.join(libraries)},
+        capture_output=True,
+        text=True,
+    )
+    assert ran.returncode == 0, ran.stderr
+    assert (tmp_path / "firmquote-demo" / "2018-06-14" / "verdicts.json").is_file()

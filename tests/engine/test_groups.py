@@ -1,0 +1,99 @@
+"""A day cut into groups of classes stores the bytes that one process stores."""
+
+import pickle
+from contextlib import contextmanager
+from pathlib import Path
+from random import Random
+
+import pytest
+from model.fix_logs import write_fix_logs
+from model.random_session import random_session
+from model.tables import write_tables
+from support.writing import stored_days
+
+from firmquote.gateway.drivers.batch.run import Request, run
+from firmquote.gateway.drivers.cluster import workers
+from firmquote.gateway.inputs.captures import read
+from firmquote.gateway.tools.simulate.plan import FAULTS, Plan
+from firmquote.gateway.tools.simulate.write import simulate
+from firmquote.replay.engine.groups import partition
+from firmquote.replay.feed import diagnosis, dissemination
+
+CASES = sorted(path for path in (Path(__file__).parents[1] / "cases").iterdir() if path.is_dir())
+
+
+class InTurn:
+    """Runs each task at once, on copies, as another process would be given them."""
+
+    def __init__(self, threads, scratch):
+        self.threads, self.scratch = threads, scratch
+
+    def submit(self, task, *arguments):
+        return pickle.dumps(task(*pickle.loads(pickle.dumps(arguments))))
+
+    take = staticmethod(pickle.loads)
+
+
+@pytest.fixture
+def same_in_groups(tmp_path, monkeypatch):
+    @contextmanager
+    def connected(count, _scheduler, scratch):
+        scratch.mkdir()
+        yield InTurn(count, scratch)
+
+    def check(session, groups=3, **overrides):
+        whole = run(Request(paths=[session], out=tmp_path / "whole", overrides=overrides))
+        run(Request(paths=[session], out=tmp_path / "cut", overrides=overrides, workers=groups))
+        assert stored_days(tmp_path / "cut") == stored_days(tmp_path / "whole")
+        return whole
+
+    monkeypatch.setattr(workers, "connected", connected)
+    return check
+
+
+def lose_messages(folder, rng):
+    for log in sorted(folder.rglob("*.log")):
+        lines = log.read_bytes().splitlines(keepends=True)
+        log.write_bytes(b"".join(lines[:2] + [line for line in lines[2:] if rng.random() > 0.02]))
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def test_the_cases(case, same_in_groups):
+    same_in_groups(case / "session")
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_random_sessions_with_capped_findings(seed, tmp_path, same_in_groups, monkeypatch):
+    rng, folder = Random(seed), tmp_path / "session"
+    (write_fix_logs if seed // 4 % 2 else write_tables)(random_session(seed), folder, rng)
+    if seed // 8 % 2:
+        lose_messages(folder, rng)
+    monkeypatch.setattr(read, "BATCH_EVENTS", rng.choice([50, 65536]))
+    monkeypatch.setattr(partition, "MOST_BUFFERED", rng.choice([1, 40, partition.MOST_BUFFERED]))
+    same_in_groups(folder, groups=2 + seed % 3, max_findings=rng.choice([2, 1000]))
+
+
+@pytest.mark.parametrize("book", ["complete", "partial"])
+def test_a_lossy_feed_with_faults_and_what_if(book, tmp_path, same_in_groups):
+    plan = Plan(days=2, classes=7, faults=dict.fromkeys(FAULTS, 9), burst=True, loss=0.05)
+    simulate(tmp_path / "session", plan)
+    days = same_in_groups(tmp_path / "session", book=book, what_if=[0, 20], max_findings=5)
+    assert all(day.findings["gap"] and day.what_if[0].peak_messages for day in days)
+
+
+def test_doubt_and_a_feed_that_is_wrong_all_day(tmp_path, same_in_groups, monkeypatch):
+    simulate(tmp_path / "session", Plan(classes=7))
+    next((tmp_path / "session").glob("*MM2*")).unlink()
+    lose_messages(tmp_path / "session", Random(1))
+    monkeypatch.setattr(dissemination, "MOST_UNDECIDED", 100)
+    monkeypatch.setattr(diagnosis, "_MOST_SAMPLES", 500)
+    (day,) = same_in_groups(tmp_path / "session", max_findings=7)
+    assert day.findings["unverifiable"] > 1000
+    assert any(row.percent_low is not None for row in day.verdicts)
+
+
+def test_a_clock_offset_is_measured_over_all_groups(tmp_path, same_in_groups, monkeypatch):
+    simulate(tmp_path / "session", Plan(classes=7))
+    monkeypatch.setattr(diagnosis, "_MOST_SAMPLES", 500)
+    (day,) = same_in_groups(tmp_path / "session", max_delay="1us", clock_skew="0ms")
+    assert day.dissemination.likely_causes

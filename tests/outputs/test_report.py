@@ -1,0 +1,174 @@
+"""The day's and the month's pages, read in a real browser."""
+
+import csv
+import json
+import shutil
+from decimal import Decimal
+from pathlib import Path
+
+import polars as pl
+import pytest
+from playwright.sync_api import sync_playwright
+from support.writing import CALL, DATE, ns, write_table
+
+from firmquote.gateway import replay
+from firmquote.gateway.outputs.report.chart import BIN_NS, Axis, Bin, chart
+from firmquote.gateway.outputs.report.day_page import day_page
+from firmquote.gateway.tools.month import report_months
+from firmquote.replay.duty.ledger import CAUSE_COLUMNS
+
+CASES = Path(__file__).parents[1] / "cases"
+NAMES = ["<script>", "=1+1", '"><img src=x>', "W" * 60]
+DAY, MONTH = f"{DATE}/report.html", "report-2018-06.html"
+PRINTED_WIDTH = 680  # A4 less the margins, in CSS pixels
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("the pages are tested in Chromium, which is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def page(browser):
+    page = browser.new_page()
+    yield page
+    page.close()
+
+
+@pytest.fixture(scope="module")
+def odd_names(tmp_path_factory):
+    session, out = tmp_path_factory.mktemp("session"), tmp_path_factory.mktemp("out[1]")
+    wide = {"series": CALL, "bid": 1, "bid_size": 1, "ask": 9, "ask_size": 1}
+    quotes = [(1, "quote", wide | {"badge": name}) for name in NAMES]
+    write_table(session / "=<b>.jsonl", [(0, "open", {}), *quotes, (600, "close", {})])
+    replay(session, out=out, rulebook="nom")
+    report_months(out, [Decimal(100)])
+    return out
+
+
+@pytest.fixture(scope="module")
+def large(odd_names, tmp_path_factory):
+    """Synthetic: 50 members, a million series in 5,000 classes, and 5,000 inputs."""
+    out = shutil.copytree(odd_names, tmp_path_factory.mktemp("large") / "out")
+    folder, number = out / DATE, pl.int_range(1_000_000)
+    member = {"member": pl.format("M{}", number // 20_000), "role": pl.lit("market_maker")}
+    ledger = pl.select(
+        **member,
+        underlying=pl.format("C{}", number % 5_000),
+        series=pl.format("S{}", number),
+        quoted_ns=pl.lit(10**15),  # so that a member's total passes 2**63
+        eligible_ns=pl.lit(10 * 10**15),
+        **dict.fromkeys((*CAUSE_COLUMNS, "excluded_ns", "exempt_ns"), pl.lit(10**15)),
+    )
+    ledger.write_parquet(folder / "ledger.parquet")
+    bins = pl.select(start=pl.int_range(78) * BIN_NS + ns(-1800), quoted_ns=pl.int_range(78))
+    ledger.select(*member).unique().join(bins, how="cross").with_columns(
+        pl.col("start").cast(pl.Datetime("ns", "UTC")), eligible_ns=78
+    ).write_parquet(folder / "intraday.parquet")
+    day, manifest = (
+        json.loads((folder / f"{n}.json").read_text()) for n in ("verdicts", "manifest")
+    )
+    long = {"quoted_seconds": "9243000000.123456789", "eligible_seconds": "23400000000.123456789"}
+    day["verdicts"] = [day["verdicts"][0] | long | {"member": f"M{n}"} for n in range(50)]
+    manifest["inputs"] *= 5_000
+    (folder / "verdicts.json").write_text(json.dumps(day))
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    (out / DAY).write_bytes(day_page(folder))
+    report_months(out)
+    return out
+
+
+def cells(page, selector):
+    rows = page.locator(f"{selector} tbody tr").all()
+    return [[text.strip() for text in row.locator("th, td").all_inner_texts()] for row in rows]
+
+
+def test_the_filing_s_example_reads_as_it_should(page, tmp_path):
+    replay(CASES / "rule-1081-example" / "session", out=tmp_path)
+    page.goto((tmp_path / DAY).as_uri())
+    assert cells(page, "#verdicts + table") == [
+        ["MMA", "market maker", "PASS", "60.07%", "60%", "166.2 s to spare", "148,692", "247,543"]
+    ]
+    *causes, unquoted, _, _ = (
+        int(row[1].replace(",", "")) for row in cells(page, ".pair > :first-child")
+    )
+    assert sum(causes) == unquoted == 247_543 - 148_692
+    assert [heading.get_attribute("id") for heading in page.locator("h2").all()] == [
+        *("verdicts", "members", "dissemination", "findings"),
+        *("assumptions", "notices", "inputs", "settings"),
+    ]
+    for file in json.loads((tmp_path / DATE / "manifest.json").read_text())["inputs"]:
+        assert file["sha256"] in page.inner_text("#inputs + table")
+    plot, line = (page.locator(part).bounding_box() for part in (".plot > svg", "line.required"))
+    assert (line["y"] - plot["y"]) / plot["height"] == pytest.approx(0.4, abs=0.02)
+
+
+def test_the_older_duty_shows_series_and_the_line_that_covers_one(page, tmp_path):
+    replay(CASES / "older-duty" / "session", out=tmp_path)
+    report_months(tmp_path)
+    page.goto((tmp_path / DAY).as_uri())
+    assert cells(page, "#verdicts + table")[0][2:6] == [
+        "FAIL",
+        "0 of 5 series",
+        "3",
+        "3 series short",
+    ]
+    assert page.locator("text.required").all_text_contents() == ["90%", "90%"]
+    page.goto((tmp_path / MONTH).as_uri())
+    assert cells(page, "#verdicts + table")[0][2:5] == ["FAIL", "0 covered", "3"]
+
+
+@pytest.mark.parametrize("name", [DAY, MONTH])
+def test_names_stay_text_and_nothing_is_fetched(page, odd_names, name):
+    requests, complaints = [], []
+    page.on("request", lambda request: requests.append(request))
+    page.on("console", lambda message: complaints.append(message.text))
+    page.goto((odd_names / name).as_uri())
+    assert sorted(row[0] for row in cells(page, "#verdicts + table")) == sorted(NAMES)
+    assert page.locator("script, img, iframe, object, [src]").count() == 0
+    assert "'=" not in page.inner_text("body")
+    assert (len(requests), complaints) == (1, [])
+    assert page.pdf().startswith(b"%PDF")
+
+
+def test_names_stay_text_in_every_csv(odd_names):
+    named = set()
+    for path in odd_names.rglob("*.csv"):
+        found = {cell for row in csv.reader(path.read_text().splitlines()) for cell in row}
+        assert not [cell for cell in found if cell.startswith(("=", "+", "-", "@"))], path
+        if {"'=1+1", "<script>"} <= found:
+            named.add(path.name)
+    assert named >= {"verdicts.csv", "findings.csv"}
+
+
+@pytest.mark.parametrize("name", [DAY, MONTH])
+@pytest.mark.parametrize("results", ["odd_names", "large"])
+def test_nothing_runs_off_the_side(page, request, results, name):
+    page.goto((request.getfixturevalue(results) / name).as_uri())
+    for media, width in (*(("screen", w) for w in (320, 880, 1400)), ("print", PRINTED_WIDTH)):
+        page.emulate_media(media=media)
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width, media
+
+
+def test_a_large_day_stays_small_and_says_what_it_leaves_out(large):
+    text = (large / DAY).read_text()
+    assert len(text.encode()) < 5_000_000
+    assert text.count("5 of 5,000 with a loss") == text.count(">180,000,000,000<") == 50
+    assert "Showing 1,000 of 5,000 inputs" in text
+
+
+def test_the_page_is_the_same_wherever_the_folder_lies(odd_names, tmp_path):
+    moved = shutil.copytree(odd_names / DATE, tmp_path / DATE)
+    assert day_page(moved) == (odd_names / DAY).read_bytes()
+
+
+def test_a_chart_joins_equal_neighbours_and_leaves_a_halt_blank():
+    bins = [Bin(place * BIN_NS, quoted, 10) for place, quoted in ((0, 6), (1, 6), (3, 6), (4, 5))]
+    drawn = chart(bins, Axis(0, 5), Decimal(60))
+    assert drawn.enough == "M0 1000v-600h2v600zM3 1000v-600h1v600z"
+    assert drawn.short == "M4 1000v-500h1v500z"
+    assert drawn.eligible == "M0 1000v-1000h2v1000zM3 1000v-1000h2v1000z"
