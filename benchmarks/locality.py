@@ -14,9 +14,10 @@ from firmquote.codecs.jit import Rows, joined
 from firmquote.configs.load import load_settings
 from firmquote.replay.engine.assumptions import Assumptions
 from firmquote.replay.engine.live import LiveDay
+from firmquote.replay.engine.pipeline import Start
 from firmquote.replay.market.calendar import TradeDay
 from firmquote.replay.market.reference import Assignment, Reference
-from firmquote.replay.market.setup import Session
+from firmquote.replay.market.setup import Setup
 
 DAY = TradeDay(date(2018, 6, 14))
 PER_CLASS, ROUNDS, TICKS, REPEATS = 300, 2_000, 600_000, 9
@@ -35,7 +36,7 @@ def nanoseconds_each(day: LiveDay, events: Rows, count: int) -> float:
     def once() -> float:
         events["time"] += 1
         start = time.perf_counter_ns()
-        for _ in day.keeper.push(events):
+        for _ in day.book.push(events):
             pass
         return (time.perf_counter_ns() - start) / count
 
@@ -54,12 +55,12 @@ def costs(classes: int) -> tuple[float, float]:
         ),
     )
     catalog = Catalog()
-    session = Session(load_settings(), reference, catalog, [])
+    setup = Setup(load_settings(), reference, catalog, [])
     badge, underlying = catalog.name_numbers(pl.Series(["MM", names[0]]))
     quotes = events_of(
         Kind.QUOTE, len(symbols), badge=badge, series=catalog.series_numbers(listed["series"])
     )
-    day = LiveDay(session, DAY, Assumptions(has_book=True, has_feed=False), {})
+    day = LiveDay(setup, Start(DAY, Assumptions(has_book=True, has_feed=False), {}))
     day.push(joined([events_of(Kind.OPEN, 1), quotes]))
     purge = events_of(Kind.PURGE, 1, badge=badge, underlying=underlying)
     return (

@@ -26,11 +26,11 @@ _FUNCTIONS = {
     "Decompress": [f"{_CAPTURES}.decompress:_decompressed"],
     "Decode": [f"{_CAPTURES}.read:CaptureReader.capture_events"],
     "Merge, sequence": ["firmquote.replay.stream.sequencer:Sequencer.run"],
-    "Book": ["firmquote.replay.engine.day_pass:DayPass.push"],
+    "Book": ["firmquote.replay.engine.day_pass:DayPass.run"],
     "Mitigation, feed": [
         f"{_FEED}:DisseminationCheck.{name}" for name in ("push_steps", "push_feed", "finish")
     ],
-    RESULTS: ["firmquote.replay.engine.day_pass:DayPass.finish"],
+    RESULTS: ["firmquote.replay.engine.day_pass:DayPass._finish"],
 }
 STAGES = (*_FUNCTIONS, OTHER)
 

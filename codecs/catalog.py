@@ -102,6 +102,12 @@ class Catalog:
     def name_numbers(self, names: pl.Series) -> Rows:
         return self._numbers(names, _AS_NAME)
 
+    def session_numbers(self, name: str, peer: str) -> Rows:
+        """Number the two directions of a session, and note that each is the other's peer."""
+        numbers = self.name_numbers(pl.Series([name, peer]))
+        self.tables.names["peer"][numbers] = numbers[::-1]
+        return numbers
+
     def order_keys(self, identifiers: pl.Series) -> Rows:
         return self._numbers(identifiers, _AS_ORDER)
 

@@ -36,17 +36,17 @@ class Kind(IntEnum):
     UNDERLYING = 9
     DIRECTED = 10
     UNDIRECTED = 11
-    DISSEMINATED = 12  # `reference`, if set, is the latest time at which it may have been sent
+    DISSEMINATED = 12  # `other_time`, if set, is the latest time at which it may have been sent
     LISTING = 13  # adds a series to the day's list
-    DISCONNECT = 14  # the connection on which a badge quoted has ended, perhaps at `reference`
+    DISCONNECT = 14  # the connection on which a badge quoted has ended, perhaps at `other_time`
     REJECTED = 15  # a quote that was never firm
     LOGON = 16
     LOGOUT = 17
     HEARTBEAT = 18  # a connection was alive
     FEED_HEARTBEAT = 19  # a line of the feed was alive
-    GAP = 20  # messages are missing, sent between `reference` and `time`
-    DAMAGE = 21  # `condition` holds the Flaw; `reference`, if set, is its own, earlier time
-    RESET = 22  # numbers start afresh, which hides any loss since `reference`
+    GAP = 20  # messages are missing, sent between `other_time` and `time`
+    DAMAGE = 21  # `condition` holds the Flaw; `other_time`, if set, is its own, earlier time
+    RESET = 22  # numbers start afresh, which hides any loss since `other_time`
     REJECTION = 23  # names a quote to reject; the stream applies it, so no table holds one
 
 
@@ -87,19 +87,20 @@ class Flag(IntEnum):
     ACK = 8  # a purge reported by the exchange, perhaps only confirming the badge's own
     ANY_BADGE = 16  # the message names its connection but no badge on it
     INCREMENT = 32  # market data in which an omitted side is unchanged
-    FEED = 64  # from a line of the feed, where each number has the time that the feed gave it
+    MULTICAST = 64  # from a multicast line, whose numbers go in time order on all its copies
     ACKED = 128  # a cancel that the exchange has confirmed
-    REQUEST = 256  # a quote or cancel that the exchange may answer by its `reference`
+    REQUEST = 256  # a quote or cancel that the exchange may ack by its `key`
     REPEATED = 512  # its content may have been sent before, under another number
     HELD = 1024  # it waited for a message with a lower number, and ties go by number
-    BY_NUMBER = 2048  # a rejection whose `reference` is a sequence number
+    BY_NUMBER = 2048  # a rejection whose `key` is a sequence number
 
 
 EVENT = layout(
     time="i8",
     offset="i8",  # of the message in its file; the row number in Parquet
     price=("i8", 2),  # by side; a fill or an order uses its own side only
-    reference="i8",  # an order's or a quote message's key, or another time: see Kind
+    key="i8",  # of the order or the quote message that it is, or that it refers to
+    other_time="i8",  # if it happened in a stretch of time, the end of it that is not `time`
     entry="i8",  # the key of an entry within a quote message, or of an execution
     sequence="i8",
     size=("i4", 2),

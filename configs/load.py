@@ -12,7 +12,7 @@ import msgspec
 from msgspec import inspect
 
 from .errors import UsageError, suggestion
-from .settings import Duration, Settings
+from .settings import USUAL_ROLES, Duration, Settings
 
 DEFAULT_RULEBOOK = "phlx-1081"
 _HERE = Path(__file__).parent
@@ -47,6 +47,7 @@ def load_settings(
     layers += [(session_file, session), ("the command line", dict(overrides or {}))]
 
     table = {"fix": read_toml(_HERE / "profiles" / "default.toml")}
+    table["roles"] = dict.fromkeys(USUAL_ROLES)
     for origin, layer in layers:
         table = _overlaid(table, layer)
         # Checked layer by layer, so that an error names the file that made it.
@@ -125,6 +126,17 @@ def _check_keys(
     elif isinstance(shape, inspect.LiteralType) and value not in shape.values:
         cure = suggestion(str(value), map(str, shape.values))
         raise UsageError(f"{origin}: {place.rstrip('.')} cannot be {value!r}; {cure}")
+    elif isinstance(shape, inspect.DictType) and isinstance(value, dict):
+        for key, item in value.items():
+            # A role of the user's own must name its formula, so a misspelt role is not one.
+            if (
+                place == "roles."
+                and key not in USUAL_ROLES
+                and not (isinstance(item, dict) and "formula" in item)
+            ):
+                cure = f"{suggestion(key, USUAL_ROLES)} A new role needs a formula."
+                raise UsageError(f"{origin}: unknown setting {place + key!r}; {cure}")
+            _check_keys(item, shape.value_type, origin, f"{place}{key}.")
     elif isinstance(shape, inspect.StructType) and isinstance(value, dict):
         fields = {field.encode_name: field.type for field in shape.fields}
         for key, item in value.items():

@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 
 from .errors import UsageError, suggestion
 from .load import read_toml, typed
-from .settings import Duration, Role
+from .settings import Duration
 
 DEFAULT_SCRIPT = "market_maker"
 _SHIPPED = Path(__file__).parent / "scripts"
@@ -53,7 +53,7 @@ class Step(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 class Script(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     name: Annotated[str, Meta(min_length=1)]
-    role: Role
+    role: Literal["specialist", "directed", "market_maker"]
     classes: Annotated[tuple[str, ...], Meta(min_length=1)]
     strikes: Annotated[tuple[Decimal, ...], Meta(min_length=1)]
     absence: Duration = Duration.parse("15s")

@@ -7,10 +7,10 @@ from typing import Annotated, Literal, Self
 
 from msgspec import Meta, Struct
 
-Role = Literal["specialist", "directed", "market_maker"]
 Exemption = Literal["intraday_add", "quarterly", "adjusted", "long_dated"]
 ExclusionReason = Literal["outage", "exception", "limit_state", "straddle_state"]
 
+USUAL_ROLES = ("market_maker", "specialist", "directed")  # A rulebook may add others.
 MAX_MITIGATION_PERCENT = 20
 MAX_TAG = 99_999
 Tag = Annotated[int, Meta(ge=1, le=MAX_TAG)]
@@ -51,20 +51,15 @@ class _Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     pass
 
 
-class Duty(_Table, frozen=True, kw_only=True):
+class Duty(_Table, frozen=True, kw_only=True, omit_defaults=True):
+    """What one role owes. Without a `formula`, `[counting]` and the role's name choose one."""
+
     required_percent: Decimal
     exempt: tuple[Exemption, ...]
+    formula: str | None = None
 
     def __post_init__(self) -> None:
         check_range("required_percent", self.required_percent, 100)
-
-
-class Roles(_Table, frozen=True, kw_only=True):
-    """A role that is left out has the market maker's duty, under that name."""
-
-    market_maker: Duty
-    specialist: Duty | None = None
-    directed: Duty | None = None
 
 
 class Counting(_Table, frozen=True, kw_only=True):
@@ -144,7 +139,7 @@ class Settings(_Table, frozen=True, kw_only=True):
     max_delay: Duration
     clock_skew: Duration
     max_findings: Annotated[int, Meta(ge=1, le=1_000_000)]
-    roles: Roles
+    roles: Annotated[dict[str, Duty | None], Meta(max_length=16)]  # None: as a market maker
     counting: Counting | None = None
     opening: OpeningRules | None = None
     minor_violations: MinorViolations | None = None
@@ -154,6 +149,8 @@ class Settings(_Table, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         check_range("intraday_width", self.intraday_width, 1_000_000)
+        if not self.roles.get("market_maker"):
+            raise ValueError("[roles.market_maker] is missing; a shipped file shows every key")
         if self.mitigation_percent is not None:
             check_range("mitigation_percent", self.mitigation_percent, MAX_MITIGATION_PERCENT)
         elif self.what_if:

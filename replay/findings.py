@@ -8,6 +8,15 @@ import polars as pl
 
 from firmquote.codecs.events import NO_SOURCE
 
+# Every kind of finding. docs/results.md says what each means.
+KINDS = (
+    *("one_sided", "crossed", "undersized", "too_wide", "overfill", "unassigned"),
+    *("missed", "late", "wrong", "unmitigated", "phantom", "not_open", "undisplayed"),
+    *("unverifiable", "opened_early", "opened_without_valid_width", "specialist_absent"),
+    *("damaged", "cut_off", "late_start", "dropped", "gap", "sequence_restart"),
+    *("out_of_order", "late_rejection", "late_retransmission"),
+)
+
 
 class Finding(NamedTuple):
     time: int
@@ -35,6 +44,7 @@ class Findings:
 
     def tally(self, kind: str, count: int) -> int:
         """Count some more of a kind. Returns how many of them are to be kept."""
+        assert kind in KINDS
         before = self.counts[kind]
         if count:
             self.counts[kind] += count

@@ -15,8 +15,16 @@ def exact(value: int, unit: int) -> Decimal:
 
 
 def rounded(value: Fraction, places: int = 2) -> Decimal:
-    """Half up."""
+    """A half is rounded up."""
     return Decimal(f"{int(value * 10**places + Fraction(1, 2))}e-{places}")
+
+
+def shown_percent(share: Fraction, required: Decimal) -> Decimal:
+    """Two decimals, or as many more as keep the figure on its true side of the requirement."""
+    places = 2
+    while (rounded(share, places) >= required) != (share >= Fraction(required)):
+        places += 1
+    return rounded(share, places)
 
 
 def seconds(ns: int) -> Decimal:

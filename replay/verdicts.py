@@ -2,19 +2,27 @@
 
 from datetime import date
 from decimal import Decimal
-from typing import Literal
+from fractions import Fraction
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
-
-from firmquote.configs.settings import Role
 
 Outcome = Literal["pass", "fail", "inconclusive", "not_checked"]
 FORMAT = 1
 
 
+class Score(NamedTuple):
+    """A verdict's arithmetic, whatever formula made it."""
+
+    earned: int
+    owed: Fraction
+    whole: int  # the most that could have been earned
+    unit: str | None  # what is counted, in the plural; None for nanoseconds
+
+
 class Verdict(Struct, frozen=True, kw_only=True, omit_defaults=True):
     member: str
-    role: Role
+    role: str
     quoted_seconds: Decimal
     eligible_seconds: Decimal
     percent: Decimal
@@ -22,10 +30,21 @@ class Verdict(Struct, frozen=True, kw_only=True, omit_defaults=True):
     verdict: Outcome
     percent_low: Decimal | None = None  # with all time in doubt counted against the member
     percent_high: Decimal | None = None  # and for it
-    covered: int | None = None  # this and the rest are of the older duty: series, or classes
+    covered: int | None = None  # this and the rest belong to formulas that count things
     needed: int | None = None
     counted: int | None = None
     classes_short: int | None = None  # quoted in by a directed member, and lacking what they need
+    unit: str | None = None  # left out where it is series, or the classes of `classes_short`
+
+    @property
+    def score(self) -> Score:
+        if self.covered is None:
+            quoted, eligible = (
+                int(Fraction(s) * 10**9) for s in (self.quoted_seconds, self.eligible_seconds)
+            )
+            return Score(quoted, eligible * Fraction(self.required_percent) / 100, eligible, None)
+        unit = self.unit or ("series" if self.classes_short is None else "classes")
+        return Score(self.covered, Fraction(self.needed or 0), self.counted or 0, unit)
 
 
 class Dissemination(Struct, frozen=True, kw_only=True, omit_defaults=True):

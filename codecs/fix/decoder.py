@@ -1,10 +1,13 @@
 """FIX bytes to events. Whatever lies between messages, such as a log's prefix, is passed over."""
 
 import threading
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from firmquote.configs.settings import MAX_TAG
+from firmquote.configs.settings import MAX_TAG, Settings
 from ..catalog import MAX_NAME_BYTES, Catalog, has_room, portable_key
 from ..events import EVENT, NONE, UNSEQUENCED, Flaw
 from ..jit import Bytes, Record, Rows, by_reference, grown, inner, kernel, layout, record
@@ -12,6 +15,7 @@ from ..jit.hash_table import mixed
 from ..jit.intrinsics import prefetch
 from ..jit.scanning import INVALID
 from ..pieces import Piece, following
+from ..protocol import Carries, Counts, Protocol
 from . import frame as framing
 from .delimiters import delimiter_of, restore_soh
 from .dispatch import read_message
@@ -29,7 +33,7 @@ from .frame import (
 )
 from .message import ABSENT, CURSOR, Message, add_damage
 from .quoting import QUOTE_SET
-from .tags import Profile, Tag
+from .tags import Profile, Tag, compile_profile
 
 _MISFRAMED = (Flaw.BODY_LENGTH, Flaw.CHECKSUM, Flaw.UNSTATED)
 
@@ -76,29 +80,17 @@ class FixDecoder:
         self._progress = record(_PROGRESS)
 
     @property
-    def messages(self) -> int:
-        """How many intact messages have been read."""
-        return int(self._progress.messages)
+    def counts(self) -> Counts:
+        types: Counter[str] = Counter()
+        for code in np.flatnonzero(self._type_counts).tolist():
+            name = code.to_bytes(2, "little").rstrip(b"\0").decode("latin-1") or "other"
+            types[name] = int(self._type_counts[code])
+        progress = self._progress
+        return Counts(types.total(), types, int(progress.forgiven), int(progress.misframed))
 
     @property
-    def forgiven(self) -> int:
-        """How many of them have a wrong length or checksum, and were read leniently."""
-        return int(self._progress.forgiven)
-
-    @property
-    def misframed(self) -> int:
-        """How many others are damage for that reason."""
-        return int(self._progress.misframed)
-
-    @property
-    def message_types(self) -> dict[str, int]:
-        counts = {
-            int(code): int(self._type_counts[code]) for code in np.flatnonzero(self._type_counts)
-        }
-        return {
-            code.to_bytes(2, "little").rstrip(b"\0").decode("latin-1") or "other": count
-            for code, count in counts.items()
-        }
+    def is_idle(self) -> bool:
+        return self.unread[:2] in (b"", b"\x01")
 
     def decode(self, piece: Piece, *, final: bool = False) -> Rows:
         """A message that fails its framing or checksum gives damage with time 0."""
@@ -128,6 +120,15 @@ class FixDecoder:
             quote_set=_workspace.quote_set,
             events=events,
         )
+
+
+def _prepare(catalog: Catalog, settings: Settings, _: str | None) -> Callable[[], FixDecoder]:
+    return partial(FixDecoder, catalog, compile_profile(settings.fix))
+
+
+FIX = Protocol(
+    name="FIX", carries=~Carries(0), prefix="", prepare=_prepare, mark=b"8=FIX", first_bytes=6
+)
 
 
 @kernel
@@ -177,7 +178,7 @@ def _read_messages(message: Message, frame: Record, progress: Record, type_count
 
 @inner
 def _complete_digest(message: Message, progress: Record) -> None:
-    """Of the message before, whose symbol has been fetched from memory meanwhile."""
+    """A digest is made one message late, so that its series' symbol is in the cache by then."""
     if progress.undigested:
         head, progress.undigested = message.events[progress.undigested - 1], 0
         seed = mixed(progress.byte_sum, head.time)
@@ -193,7 +194,7 @@ def _add_garbled(message: Message, progress: Record, flaw: int, stated_time: int
     unnumbered = progress.messages and cursor.sequence < 0  # so no gap will tell of it
     add_damage(message, Flaw.UNSTATED.value if unnumbered else stated)
     damage = message.events[cursor.first_event]
-    damage.time, damage.reference = 0, stated_time
+    damage.time, damage.other_time = 0, stated_time
     progress.misframed += damage.condition in _MISFRAMED
 
 

@@ -175,7 +175,7 @@ def add_run(message: Message, first: int, end: int, quote_set: Record) -> None:
 @inner
 def _add_quotes(message: Message, count: int, quote_set: Record) -> None:
     cursor, model = message.cursor, add(message, Kind.QUOTE)
-    model.reference, model.underlying = quote_set.quote_id, quote_set.underlying
+    model.key, model.underlying = quote_set.quote_id, quote_set.underlying
     events, flags = message.events, model.flags | Flag.CONTINUES
     for at in range(cursor.event_count, cursor.event_count + count - 1):
         events[at] = model

@@ -58,7 +58,7 @@ def read_quote(message: Message) -> None:
     defaults = field(message, Tag.DefBidSize), field(message, Tag.DefOfferSize)
     if not is_other_product(message):
         event = add(message, Kind.QUOTE)
-        event.reference, event.underlying = key(message, Tag.QuoteID), name(message, underlying)
+        event.key, event.underlying = key(message, Tag.QuoteID), name(message, underlying)
         _read_entry(message, event, underlying, defaults)
         _look_up_series(message)
 
@@ -122,7 +122,7 @@ def _read_set_entry(message: Message, quote_set: Record, defaults: tuple[int, in
     if is_other_product(message):
         return
     event = add(message, Kind.QUOTE)
-    event.reference, event.entry = quote_set.quote_id, _entry_key(message, quote_set.key)
+    event.key, event.entry = quote_set.quote_id, _entry_key(message, quote_set.key)
     event.underlying = quote_set.underlying
     own_time = first_field(message, message.profile.time)
     if own_time != ABSENT and not message.cursor.event_flags & Flag.RESENT:
@@ -215,7 +215,7 @@ def read_cancel(message: Message) -> None:
     count = field(message, Tag.NoQuoteEntries)
     if scope in (_ALL, _FOR_SECURITY_TYPE):
         if scope == _ALL or not is_other_product(message):
-            add(message, Kind.PURGE).reference = quote_id
+            add(message, Kind.PURGE).key = quote_id
     elif number(message, Tag.NoQuoteEntries) <= 0:
         _add_cancel(message, scope, quote_id)
     elif count + 1 == message.cursor.field_end:
@@ -232,7 +232,7 @@ def _add_cancel(message: Message, scope: int, quote_id: int) -> None:
     if is_other_product(message):
         return
     event = add(message, Kind.PURGE)
-    event.reference = quote_id
+    event.key = quote_id
     name_scope(message, event, scope == _FOR_UNDERLYING, ABSENT)
     if event.series == NONE and event.underlying == NONE:
         note_flaw(message, Flaw.MISSING_FIELD)
@@ -245,7 +245,7 @@ def read_reject(message: Message) -> None:
     what, rejected = code(message, Tag.RefMsgType), number(message, Tag.RefSeqNum)
     if rejected > 0 and (what == ABSENT or what in FROM_MEMBER):
         event = add(message, Kind.REJECTION)
-        event.reference, event.condition = rejected, what
+        event.key, event.condition = rejected, what
         event.flags |= Flag.BY_NUMBER
 
 
@@ -255,7 +255,7 @@ def read_ack(message: Message) -> None:
     status, quote_id = number(message, Tag.QuoteStatus), key(message, Tag.QuoteID)
     at = next_field(message, 1, Tag.QuoteSetID, Tag.QuoteEntryID)
     if status == _REJECTED:
-        add(message, Kind.REJECTION).reference = quote_id
+        add(message, Kind.REJECTION).key = quote_id
     elif status == _ALL or (status in _PURGED and at == message.cursor.field_end):
         _add_reported_purge(message, status, quote_id, ABSENT)
     elif _check_sets(message):
@@ -274,7 +274,7 @@ def _read_acked_sets(message: Message, at: int, status: int, quote_id: int) -> N
                 _add_reported_purge(message, status, quote_id, ABSENT)
         elif own_status == _REJECTED or field(message, Tag.QuoteEntryRejectReason) != ABSENT:
             event = add(message, Kind.REJECTION)
-            event.reference, event.entry = quote_id, _entry_key(message, set_key)
+            event.key, event.entry = quote_id, _entry_key(message, set_key)
         elif status in _PURGED:
             _add_reported_purge(message, status, quote_id, underlying)
         elif own_status in _PURGED:
@@ -287,7 +287,7 @@ def _add_reported_purge(message: Message, status: int, quote_id: int, underlying
     if is_other_product(message):
         return
     event = add(message, Kind.PURGE)
-    event.reference = quote_id
+    event.key = quote_id
     event.flags |= Flag.ACK
     if status != _ALL:
         name_scope(message, event, status == _FOR_UNDERLYING, underlying)

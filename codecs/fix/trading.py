@@ -74,9 +74,9 @@ def _add_execution(message: Message, kind: int) -> Record:
     event = add(message, kind)
     event.series = required_series(message, symbol_field(message, Tag.UnderlyingSymbol))
     order = message.fields[field(message, Tag.OrderID)]
-    event.reference = order_key(message.catalog, message.data, order.start, order.end)
+    event.key = order_key(message.catalog, message.data, order.start, order.end)
     event.entry = key(message, Tag.ExecID)
-    if kind == Kind.ORDER and event.reference == NONE:
+    if kind == Kind.ORDER and event.key == NONE:
         note_flaw(message, Flaw.MISSING_FIELD)
     return event
 

@@ -70,12 +70,12 @@ def read_block(feed: Feed, packet: Record, line: int) -> None:
     data, start = feed.data, packet.start
     flaw = _check(data, packet)
     if flaw != INTACT:
-        damage = _add(feed, Kind.DAMAGE, start, line, Flag.FEED)
-        damage.condition, damage.time, damage.reference = flaw, 0, packet.time
+        damage = _add(feed, Kind.DAMAGE, start, line, Flag.MULTICAST)
+        damage.condition, damage.time, damage.other_time = flaw, 0, packet.time
         return
     feed.cursor.time = _time(data, start)
     feed.cursor.blocks += 1
-    flags = Flag.FEED + (Flag.RESENT.value if data[start + 4] == _RETRANSMITTED else 0)
+    flags = Flag.MULTICAST + (Flag.RESENT.value if data[start + 4] == _RETRANSMITTED else 0)
     block = _add(feed, Kind.FEED_HEARTBEAT, start, line, flags)
     _number(data, start, packet.end, block)
     _read_messages(feed, start, packet.end, block)
@@ -168,7 +168,7 @@ def _length(data: Bytes, at: int, end: int, version: int) -> int:
 def _read_quote(data: Bytes, at: int, event: Record) -> None:
     event.participant, event.condition = data[at], data[at + 2]
     # Until the series is looked up, these hold the bytes that name it.
-    event.reference = word_at(data, at + 12)
+    event.key = word_at(data, at + 12)
     if data[at + 1] == _SHORT_QUOTE:
         event.entry = data[at + 20]
         bid, ask = big16(data, at + 21) * (DOLLAR // 100), big16(data, at + 25) * (DOLLAR // 100)
@@ -198,7 +198,7 @@ def series_key(data: Bytes, at: int) -> tuple[int, int]:
 @inner
 def spoil(quote: Record, flaw: int) -> None:
     quote.kind, quote.condition, quote.participant = Kind.DAMAGE, flaw, NONE
-    quote.reference = quote.entry = 0
+    quote.key = quote.entry = 0
     for side in (BID, ASK):
         quote.price[side] = quote.size[side] = 0
 

@@ -1,8 +1,13 @@
 """Captured packets to events: one for each OPRA block, then one for each wanted quote in it."""
 
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import polars as pl
 
+from firmquote.configs.settings import Settings
 from ..catalog import Catalog, has_room, remember_spelling
 from ..events import EVENT, NONE, Flaw, Kind
 from ..jit import Record, Rows, by_reference, grown, inner, kernel, record
@@ -11,6 +16,7 @@ from ..jit.scanning import INVALID
 from ..pcap.census import is_old_opra
 from ..pcap.container import Packets
 from ..pcap.network import UDP
+from ..protocol import Carries, Counts, Protocol
 from .block import (
     CURSOR,
     EVERY_PARTICIPANT,
@@ -21,7 +27,7 @@ from .block import (
     series_key,
     spoil,
 )
-from .lines import Destination, unpublished_name
+from .lines import Destination, line_names, unpublished_name
 
 _DONE, _WANTS_ROOM, _WANTS_LINE = range(3)
 _SPARE_SERIES = 4096
@@ -38,16 +44,13 @@ class OpraDecoder:
         self._lines = Index.empty()
         self._categories = np.zeros(256, np.int64)
         self._name_lines(lines)
-        self.unpublished: list[str] = []  # lines at addresses that nothing pairs up
+        self._unpublished: list[str] = []
 
     @property
-    def blocks(self) -> int:
-        return int(self._cursor.blocks)
-
-    @property
-    def categories(self) -> dict[str, int]:
-        """Every participant's messages in intact blocks."""
-        return {chr(code): count for code, count in enumerate(self._categories.tolist()) if count}
+    def counts(self) -> Counts:
+        """The messages are those of every participant, by category."""
+        messages = +Counter({chr(code): n for code, n in enumerate(self._categories.tolist())})
+        return Counts(int(self._cursor.blocks), messages, unpublished=tuple(self._unpublished))
 
     def decode(self, packets: Packets) -> Rows:
         cursor = self._cursor
@@ -58,8 +61,8 @@ class OpraDecoder:
             if want == _WANTS_LINE:
                 packet = packets.rows[cursor.packet]
                 destination = int(packet["receiver"]), int(packet["receiver_port"])
-                self.unpublished.append(unpublished_name(destination))
-                self._name_lines({destination: self.unpublished[-1]})
+                self._unpublished.append(unpublished_name(destination))
+                self._name_lines({destination: self._unpublished[-1]})
             else:
                 events = grown(events, int(cursor.event_count) + MOST_EVENTS)
                 self._catalog.make_room(_SPARE_SERIES, 0)
@@ -81,6 +84,13 @@ class OpraDecoder:
         self._lines = self._lines.with_entries(dict(zip(lines, numbers, strict=True)))
 
 
+def _prepare(catalog: Catalog, settings: Settings, whose: str | None) -> Callable[[], OpraDecoder]:
+    return partial(OpraDecoder, catalog, line_names(settings.lines), whose)
+
+
+OPRA = Protocol(name="OPRA", unit="block", carries=Carries.FEED, prefix="OPRA ", prepare=_prepare)
+
+
 @kernel
 def _decode(state: Feed) -> int:
     feed = by_reference(state)
@@ -93,7 +103,7 @@ def _decode(state: Feed) -> int:
 
 @inner
 def _read_blocks(feed: Feed) -> int:
-    """So few that their events are still in the nearest cache when their series are looked up."""
+    """Read only a few, so that their events are still cached when the series are looked up."""
     cursor = feed.cursor
     if not has_room(feed.catalog, _EVENTS_AT_ONCE + MOST_EVENTS, 0):
         return _WANTS_ROOM
@@ -116,13 +126,13 @@ def _read_blocks(feed: Feed) -> int:
 def _look_up_series(feed: Feed) -> None:
     cursor, events, known = feed.cursor, feed.events, feed.catalog.spelling_index
     for at in range(cursor.named, min(cursor.named + _LEAD, cursor.event_count)):
-        expect(known, events[at].reference, events[at].entry)
+        expect(known, events[at].key, events[at].entry)
     for at in range(cursor.named, cursor.event_count):
         event, coming = events[at], events[min(at + _LEAD, cursor.event_count - 1)]
-        expect(known, coming.reference, coming.entry)
+        expect(known, coming.key, coming.entry)
         if event.kind == Kind.DISSEMINATED:
-            event.series = find(known, event.reference, event.entry) or _learn_series(feed, event)
-            event.reference = event.entry = 0
+            event.series = find(known, event.key, event.entry) or _learn_series(feed, event)
+            event.key = event.entry = 0
     cursor.named = cursor.event_count
 
 
@@ -132,4 +142,4 @@ def _learn_series(feed: Feed, quote: Record) -> int:
     if root == INVALID or terms == INVALID:
         spoil(quote, Flaw.BAD_SERIES)
         return NONE
-    return remember_spelling(feed.catalog, (quote.reference, quote.entry), root, terms)
+    return remember_spelling(feed.catalog, (quote.key, quote.entry), root, terms)

@@ -1,4 +1,4 @@
-"""A packet capture to events, FIX and OPRA together, in the capture's order."""
+"""A packet capture to events, of every protocol together, in the capture's order."""
 
 from collections.abc import Iterable
 
@@ -6,15 +6,16 @@ import numpy as np
 
 from ..events import NEVER, Flaw, blank_events
 from ..jit import Rows, joined, selected
-from ..opra.decoder import OpraDecoder
 from ..pieces import Piece
+from ..protocol import Counts
+from ..registry import Decoding
 from .census import Census
 from .container import PacketReader, Packets
 from .network import TCP
 from .reassembly import WAIT_FILE_BYTES, WAIT_NS, Reassembler
-from .streams import MARK, FixStreams, Turns, cut_short
+from .streams import Streams, Turns, cut_short
 
-_FEED = 0  # in place of a stream's number
+_UDP = 0  # in place of a stream's number
 
 
 class PacketDecoder:
@@ -24,33 +25,41 @@ class PacketDecoder:
     file is cut into pieces changes nothing.
     """
 
-    def __init__(self, origin: str, opra: OpraDecoder, fix: FixStreams) -> None:
-        self._opra, self._fix = opra, fix
-        self._reader, self._tcp = PacketReader(), Reassembler(origin, MARK)
+    def __init__(self, origin: str, decoding: Decoding) -> None:
+        self._datagrams = {each: new() for each, new in decoding.new.items() if not each.mark}
+        self._streams, self._reader = Streams(origin, decoding), PacketReader()
+        self._tcp = Reassembler(origin, [protocol.mark for protocol in self._streams.protocols])
         self._waiting: list[Turns] = []
         self._earliest_waiting = NEVER
         self._round = self._round_began = 0
         self.census = Census()
         self.first_time, self.last_time = NEVER, 0
 
+    @property
+    def counts(self) -> dict[str, Counts]:
+        """By protocol."""
+        counts = {each.name: self._streams.counts(each) for each in self._streams.protocols}
+        return counts | {each.name: decoder.counts for each, decoder in self._datagrams.items()}
+
     def feed(self, piece: Piece) -> Rows:
         packets = self._reader.read(piece)
         self.census.count(packets)
-        feed, ends = self._opra.decode(packets), self._round_ends(packets)
-        if not self._tcp.streams and not (packets.rows["protocol"] == TCP).any():
-            return feed
-        self._wait([Turns(feed, feed["offset"], np.full(len(feed), _FEED))])
+        parts: list[Rows] = [decoder.decode(packets) for decoder in self._datagrams.values()]
+        ends = self._round_ends(packets)
+        if len(parts) == 1 and not (self._tcp.streams or (packets.rows["protocol"] == TCP).any()):
+            return parts[0]
+        self._wait(Turns(part, part["offset"], np.full(len(part), _UDP)) for part in parts)
         start = 0
         for end, time in ends:
             self._follow(packets._replace(rows=packets.rows[start : end + 1]))
             self._next_round(packets.file_offset + int(packets.rows["end"][end]), time)
             start = end + 1
         self._follow(packets._replace(rows=packets.rows[start:]))
-        return self._before(min(self._tcp.next_turn, self._fix.next_turn))
+        return self._before(min(self._tcp.next_turn, self._streams.next_turn))
 
     def finish(self) -> Rows:
-        self._wait(self._fix.read(self._tcp.expire()))
-        self._wait(self._fix.finish())
+        self._wait(self._streams.read(self._tcp.expire()))
+        self._wait(self._streams.finish())
         events, reader = self._before(NEVER), self._reader
         if not (reader.broken or reader.mid_record):
             return events
@@ -70,11 +79,11 @@ class PacketDecoder:
         return list(zip(ends.tolist(), clock[ends].tolist(), strict=True))
 
     def _follow(self, packets: Packets) -> None:
-        self._wait(self._fix.read(self._tcp.push(packets)))
+        self._wait(self._streams.read(self._tcp.push(packets)))
 
     def _next_round(self, offset: int, time: int) -> None:
-        self._wait(self._fix.read(self._tcp.expire(time, offset)))
-        self._fix.next_round(offset, self._round_began)
+        self._wait(self._streams.read(self._tcp.expire(time, offset)))
+        self._streams.next_round(offset, self._round_began)
         self._round_began = offset
 
     def _wait(self, parts: Iterable[Turns]) -> None:

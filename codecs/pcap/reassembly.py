@@ -2,6 +2,7 @@
 
 import heapq
 from collections import OrderedDict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..events import NEVER, SECOND
 from ..jit import Bytes, Record, Rows, grown, record
 from ..jit.hash_table import Index
 from .container import Packets
-from .segments import CURSOR, FIN, RUN, STREAM, SYN, WANTS_ROOM, Flow, Run, deliver, follow
+from .segments import CURSOR, FIN, MARK, RUN, STREAM, SYN, WANTS_ROOM, Flow, Run, deliver, follow
 
 MAX_STREAMS = 1_000_000
 MAX_HELD_BYTES = 128 << 20
@@ -52,12 +53,12 @@ class _Held:
 
 
 class Reassembler:
-    """Delivers each direction from its first `mark` on. The mark's first byte must not recur in it.
+    """Delivers each direction from the first of the `marks` in it. No two may start alike.
 
     A segment that fills a hole takes the turn of the one that showed the hole.
     """
 
-    def __init__(self, origin: str, mark: bytes) -> None:
+    def __init__(self, origin: str, marks: Sequence[bytes]) -> None:
         self._origin = origin
         self._held: dict[int, _Held] = {}
         self._held_cost = 0
@@ -66,7 +67,7 @@ class Reassembler:
             numbers=Index.empty(),
             streams=np.zeros(16, STREAM),
             cursor=self._cursor,
-            mark=np.array(list(mark), np.uint8),
+            marks=np.array([(list(mark.ljust(16)), len(mark)) for mark in marks], MARK),
             runs=np.zeros(0, RUN),
             delivered=np.zeros(0, np.uint8),
         )
@@ -105,7 +106,7 @@ class Reassembler:
 
     def _begin(self, segments: int, size: int) -> None:
         segments += self._held_cost // _SEGMENT_COST
-        size += self._held_cost + segments * len(self._flow.mark)
+        size += self._held_cost + segments * MARK.itemsize
         self._cursor.runs = self._cursor.filled = 0
         self._flow = self._flow._replace(
             runs=np.empty(_RUNS_A_SEGMENT * segments, RUN), delivered=np.empty(size, np.uint8)
@@ -207,8 +208,9 @@ class Reassembler:
         stream["first"] = stream["expected"] = position
 
     def _note(self, kind: Run, number: int, offset: int, turn: int) -> None:
-        if self._flow.streams[number]["wanted"]:
-            self._flow.runs[self._cursor.runs] = (number, 0, 0, offset, turn, kind)
+        if (stream := self._flow.streams[number])["wanted"]:
+            run = number, 0, 0, offset, turn, kind, stream["protocol"]
+            self._flow.runs[self._cursor.runs] = run
             self._cursor.runs += 1
 
 

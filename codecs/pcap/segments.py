@@ -22,8 +22,9 @@ class Run(IntEnum):
 STREAM = layout(
     expected="i8",  # the position of the next byte
     first="i8",  # nothing is missing from this position to `expected`
-    searched="i8",  # bytes in which the mark was not found
-    matched="i8",  # how much of the mark they end with
+    searched="i8",  # bytes in which no protocol's mark was found
+    matched="i8",  # how much of a mark they end with
+    protocol="i8",  # whose mark that is
     mark_offset="i8",
     syn="i8",  # one more than the SYN's sequence number, or 0
     started="?",
@@ -38,15 +39,18 @@ RUN = layout(
     offset="i8",  # in the file
     turn="i8",  # the file offset at which it stands in the capture's order
     kind="u1",
+    protocol="u1",
 )
 CURSOR = layout(packet="i8", file_offset="i8", streams="i8", stream="i8", runs="i8", filled="i8")
+
+MARK = layout(text=("u1", 16), length="i8")
 
 
 class Flow(NamedTuple):
     numbers: Index  # a stream's number by its addresses and ports
     streams: Rows
     cursor: Record
-    mark: Bytes
+    marks: Rows  # by protocol
     runs: Rows
     delivered: Bytes
 
@@ -110,25 +114,27 @@ def _deliver(flow: Flow, number: int, payload: Bytes, offset: int, turn: int) ->
     stream, at = flow.streams[number], 0
     stream.expected += len(payload)
     if not stream.wanted:
-        at = _past_mark(stream, flow.mark, payload, offset)
+        at = _past_mark(stream, flow.marks, payload, offset)
         if not stream.wanted:
             return
         if stream.lossy:
             _add(flow, Run.HOLE.value, number, stream.mark_offset, turn)
-        _copy(flow, flow.mark, _add(flow, Run.BYTES.value, number, stream.mark_offset, turn))
+        mark = flow.marks[stream.protocol].text[: stream.matched]
+        _copy(flow, mark, _add(flow, Run.BYTES.value, number, stream.mark_offset, turn))
     _copy(flow, payload[at:], _add(flow, Run.BYTES.value, number, offset + at, turn))
 
 
 @inner
-def _past_mark(stream: Record, mark: Bytes, payload: Bytes, offset: int) -> int:
-    at, matched = 0, stream.matched
-    while at < len(payload) and matched < len(mark):
-        if payload[at] == mark[0]:
-            matched, stream.mark_offset = 1, offset + at
-        else:
-            matched = matched + 1 if payload[at] == mark[matched] else 0
+def _past_mark(stream: Record, marks: Rows, payload: Bytes, offset: int) -> int:
+    at = 0
+    while at < len(payload) and stream.matched < marks[stream.protocol].length:
+        goes_on = stream.matched and payload[at] == marks[stream.protocol].text[stream.matched]
+        stream.matched = stream.matched + 1 if goes_on else 0
+        for protocol in range(0 if goes_on else len(marks)):
+            if payload[at] == marks[protocol].text[0]:
+                stream.matched, stream.protocol, stream.mark_offset = 1, protocol, offset + at
         at += 1
-    stream.matched, stream.wanted = matched, matched == len(mark)
+    stream.wanted = stream.matched == marks[stream.protocol].length
     stream.searched += at
     return at
 
@@ -138,6 +144,7 @@ def _add(flow: Flow, kind: int, number: int, offset: int, turn: int) -> Record:
     run = flow.runs[flow.cursor.runs]
     run.kind, run.stream, run.offset, run.turn = kind, number, offset, turn
     run.start = run.end = flow.cursor.filled
+    run.protocol = flow.streams[number].protocol
     flow.cursor.runs += 1
     return run
 

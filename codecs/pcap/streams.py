@@ -1,30 +1,25 @@
-"""Reassembled TCP streams to FIX events, each with its turn in the capture's order."""
+"""Reassembled TCP streams to events, each with its turn in the capture's order."""
 
-from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..catalog import Catalog
 from ..events import NEVER, NONE, Flaw, Kind, blank_events
-from ..fix.decoder import FixDecoder
-from ..fix.tags import Profile
 from ..jit import Bytes, Rows, joined, selected
 from ..pieces import blank_piece
+from ..protocol import Counts, Protocol, StreamDecoder
+from ..registry import Decoding
 from .reassembly import Delivery, past_limit
 from .segments import RUN, Run, gather
 
-MARK = b"8=FIX"
-MAX_FIX_STREAMS = 1024  # open at once
-# The decoder makes no event before it has this byte of a message, so this byte sets the turn.
-_TELLING_BYTE = 6
+MAX_OPEN_STREAMS = 1024
 
 
 class Turns(NamedTuple):
     events: Rows
-    turns: Rows
+    turns: Rows  # the file offset at which each event stands in the capture's order
     streams: Rows  # which settle ties
 
 
@@ -37,8 +32,8 @@ def cut_short(offset: int, connection: int = NONE, flaw: Flaw = Flaw.CUT_SHORT) 
 
 
 class _Stream:
-    def __init__(self, decoder: FixDecoder) -> None:
-        self.decoder = decoder
+    def __init__(self, protocol: Protocol[StreamDecoder], decoder: StreamDecoder) -> None:
+        self.protocol, self.decoder = protocol, decoder
         self.earliest_turn = 0
         self.active = True  # since the last round
         self._runs: Rows = np.zeros(0, RUN)  # those still unread, with their places in the stream
@@ -46,7 +41,7 @@ class _Stream:
 
     @property
     def next_turn(self) -> int:
-        telling = self._length - len(self.decoder.unread) + _TELLING_BYTE
+        telling = self._length - len(self.decoder.unread) + self.protocol.first_bytes
         return int(self._turns(np.array([telling]))[0]) if telling < self._length else NEVER
 
     def read(self, delivered: Bytes, runs: Rows, *, final: bool) -> tuple[Rows, Rows]:
@@ -58,7 +53,7 @@ class _Stream:
         self._runs, self.active = joined([self._runs, runs]), True
         self._length += len(data)
         events = self.decoder.decode(data, final=final)
-        turns = self._turns(events["offset"] + _TELLING_BYTE)
+        turns = self._turns(events["offset"] + self.protocol.first_bytes)
         holders = self._holders(events["offset"])
         events["offset"] += self._runs["offset"][holders] - self._runs["start"][holders]
         unread = self._length - len(self.decoder.unread)
@@ -73,26 +68,19 @@ class _Stream:
         return turns
 
 
-class FixStreams:
-    def __init__(self, origin: str, catalog: Catalog, profile: Profile) -> None:
-        self._origin, self._catalog, self._profile = origin, catalog, profile
+class Streams:
+    """Each stream has a decoder of its own, of the protocol whose mark it starts with."""
+
+    def __init__(self, origin: str, decoding: Decoding) -> None:
+        self._origin, self._decoding = origin, decoding
+        self.protocols = [protocol for protocol in decoding.new if protocol.mark]
         self._open: dict[int, _Stream] = {}
         self._connections: dict[int, int] = {}  # the last that each stream carried
-        self._closed_types: Counter[str] = Counter()
-        self._closed_forgiven = self._closed_misframed = 0
+        self._closed = {protocol: Counts() for protocol in self.protocols}
 
-    @property
-    def message_types(self) -> dict[str, int]:
-        types = (Counter(stream.decoder.message_types) for stream in self._open.values())
-        return dict(sum(types, self._closed_types))
-
-    @property
-    def forgiven(self) -> int:
-        return self._closed_forgiven + sum(each.decoder.forgiven for each in self._open.values())
-
-    @property
-    def misframed(self) -> int:
-        return self._closed_misframed + sum(each.decoder.misframed for each in self._open.values())
+    def counts(self, protocol: Protocol[StreamDecoder]) -> Counts:
+        streams = (stream for stream in self._open.values() if stream.protocol is protocol)
+        return sum((stream.decoder.counts for stream in streams), self._closed[protocol])
 
     @property
     def next_turn(self) -> int:
@@ -110,22 +98,23 @@ class FixStreams:
         for number, stream in list(self._open.items()):
             if stream.next_turn < overdue:
                 stream.earliest_turn = turn
-            elif not stream.active and stream.decoder.unread[:2] in (b"", b"\x01"):
+            elif not stream.active and stream.decoder.is_idle:
                 self._close(number)
             stream.active = False
 
     def finish(self) -> Iterator[Turns]:
         for number in list(self._open):
-            end = np.array([(number, 0, 0, 0, NEVER - 1, Run.END)], RUN)
+            end = np.array([(number, 0, 0, 0, NEVER - 1, Run.END, 0)], RUN)
             yield from self._read_stretch(np.zeros(0, np.uint8), end)
 
     def _read_stretch(self, delivered: Bytes, runs: Rows) -> Iterator[Turns]:
         """One stream's runs, of which only the last may be a hole or an end."""
-        number, _, _, offset, turn, kind = runs[-1].tolist()
+        number, _, _, offset, turn, kind, which = runs[-1].tolist()
         if number not in self._open:
-            if len(self._open) >= MAX_FIX_STREAMS:
-                raise past_limit(self._origin, offset, f"{MAX_FIX_STREAMS:,} open FIX streams")
-            self._open[number] = _Stream(FixDecoder(self._catalog, self._profile))
+            if len(self._open) >= MAX_OPEN_STREAMS:
+                raise past_limit(self._origin, offset, f"{MAX_OPEN_STREAMS:,} open streams")
+            protocol = self.protocols[which]
+            self._open[number] = _Stream(protocol, self._decoding.new[protocol]())
         stream = self._open[number]
         events, turns = stream.read(delivered, runs, final=kind != Run.BYTES)
         self._name_connection(number, events)
@@ -144,7 +133,5 @@ class FixStreams:
             self._connections[number] = int(events["connection"][named[-1]])
 
     def _close(self, number: int) -> None:
-        decoder = self._open.pop(number).decoder
-        self._closed_types.update(decoder.message_types)
-        self._closed_forgiven += decoder.forgiven
-        self._closed_misframed += decoder.misframed
+        stream = self._open.pop(number)
+        self._closed[stream.protocol] += stream.decoder.counts

@@ -159,7 +159,7 @@ def _read_trades_and_gaps(cells: Cells, events: Rows, kinds: Rows, catalog: Cata
     events["side"] = sides
     events["price"][rows, sides[rows]] = _filled(cells.prices("price"))[rows]
     events["size"][rows, sides[rows]] = sizes[rows]
-    events["reference"] = catalog.order_keys(orders)
+    events["key"] = catalog.order_keys(orders)
 
 
 def _read_other_times(cells: Cells, events: Rows) -> None:
@@ -168,7 +168,7 @@ def _read_other_times(cells: Cells, events: Rows) -> None:
             other = _filled(times(cells, column))
             wrong = (other != 0) & (sign * (other - events["time"]) > 0)
             cells.refuse(pl.Series(wrong), column, f"is {where} the time; swap the two")
-            events["reference"] += other
+            events["other_time"] += other
 
 
 def _read_conditions(cells: Cells, events: Rows, kinds: Rows) -> None:

@@ -33,9 +33,9 @@ def event_frame(events: Rows, catalog: Catalog, sources: Sequence[str]) -> pl.Da
     """Every column, with null for a blank cell. Times and prices are still integers."""
     kinds = events["kind"].copy()
     assert not among(kinds, Kind.VOID, Kind.REJECTION).any()
-    orders = np.where(among(kinds, *TRADING), events["reference"], NONE)
+    orders = np.where(among(kinds, *TRADING), events["key"], NONE)
     assert catalog.tables.usage.spells_orders or not orders.any()
-    other_time = _only(pl.Series(events["reference"]), events["reference"] != 0)
+    other_time = _only(pl.Series(events["other_time"]), events["other_time"] != 0)
     columns = {
         "time": pl.Series(events["time"]),
         "kind": _words(KINDS, kinds),

@@ -12,8 +12,7 @@ from firmquote.configs.errors import UsageError
 from .options import FAILED, INCONCLUSIVE, PASSED, LogJson
 
 if TYPE_CHECKING:
-    from firmquote.replay.duty.month import Violation
-    from ..tools.month import Month
+    from firmquote.replay.duty.month import Month, Violation
 
 
 def month(

@@ -1,11 +1,12 @@
 """Wording that the terminal and the reports share."""
 
 from collections.abc import Iterator
+from math import floor
 
-from firmquote.replay.duty.formulas import margin_seconds
-from firmquote.replay.text import counted, milliseconds
+from firmquote.replay.text import counted, milliseconds, seconds
 from firmquote.replay.verdicts import Dissemination, Verdict, WhatIf
 
+_SINGULARS = {"classes": "class"}
 CAUSE_NAMES = {
     "never_quoted_ns": "never quoted",
     "purged_ns": "purged",
@@ -24,15 +25,19 @@ def bounds_text(verdict: Verdict) -> str:
     return "" if low is None or high is None else f" ({low:f} to {high:f})"
 
 
+def amount_text(amount: int, unit: str | None) -> str:
+    """`unit` is a plural, or None for nanoseconds."""
+    if unit is None:
+        return f"{seconds(amount):,f} s"
+    return counted(amount, _SINGULARS.get(unit, unit), unit)
+
+
 def margin_text(verdict: Verdict) -> str:
-    if verdict.covered is None or verdict.needed is None:
-        margin = margin_seconds(verdict)
-        return f"{abs(margin):,f} s {'short' if margin < 0 else 'to spare'}"
-    spare = verdict.covered - verdict.needed
-    unit = ("class", "classes") if verdict.role == "directed" else ("series", "series")
-    text = f"{counted(abs(spare), *unit)} {'short' if spare < 0 else 'to spare'}"
+    earned, owed, _, unit = verdict.score
+    spare = floor(earned - owed)
+    text = f"{amount_text(abs(spare), unit)} {'short' if spare < 0 else 'to spare'}"
     if verdict.classes_short:
-        text += f", but {counted(verdict.classes_short, *unit)} quoted and not covered"
+        text += f", but {amount_text(verdict.classes_short, unit)} quoted and not covered"
     return text
 
 

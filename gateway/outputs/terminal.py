@@ -12,7 +12,7 @@ from rich.text import Text
 
 from firmquote.replay.verdicts import Day, Verdict
 from ..logs import printable
-from .phrases import bounds_text, feed_figures, what_if_cells
+from .phrases import amount_text, bounds_text, feed_figures, what_if_cells
 
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "not_checked": "dim"}
 _STYLES |= {"secured": "green", "at_risk": "yellow", "unreachable": "bold red"}
@@ -48,21 +48,19 @@ def heading(text: str) -> Text:
 
 
 def verdict_table(verdicts: Sequence[Verdict]) -> Table:
-    counts = verdicts[0].covered is not None
-    amounts = (">Covered", ">Needed") if counts else (">Quoted s", ">Eligible s")
     rows = [
         (
             row.member,
             row.role,
-            f"{row.covered:,} of {row.counted:,}" if counts else f"{row.quoted_seconds:,f}",
-            f"{row.needed:,}" if counts else f"{row.eligible_seconds:,f}",
+            amount_text(row.score.earned, row.score.unit),
+            amount_text(row.score.whole, row.score.unit),
             f"{row.percent:f}{bounds_text(row)}",
             f"{row.required_percent:f}",
             row.verdict,
         )
         for row in verdicts
     ]
-    return table(("Member", "Role", *amounts, ">%", ">Needs", "Verdict"), rows)
+    return table(("Member", "Role", ">Quoted", ">Eligible", ">%", ">Needs", "Verdict"), rows)
 
 
 def show_day(day: Day) -> None:

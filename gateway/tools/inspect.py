@@ -11,6 +11,7 @@ import numpy as np
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import NEVER, NONE, Flag, Flaw, Kind
 from firmquote.codecs.jit import Rows, selected
+from firmquote.codecs.registry import Decoding
 from firmquote.configs.errors import InputError
 from firmquote.configs.settings import Settings
 from firmquote.replay.stream.sequencer import Sequencer
@@ -18,7 +19,7 @@ from ..inputs.captures.damage_times import Unreadable, with_times
 from ..inputs.captures.decompress import compression_of, open_stored, pieces_of
 from ..inputs.captures.discover import Archive, Capture, capture_format, find_file
 from ..inputs.captures.formats import LENIENT_HINT, READERS, LogReader, PcapReader, Reader
-from ..inputs.captures.read import CHUNK_BYTES, decoding_of
+from ..inputs.captures.read import CHUNK_BYTES
 from ..inputs.captures.table import read_table
 
 SHOWN = 10  # gaps, and damaged messages
@@ -97,7 +98,7 @@ class _Inspector:
 
     def run(self) -> Inspection:
         found, new_reader = self._found, READERS.get(self._capture.format)
-        decoding = decoding_of(self._settings, self._catalog, None)
+        decoding = Decoding(self._catalog, self._settings, None)
         reader = new_reader(self._capture, decoding) if new_reader else None
         try:
             self._read(reader) if reader else self._read_table()
@@ -139,7 +140,10 @@ class _Inspector:
 
     def _ask(self, reader: Reader) -> None:
         found = self._found
-        found.messages, found.forgiven = reader.fix_types, reader.forgiven
+        found.forgiven = reader.total.forgiven
+        for protocol, counts in reader.counts.items():
+            prefix = f"{protocol} " if found.messages else ""  # Protocols share type letters.
+            found.messages |= {prefix + key: count for key, count in counts.messages.items()}
         found.notices += reader.notices
         if isinstance(reader, LogReader):
             found.encoding = None if reader.encoding == "bytes" else reader.encoding
@@ -147,8 +151,6 @@ class _Inspector:
             if not (found.messages or hinted):
                 found.notices.append(f"No message can be read; {LENIENT_HINT}.")
         if isinstance(reader, PcapReader):
-            prefix = "OPRA " if found.messages else ""  # the two share letters
-            found.messages |= {prefix + key: count for key, count in reader.opra.categories.items()}
             found.packets = reader.packets.census.packets
             if not self._last:
                 self._first, self._last = reader.packets.first_time, reader.packets.last_time
@@ -165,7 +167,7 @@ class _Inspector:
     def _note_damage(self, damage: Rows) -> None:
         found, flaws = self._found, damage["condition"]
         broken = np.where(
-            damage["flags"] & Flag.FEED, ~np.isin(flaws, _IN_A_QUOTE), np.isin(flaws, _FRAMING)
+            damage["flags"] & Flag.MULTICAST, ~np.isin(flaws, _IN_A_QUOTE), np.isin(flaws, _FRAMING)
         )
         found.damaged += int(broken.sum())
         for row in selected(damage, broken)[: SHOWN - len(found.first_damage)]:

@@ -9,51 +9,18 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from msgspec import Struct
-
 from firmquote.configs.errors import InputError
-from firmquote.replay.duty.month import Judged, Total, Violation, totals, violations
+from firmquote.replay.duty.month import Judged, Month, StoredDay, Total, totals, violations
 from firmquote.replay.market.calendar import months_after
 from firmquote.replay.text import counted, some_of
-from firmquote.replay.verdicts import Outcome
 from ..inputs.trading_days import trade_day
+from ..outputs.report.month_page import month_page
 from ..outputs.report.terms import read_terms
 from ..outputs.results.files import VERDICTS, no_results, read_day, read_manifest, stored_dates
 from ..outputs.results.manifest import sha256
 from ..outputs.results.store import WORK_FOLDER, open_store
 
 FORMAT = 1
-
-
-class StoredDay(Struct, frozen=True, kw_only=True):
-    date: date
-    rulebook: str
-    dissemination: Outcome
-    opening: Outcome
-    assumptions: int
-    notices: int
-    version: str
-    sha256: str  # of its verdicts.json
-
-
-class Month(Struct, frozen=True, kw_only=True):
-    month: str
-    report: str  # the page's name in the results folder
-    verdicts: list[Total]
-    violations: list[Violation] | None  # None where no rulebook counts them
-    days: list[StoredDay]
-    missing_days: list[date]
-    notices: list[str]
-
-    @property
-    def outcomes(self) -> set[Outcome]:
-        found = {outcome for day in self.days for outcome in (day.dissemination, day.opening)}
-        found |= {total.verdict for total in self.verdicts}
-        if any(total.failing_days for total in self.verdicts):
-            found.add("fail")
-        if any(total.inconclusive_days for total in self.verdicts):
-            found.add("inconclusive")
-        return found
 
 
 class _Read(NamedTuple):
@@ -64,8 +31,6 @@ class _Read(NamedTuple):
 
 def report_months(out: Path, fines: Sequence[Decimal] = ()) -> list[Month]:
     """Judge each month that has a day in `out`, and write its page there."""
-    from ..outputs.report.month_page import month_page
-
     if not stored_dates(out):
         raise no_results(out)
     with open_store(out) as store:

@@ -1,17 +1,16 @@
 """The accumulator. An account is settled only when its standing changes, not on every quote."""
 
 from firmquote.codecs.events import NONE
-from firmquote.codecs.jit import Record, inner
+from firmquote.codecs.jit import Record, inline, inner
 from firmquote.codecs.jit.hash_table import find
 from .state import (
     BIN,
     COUNTING,
-    DIRECTED_ROLE,
+    DIRECTED,
     DOUBTED_QUOTED,
     DOUBTED_UNQUOTED,
     ELIGIBLE,
-    OWN_ROLE,
-    SPECIALIST_ROLE,
+    OWN,
     BookState,
     Ledger,
     Standing,
@@ -34,11 +33,11 @@ def restate(book: BookState, number: int, time: int) -> None:
                 _spend(ledger, number, doubted, time)
         if account.standing == Standing.QUOTED:
             _add_by_the_clock(book, account, COUNTING, time)
-    can_be_directed = book.rules.has_directed_role and not account.is_specialist
-    directed = can_be_directed and ledger.members[account.member].directed
-    account.since, account.role = time, DIRECTED_ROLE if directed else OWN_ROLE
+    account.since, account.role = time, account.assigned_role
+    if ledger.members[account.member].directed:
+        account.role = ledger.roles[account.role].when_directed
     account.running = book.series[account.series].status.is_open
-    if account.exempt[account.role]:
+    if account.exempt >> account.role & 1:
         account.standing = Standing.EXEMPT
     elif account.exclusions:
         account.standing = Standing.EXCLUDED
@@ -51,14 +50,13 @@ def restate(book: BookState, number: int, time: int) -> None:
 @inner
 def _spend(ledger: Ledger, number: int, standing: int, time: int) -> None:
     account = ledger.accounts[number]
-    ledger.spent[account.role, standing, number] += time - account.since
-    ledger.has_time[account.role, standing] = True
+    ledger.spent[plane_of(account), standing, number] += time - account.since
+    ledger.has_time[plane_of(account), standing] = True
 
 
 @inner
 def _add_by_the_clock(book: BookState, account: Record, measure: int, time: int) -> None:
-    role = SPECIALIST_ROLE if account.is_specialist else account.role
-    bins = book.ledger.intraday[account.member, role, measure]
+    bins = book.ledger.intraday[account.member, account.role, measure]
     start, end = account.since - book.rules.day_start, time - book.rules.day_start
     bins[start // BIN].running += 1
     bins[start // BIN].adjustment -= start % BIN
@@ -67,8 +65,19 @@ def _add_by_the_clock(book: BookState, account: Record, measure: int, time: int)
 
 
 @inner
-def account_of(series: Record, place: int) -> int:
-    return int(series.first_account + place // 2 - 1) if place and series.accounts else NONE
+def assignment_of(book: BookState, badge: int, option_class: int) -> int:
+    return find(book.ledger.assignment_index, book.names[badge].member, option_class)
+
+
+@inner
+def account_of(book: BookState, series: Record, assignment: int) -> int:
+    place = book.ledger.assignments[assignment].place
+    return int(series.first_account + place) if assignment and series.accounts else NONE
+
+
+@inline
+def plane_of(account: Record) -> int:
+    return OWN if account.role == account.assigned_role else DIRECTED
 
 
 @inner
@@ -79,21 +88,20 @@ def accounts_in(assignment: Record) -> range:
 @inner
 def account_behind(book: BookState, quote: Record) -> int:
     series = book.series[quote.series]
-    place = find(book.ledger.places, book.names[quote.badge].member, series.option_class)
-    return account_of(series, place)
+    return account_of(book, series, assignment_of(book, quote.badge, series.option_class))
 
 
 @inner
-def note_first_quote(book: BookState, option_class: int, place: int, time: int) -> None:
+def note_first_quote(book: BookState, option_class: int, assignment: int, time: int) -> None:
     """The older duty measures a directed member from its first quote in a class."""
     ledger = book.ledger
     at = book.classes[option_class].first_series if len(ledger.before_first_quote) else NONE
     while at != NONE:
-        number = account_of(book.series[at], place)
+        number = account_of(book, book.series[at], assignment)
         if number != NONE:
             restate(book, number, time)
             ledger.before_first_quote[number] = ledger.spent[
-                DIRECTED_ROLE, Standing.NEVER_QUOTED, number
+                DIRECTED, Standing.NEVER_QUOTED, number
             ]
         at = book.series[at].next_in_class
 

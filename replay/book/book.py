@@ -47,7 +47,6 @@ class Book:
                 omitted_side_stays=settings.omitted_side == "unchanged",
                 halt_purges=settings.halt_purges,
                 disconnect_purges=settings.disconnect_purges,
-                has_directed_role=bool(settings.roles.directed),
                 has_doubt=bool(assumed.doubts),
                 open_assumed=bool(assumed.open_assumed),
                 closes_known=assumed.runs_late is not None,

@@ -2,8 +2,8 @@
 
 from firmquote.codecs.events import NEVER, NONE, Kind
 from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel
-from firmquote.codecs.jit.hash_table import MISSING, find, room, room_in
-from .accounts import exclude, set_directed
+from firmquote.codecs.jit.hash_table import room, room_in
+from .accounts import assignment_of, exclude, set_directed
 from .doubt import cast_doubt
 from .prefetch import fetch_ahead
 from .quotes import enter_quote, purge
@@ -140,11 +140,9 @@ def _hear_underlying(book: BookState, terms: Record, event: Record) -> None:
 def _hear_directed(book: BookState, event: Record) -> None:
     number = book.names[event.badge].member
     member, directed = book.ledger.members[number], event.kind == Kind.DIRECTED
-    assigned = member.is_assigned
+    assigned = member.assignments > 0
     if event.series != NONE:
-        assigned = (
-            find(book.ledger.places, number, book.series[event.series].option_class) != MISSING
-        )
+        assigned = assignment_of(book, event.badge, book.series[event.series].option_class) != NONE
     if assigned or not directed:
         member.directed_at, member.said_directed = event.time, directed
         set_directed(book, member, directed, event.time)

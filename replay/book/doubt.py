@@ -39,12 +39,12 @@ def clear_purged(book: BookState, event: Record) -> None:
     option_class = book.names[event.underlying].option_class
     if event.series != NONE:
         option_class = book.series[event.series].option_class
-    place, at = (
-        find(ledger.places, number, option_class),
+    assignment, at = (
+        find(ledger.assignment_index, number, option_class),
         event.series or book.classes[option_class].first_series,
     )
     while at != NONE:
-        clear_account(book, account_of(book.series[at], place), event.time)
+        clear_account(book, account_of(book, book.series[at], assignment), event.time)
         at = NONE if event.series else book.series[at].next_in_class
 
 

@@ -90,11 +90,11 @@ def _note_class_quoted(book: BookState, member: int, option_class: int, event: R
     if find(book.log.classes_quoted, member, option_class) != MISSING:
         return
     store(book.log.classes_quoted, member, option_class, 1)
-    place = find(book.ledger.places, member, option_class)
-    if place == MISSING:
+    assignment = find(book.ledger.assignment_index, member, option_class)
+    if assignment == MISSING:
         note(book, Breach.UNASSIGNED, event, event.series, 0)
     else:
-        note_first_quote(book, option_class, place, event.time)
+        note_first_quote(book, option_class, assignment, event.time)
 
 
 @inner

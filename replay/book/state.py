@@ -7,7 +7,6 @@ from firmquote.codecs.events import EVENT, SECOND
 from firmquote.codecs.jit import Record, Rows, layout
 from firmquote.codecs.jit.arrays import packed_layout
 from firmquote.codecs.jit.hash_table import Index
-from firmquote.configs.settings import Role
 
 
 class Standing(IntEnum):
@@ -29,9 +28,7 @@ class Standing(IntEnum):
 
 CAUSES = tuple(standing for standing in Standing if standing < Standing.QUOTED)
 DOUBTED_UNQUOTED, DOUBTED_QUOTED = len(Standing), len(Standing) + 1  # beside the standings
-OWN_ROLE, DIRECTED_ROLE, SPECIALIST_ROLE = 0, 1, 2  # only `intraday` has the third
-ROLES: tuple[Role, ...] = ("market_maker", "directed", "specialist")
-AS_SPECIALIST = 1  # the low bit of a seat
+OWN, DIRECTED = 0, 1  # An account keeps the time in its assigned role apart from directed time.
 ELIGIBLE, COUNTING = 0, 1
 BIN = 300 * SECOND
 MULTIPLIER_UNIT = 10_000
@@ -132,10 +129,15 @@ MEMBER = layout(
     directed_at="i8",  # when the captures last said that it is, or is not, directed
     said_directed="?",
     directed="?",
-    is_assigned="?",
 )
-ASSIGNMENT = layout(  # a member's accounts in one class, as a range of numbers
-    first="i8", end="i8", step="i8", is_specialist="?"
+ROLE = layout(when_directed="u1", leads_opening="?")  # a row for each role in the rulebook
+ASSIGNMENT = layout(
+    first="i8",  # this and the next two are the range of the member's accounts in the class
+    end="i8",
+    step="i8",
+    place="i4",  # of its account among those of each series
+    member="i4",
+    role="u1",
 )
 ACCOUNT = layout(  # a member's time in one series
     since="i8",
@@ -143,12 +145,12 @@ ACCOUNT = layout(  # a member's time in one series
     series="i4",
     counting="i4",  # badges whose quotes count
     exclusions="i4",
-    exempt=("u1", 2),  # by role
-    is_specialist="?",
+    exempt="u2",  # a bit for each role
+    assigned_role="u1",
+    role="u1",  # the one that it is in now
     cause="u1",  # its standing when no quote counts
     in_doubt="?",
     running="?",
-    role="u1",
     standing="u1",
 )
 # A bin's time is the accounts running through it, times its length, plus its adjustment.
@@ -194,7 +196,6 @@ RULES = layout(
     omitted_side_stays="?",
     halt_purges="?",
     disconnect_purges="?",
-    has_directed_role="?",
     has_doubt="?",
     open_assumed="?",
     closes_known="?",  # whether `runs_late` is certain
@@ -220,13 +221,14 @@ CURSOR = layout(
 
 class Ledger(NamedTuple):
     accounts: Rows
-    spent: Rows  # nanoseconds by role, standing and account
-    has_time: Rows  # by role and standing
+    spent: Rows  # nanoseconds by OWN or DIRECTED, standing and account
+    has_time: Rows  # by the first two of those
     before_first_quote: Rows  # directed time until its member first quoted in its class, or -1
     intraday: Rows  # by member, role, ELIGIBLE or COUNTING, and bin
     members: Rows
     assignments: Rows  # by member, then class
-    places: Index  # by member and class: twice its place in a series' accounts, from 1
+    assignment_index: Index  # by member and class
+    roles: Rows
 
 
 class Log(NamedTuple):

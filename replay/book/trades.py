@@ -14,7 +14,7 @@ from .steps import take_fill_step, take_step
 
 @inner
 def set_order(book: BookState, event: Record) -> None:
-    at = find(book.order_index, event.series, event.reference)
+    at = find(book.order_index, event.series, event.key)
     if at != MISSING:
         _shrink_order(book, at, book.orders[at].size, event)
     if event.size[event.side] > 0:
@@ -36,7 +36,7 @@ def _new_order(book: BookState, event: Record) -> int:
         cursor.free_order = book.orders[at].next_free
     else:
         cursor.orders += 1
-    store(book.order_index, event.series, event.reference, at)
+    store(book.order_index, event.series, event.key, at)
     return at
 
 
@@ -46,7 +46,7 @@ def _shrink_order(book: BookState, at: int, amount: int, event: Record) -> None:
     add_size(book, book.series[event.series], order.side, order.price, -amount)
     order.size -= amount
     if order.size == 0:
-        forget(book.order_index, event.series, event.reference)
+        forget(book.order_index, event.series, event.key)
         order.next_free, book.cursor.free_order = book.cursor.free_order, at
 
 
@@ -54,11 +54,7 @@ def _shrink_order(book: BookState, at: int, amount: int, event: Record) -> None:
 def fill(book: BookState, event: Record) -> None:
     if event.size[event.side] == 0:
         return
-    at = (
-        find(book.order_index, event.series, event.reference)
-        if event.reference != NONE
-        else MISSING
-    )
+    at = find(book.order_index, event.series, event.key) if event.key != NONE else MISSING
     if at != MISSING:
         side, traded = book.orders[at].side, _traded(book, event, book.orders[at].size)
         _shrink_order(book, at, traded, event)

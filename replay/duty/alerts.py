@@ -1,35 +1,19 @@
-"""Where a member's day is heading, and when that is worth an alert."""
+"""When a change in a member's projection is worth an alert."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Literal
 
 from msgspec import Struct
 
 from firmquote.codecs.events import SECOND
-from firmquote.configs.settings import Role
+from .projection import Projection, State
 
-State = Literal["waiting", "on_track", "at_risk", "unreachable", "secured"]
 Change = Literal["at_risk", "unreachable", "recovered", "secured"]
 
 _FIRST_QUOTES = 5 * SECOND  # allowed after the open before having none is a risk
 _BLINK = SECOND * 15 // 100  # a cancel and its replacement are no fall
 _RECOVERY, _LONGEST_RECOVERY = 3 * SECOND, 300 * SECOND
-
-
-class Projection(Struct, frozen=True, kw_only=True):
-    member: str
-    role: Role
-    time_ns: int
-    quoted_seconds: Decimal
-    eligible_seconds: Decimal
-    percent: Decimal | None  # so far; None before any eligible time
-    projected_percent: Decimal | None  # at the close, if quoting stays as it is now
-    best_percent: Decimal  # at the close, if everything is quoted from now on
-    required_percent: Decimal
-    out_of_reach_seconds: Decimal | None  # from now, as things stand; None for never
-    state: State
 
 
 class Alert(Struct, frozen=True, kw_only=True):
@@ -49,7 +33,7 @@ class Alerts:
     """Bad news goes out at once. Good news must hold for a time, which doubles at each relapse."""
 
     def __init__(self) -> None:
-        self._announced: dict[tuple[str, Role], _Announced] = {}
+        self._announced: dict[tuple[str, str], _Announced] = {}
 
     def update(self, projections: Iterable[Projection], wall: int = 0) -> Iterator[Alert]:
         """A state has held for as long as either the market's clock or `wall` says."""

@@ -1,18 +1,20 @@
 """Opening the day's accounts, and reading them off as the ledger."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 import polars as pl
 
-from firmquote.codecs.jit import Rows, zeroed
+from firmquote.codecs.jit import Rows, kernel, layout, zeroed
 from firmquote.codecs.jit.arrays import sparse
 from firmquote.codecs.jit.hash_table import Index
-from firmquote.configs.settings import Duty, Role
 from ..book import state
-from ..book.state import BIN, CAUSES, DIRECTED_ROLE, OWN_ROLE, Ledger, Standing
+from ..book.accounts import accounts_in
+from ..book.state import BIN, CAUSES, DIRECTED, OWN, Ledger, Standing
 from ..market.market import Market
-from .accounts import LISTING, open_accounts
+from .formula import SINCE_FIRST_QUOTE
+from .formulas import formula_of
 
 CAUSE_COLUMNS = tuple(f"{cause.name.lower()}_ns" for cause in CAUSES)
 _BESIDE = {
@@ -21,7 +23,7 @@ _BESIDE = {
     "doubtful_quoted_ns": state.DOUBTED_QUOTED,
     "doubtful_unquoted_ns": state.DOUBTED_UNQUOTED,
 }
-SINCE_FIRST_QUOTE = "eligible_since_first_quote_ns"
+_LISTING = layout(series="i4", exempt="u2")
 _Times = dict[int, Rows]  # by standing, where there is any
 
 
@@ -31,78 +33,79 @@ class Accounts:
     def __init__(self, market: Market, owned: Rows | None = None) -> None:
         """With `owned`, a mask by series number, the other series have no accounts."""
         self._market = market
-        self._assigned = pl.DataFrame(
+        self.formulas = {role: formula_of(role, market.settings) for role in market.role_names}
+        assigned = pl.DataFrame(
             [
-                (market.members.number(member), underlying, role == "specialist")
-                for (member, underlying), role in market.roles.items()
+                (
+                    market.members.number(member),
+                    name,
+                    market.classes.number(name),
+                    market.role_number(role),
+                )
+                for (member, name), role in market.roles.items()
             ],
-            schema={"member": pl.Int32, "underlying": pl.String, "is_specialist": pl.Boolean},
+            {"member": pl.Int32, "underlying": pl.String, "class": pl.Int32, "role": pl.UInt8},
             orient="row",
-        ).sort("underlying", "member")
-        places = self._assigned.with_row_index("place").group_by("underlying")
-        classes = places.agg(first=pl.col("place").min(), count=pl.len())
-        series = market.listed.select("underlying").join(
-            classes, "underlying", "left", maintain_order="left"
-        )
-        self._first_assigned = series["first"].fill_null(0).to_numpy().astype(np.int32)
-        self.counts = series["count"].fill_null(0).to_numpy().astype(np.int32)  # by listed series
+        ).with_columns(place=pl.int_range(pl.len()).over("underlying"))
+        sizes = dict(assigned.group_by("underlying").len().iter_rows())
+        counts = market.listed["underlying"].replace_strict(sizes, default=0, return_dtype=pl.Int32)
+        self.counts = counts.cast(pl.Int32).to_numpy(writable=True)  # by listed series
         if owned is not None:
             self.counts *= owned[market.listed["number"].to_numpy()]
         self.firsts = np.cumsum(self.counts, dtype=np.int64) - self.counts + 1
-        self.ledger = self._open()
+        self.ledger = self._open(assigned)
 
-    def _open(self) -> Ledger:
-        market, settings = self._market, self._market.settings
+    def _open(self, assigned: pl.DataFrame) -> Ledger:
+        market, assignments = self._market, self._assignments(assigned)
         accounts = zeroed(int(self.counts.sum()) + 1, state.ACCOUNT)
+        _open_accounts(self._listings(), assignments, self.firsts, accounts)
         members = np.zeros(len(market.members), state.MEMBER)
-        members_assigned, specialists = (
-            self._assigned[name].to_numpy(writable=True) for name in ("member", "is_specialist")
-        )
-        open_accounts(self._listings(), members_assigned, specialists, accounts)
-        members["assignments"] = np.bincount(members_assigned, minlength=len(members))
-        members["first_assignment"] = np.cumsum(members["assignments"]) - members["assignments"]
-        members["is_assigned"][self._assigned["member"].to_numpy()] = True
-        placed = self._assigned.with_columns(place=pl.int_range(pl.len()).over("underlying"))
-        places = {
-            (member, market.classes.number(underlying)): 2 * (place + 1) + is_specialist
-            for member, underlying, is_specialist, place in placed.iter_rows()
-        }
+        members["assignments"] = np.bincount(assignments["member"][1:], minlength=len(members))
+        members["first_assignment"] = np.cumsum(members["assignments"]) - members["assignments"] + 1
+        # A specialist keeps its own duty in its own classes, even while it is directed.
+        roles = np.zeros(len(market.role_names), state.ROLE)
+        roles["leads_opening"] = [role == "specialist" for role in market.role_names]
+        roles["when_directed"] = np.arange(len(roles))
+        if directed := market.role_number("directed"):
+            roles["when_directed"][~roles["leads_opening"]] = directed
+        index = {key: at for at, key in enumerate(assigned["member", "class"].iter_rows(), 1)}
         bins = (market.day.end - market.day.start) // BIN + 1
         planes = 2, state.DOUBTED_QUOTED + 1
+        measured = any(formula.needs_first_quote for formula in self.formulas.values())
         return Ledger(
             accounts=accounts,
             # Laid out so that a standing that never occurs takes no memory.
             spent=sparse((*planes, len(accounts)), np.dtype(np.int64)),
             has_time=np.zeros(planes, np.bool_),
-            before_first_quote=np.full(len(accounts) if settings.counting else 0, -1, np.int64),
-            intraday=np.zeros((len(members), len(state.ROLES), 2, bins), state.INTRADAY),
+            before_first_quote=np.full(len(accounts) if measured else 0, -1, np.int64),
+            intraday=np.zeros((len(members), len(roles), 2, bins), state.INTRADAY),
             members=members,
-            assignments=self._assignments(placed),
-            places=Index.empty().with_entries(places),
+            assignments=assignments,
+            assignment_index=Index.empty().with_entries(index),
+            roles=roles,
         )
 
-    def _assignments(self, places: pl.DataFrame) -> Rows:
+    def _assignments(self, assigned: pl.DataFrame) -> Rows:
         """Series are listed by class, so a class's accounts lie together."""
         series = self._market.listed.select("underlying", first=self.firsts, step=self.counts)
         classes = series.group_by("underlying").agg(
             pl.col("first").min(), pl.col("step").max(), length=pl.col("step").sum()
         )
-        found = places.join(classes, "underlying", "left").fill_null(0).sort("member", "underlying")
-        rows = np.zeros(len(found), state.ASSIGNMENT)
-        rows["first"] = found["first"] + found["place"]
-        rows["end"] = found["first"] + found["length"]
-        rows["step"], rows["is_specialist"] = found["step"].clip(1), found["is_specialist"]
+        found = assigned.join(classes, "underlying", "left", maintain_order="left").fill_null(0)
+        rows = np.zeros(len(found) + 1, state.ASSIGNMENT)
+        rows["first"][1:] = found["first"] + found["place"]
+        rows["end"][1:], rows["step"][1:] = found["first"] + found["length"], found["step"].clip(1)
+        for name in ("place", "member", "role"):
+            rows[name][1:] = found[name]
         return rows
 
     def _listings(self) -> Rows:
         listed = self._market.listed
-        rows = np.zeros(len(listed), LISTING)
-        rows["series"], rows["first_assigned"] = listed["number"].to_numpy(), self._first_assigned
-        rows["accounts"] = self.counts
-        for place, role in enumerate(state.ROLES):
-            duty: Duty | None = getattr(self._market.settings.roles, role)
-            for reason in duty.exempt if duty else ():
-                rows["exempt"][:, place] |= listed[reason].to_numpy()
+        rows = np.zeros(len(listed), _LISTING)
+        rows["series"] = listed["number"].to_numpy()
+        for number, formula in enumerate(self.formulas.values()):
+            for reason in formula.duty.exempt:
+                rows["exempt"][listed[reason].to_numpy()] |= 1 << number
         return rows
 
     def number(self, member: str, series: str) -> int:
@@ -114,42 +117,45 @@ class Accounts:
         )
         return next((at for at in numbers if self.ledger.accounts["member"][at] == wanted), 0)
 
-    def parts(
-        self, members: Sequence[str], spent: Rows | None = None, *, eligible: bool = True
-    ) -> Iterator[pl.DataFrame]:
+    def numbers(self, member: str, role: str) -> Rows:
+        """The member's accounts that can have time in this role."""
+        ledger, wanted = self.ledger, self._market.role_number(role)
+        row = ledger.members[self._market.members.number(member)]
+        own = ledger.assignments[row["first_assignment"] :][: row["assignments"]]
+        own = own[(own["role"] == wanted) | (ledger.roles["when_directed"][own["role"]] == wanted)]
+        spans = own[["first", "end", "step"]].tolist()
+        return np.concatenate([np.zeros(0, np.int64), *(np.arange(*span) for span in spans)])
+
+    def parts(self, members: Sequence[str], *, eligible: bool = True) -> Iterator[pl.DataFrame]:
         """The ledger in order, a member and role at a time, since a market's is too big to hold.
 
         It has a row for each series with eligible time in that role, or else for each that was
-        open with none. `spent` stands in for the accounts' own times.
+        open with none.
         """
-        ledger = self.ledger
-        has_time: Rows = ledger.has_time if spent is None else np.asarray(spent.any(axis=2))
-        by_role = [
-            {int(standing): times[standing] for standing in np.flatnonzero(standings)}
-            for times, standings in zip(
-                ledger.spent if spent is None else spent, has_time, strict=True
-            )
-        ]
-        if not (eligible or has_time[:, [Standing.EXCLUDED, Standing.EXEMPT]].any()):
+        if not (eligible or self.ledger.has_time[:, [Standing.EXCLUDED, Standing.EXEMPT]].any()):
             return
-        for member in members:
-            row = ledger.members[self._market.members.number(member)]
-            assigned = ledger.assignments[row["first_assignment"] :][: row["assignments"]].tolist()
-            for role in sorted(state.ROLES):
-                times = by_role[DIRECTED_ROLE if role == "directed" else OWN_ROLE]
-                spans = [span for *span, leads in assigned if leads == (role == "specialist")]
-                if times and spans:
-                    numbers = np.concatenate([np.arange(*span) for span in spans])
-                    numbers, gathered = _with_time(numbers, times, eligible=eligible)
-                    if len(numbers):
-                        yield self._part(member, role, numbers, gathered)
+        for member, role in product(members, sorted(self.formulas)):
+            if times := self._times(role):
+                numbers, spent = _with_time(self.numbers(member, role), times, eligible=eligible)
+                if len(numbers):
+                    yield self._part(member, role, numbers, spent)
 
     def table(self, members: Sequence[str], *, eligible: bool) -> Iterator[pl.DataFrame]:
         """The `parts`, after one with no rows, so that even an empty table has its columns."""
         yield self._part("", "market_maker", np.zeros(0, np.int32), {})
         yield from self.parts(members, eligible=eligible)
 
-    def _part(self, member: str, role: Role, numbers: Rows, spent: _Times) -> pl.DataFrame:
+    def settled(self, member: str, role: str, numbers: Rows) -> pl.DataFrame:
+        """The rows of these accounts as they stand, even those with no time yet."""
+        spent = {standing: times[numbers] for standing, times in self._times(role).items()}
+        return self._part(member, role, numbers, spent)
+
+    def _times(self, role: str) -> _Times:
+        plane = DIRECTED if role == "directed" else OWN
+        standings = np.flatnonzero(self.ledger.has_time[plane]).tolist()
+        return {standing: self.ledger.spent[plane, standing] for standing in standings}
+
+    def _part(self, member: str, role: str, numbers: Rows, spent: _Times) -> pl.DataFrame:
         rows = np.searchsorted(self.firsts, numbers, "right") - 1
         none = np.zeros(len(numbers), np.int64)
         eligible = _eligible(spent, len(numbers))
@@ -165,14 +171,12 @@ class Accounts:
                 **{name: spent.get(standing, none) for name, standing in columns.items()},
             }
         )
-        if self._market.settings.counting:
-            before = self.ledger.before_first_quote[numbers]
-            unmeasured = np.flatnonzero((before < 0) | (role != "directed"))
-            part.insert_column(
-                part.width,
-                pl.Series(SINCE_FIRST_QUOTE, eligible - before).scatter(unmeasured, None),
-            )
-        return part
+        if not len(self.ledger.before_first_quote):
+            return part
+        before = self.ledger.before_first_quote[numbers]
+        unmeasured = np.flatnonzero((before < 0) | (role != "directed"))
+        since = pl.Series(SINCE_FIRST_QUOTE, eligible - before).scatter(unmeasured, None)
+        return part.with_columns(since)
 
     def intraday(self, members: Sequence[str]) -> pl.DataFrame:
         """Quoted and eligible time by the clock."""
@@ -184,7 +188,7 @@ class Accounts:
         return pl.DataFrame(
             {
                 "member": pl.Series(members, dtype=pl.String).gather(member),
-                "role": pl.Series(state.ROLES).gather(role),
+                "role": pl.Series(self._market.role_names).gather(role),
                 "start": pl.Series(self._market.day.start + place * BIN).cast(
                     pl.Datetime("ns", "UTC")
                 ),
@@ -205,3 +209,22 @@ def _with_time(numbers: Rows, times: _Times, *, eligible: bool) -> tuple[Rows, _
     if not eligible:
         wanted = ~wanted & np.any([*spent.values()], axis=0)
     return numbers[wanted], {standing: plane[wanted] for standing, plane in spent.items()}
+
+
+@kernel
+def _open_accounts(listings: Rows, assignments: Rows, firsts: Rows, accounts: Rows) -> None:
+    """A market has tens of millions of accounts, so a kernel fills them in."""
+    row = 0
+    for number in range(1, len(accounts)):
+        while row + 1 < len(firsts) and firsts[row + 1] <= number:
+            row += 1
+        accounts[number].series, accounts[number].exempt = (
+            listings[row].series,
+            listings[row].exempt,
+        )
+    for at in range(1, len(assignments)):
+        assignment = assignments[at]
+        for number in accounts_in(assignment):
+            account = accounts[number]
+            account.member = assignment.member
+            account.role = account.assigned_role = assignment.role

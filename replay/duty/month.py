@@ -2,21 +2,21 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from math import ceil, floor
 from typing import NamedTuple
 
 from msgspec import Struct
 
 from firmquote.codecs.events import SECOND
-from firmquote.configs.settings import Counting, MinorViolations, Role, Roles
+from firmquote.configs.settings import Counting, Duty, MinorViolations
 from ..market.calendar import months_after
-from ..text import seconds
+from ..text import seconds, shown_percent
 from ..verdicts import Day, Outcome, Verdict
-from .formulas import shown_percent
+from .formula import Formula
+from .formulas import formula_of
 
 _GRAVITY = ("not_checked", "pass", "inconclusive", "fail")  # a day counts once, at its worst
 
@@ -25,7 +25,7 @@ class Terms(Struct, frozen=True, kw_only=True):
     """The settings that a day was judged under, as far as a month's arithmetic needs them."""
 
     book: str
-    roles: Roles
+    roles: dict[str, Duty | None]
     counting: Counting | None = None
     minor_violations: MinorViolations | None = None
 
@@ -38,14 +38,15 @@ class Judged(NamedTuple):
 class Total(Struct, frozen=True, kw_only=True, omit_defaults=True):
     rulebook: str
     member: str
-    role: Role
+    role: str
     days: tuple[date, ...]
     quoted_seconds: Decimal
     eligible_seconds: Decimal
-    percent: Decimal | None = None  # of time, which the older duty does not judge
+    percent: Decimal | None = None  # None where the formula counts things, and not time
     required_percent: Decimal
     covered: int | None = None
     needed: int | None = None
+    unit: str | None = None
     verdict: Outcome
     failing_days: tuple[date, ...]
     inconclusive_days: tuple[date, ...]
@@ -63,38 +64,68 @@ class Violation(Struct, frozen=True, kw_only=True):
     fine: Decimal | None
 
 
+class StoredDay(Struct, frozen=True, kw_only=True):
+    date: date
+    rulebook: str
+    dissemination: Outcome
+    opening: Outcome
+    assumptions: int
+    notices: int
+    version: str
+    sha256: str  # of its verdicts.json
+
+
+class Month(Struct, frozen=True, kw_only=True):
+    month: str
+    report: str  # the page's name in the results folder
+    verdicts: list[Total]
+    violations: list[Violation] | None  # None where no rulebook counts them
+    days: list[StoredDay]
+    missing_days: list[date]
+    notices: list[str]
+
+    @property
+    def outcomes(self) -> set[Outcome]:
+        found = {outcome for day in self.days for outcome in (day.dissemination, day.opening)}
+        found |= {total.verdict for total in self.verdicts}
+        if any(total.failing_days for total in self.verdicts):
+            found.add("fail")
+        if any(total.inconclusive_days for total in self.verdicts):
+            found.add("inconclusive")
+        return found
+
+
 def totals(days: Sequence[Judged]) -> list[Total]:
     """Days are added up only where the rulebook and the requirement are the same."""
-    groups = defaultdict(list)
+    groups: dict[tuple[object, ...], tuple[Formula, dict[date, Verdict]]] = {}
     for day, terms in days:
         for row in day.verdicts:
-            required = getattr(terms.roles, row.role).required_percent
-            groups[day.rulebook, row.member, row.role, required, terms.counting].append(
-                (day.date, row)
-            )
-    found = [_total(key[0], key[3], dict(rows)) for key, rows in groups.items()]
+            formula = formula_of(row.role, terms)
+            duty = type(formula), formula.duty.required_percent, terms.counting
+            _, rows = groups.setdefault((day.rulebook, row.member, row.role, duty), (formula, {}))
+            rows[day.date] = row
+    found = [_total(str(key[0]), *group) for key, group in groups.items()]
     return sorted(found, key=lambda total: (total.rulebook, total.member, total.role, total.days))
 
 
-def _total(rulebook: str, required: Decimal, by_date: dict[date, Verdict]) -> Total:
-    rows = list(by_date.values())
-    quoted = sum(_ns(row.quoted_seconds) for row in rows)
-    eligible = sum(_ns(row.eligible_seconds) for row in rows)
-    older = rows[0].covered is not None
-    owed = sum(map(_owed, rows))
-    low, high = map(sum, zip(*map(_bounds, rows), strict=True))
+def _total(rulebook: str, formula: Formula, by_date: dict[date, Verdict]) -> Total:
+    rows, required = list(by_date.values()), formula.duty.required_percent
+    earned = sum(row.score.earned for row in rows)
+    share = Fraction(100 * earned, sum(row.score.whole for row in rows))
+    counts = rows[0].score.unit is not None
     return Total(
         rulebook=rulebook,
         member=rows[0].member,
         role=rows[0].role,
         days=tuple(by_date),
-        quoted_seconds=seconds(quoted),
-        eligible_seconds=seconds(eligible),
-        percent=None if older else shown_percent(Fraction(100 * quoted, eligible), required),
+        quoted_seconds=_sum(row.quoted_seconds for row in rows),
+        eligible_seconds=_sum(row.eligible_seconds for row in rows),
+        percent=None if counts else shown_percent(share, required),
         required_percent=required,
-        covered=sum(row.covered or 0 for row in rows) if older else None,
-        needed=int(owed) if older else None,
-        verdict="pass" if low >= owed else "fail" if high < owed else "inconclusive",
+        covered=earned if counts else None,
+        needed=int(sum(row.score.owed for row in rows)) if counts else None,
+        unit=rows[0].unit,
+        verdict=formula.judge_month(rows),
         failing_days=tuple(day for day, row in by_date.items() if row.verdict == "fail"),
         inconclusive_days=tuple(
             day for day, row in by_date.items() if row.verdict == "inconclusive"
@@ -102,35 +133,8 @@ def _total(rulebook: str, required: Decimal, by_date: dict[date, Verdict]) -> To
     )
 
 
-def _ns(time: Decimal) -> int:
-    return int(Fraction(time) * SECOND)
-
-
-def _owed(row: Verdict) -> Fraction:
-    if row.needed is not None:
-        return Fraction(row.needed)
-    return _ns(row.eligible_seconds) * Fraction(row.required_percent) / 100
-
-
-def _bounds(row: Verdict) -> tuple[int, int]:
-    """The least and the most that a day can have earned: nanoseconds, series or classes."""
-    earned = _ns(row.quoted_seconds) if row.covered is None else row.covered
-    whole = _ns(row.eligible_seconds) if row.counted is None else row.counted
-    least, most = row.percent_low, row.percent_high
-    if least is None or most is None:
-        return (0, whole) if row.verdict == "inconclusive" else (earned, earned)
-    # The stored bounds are rounded, so each is widened by one in its last place.
-    low = max(0, ceil(whole * (Fraction(least) - _last_place(least)) / 100))
-    high = min(whole, floor(whole * (Fraction(most) + _last_place(most)) / 100))
-    if row.verdict == "pass":
-        low = max(low, ceil(_owed(row)))
-    elif row.verdict == "fail" and not row.classes_short:
-        high = min(high, ceil(_owed(row)) - 1)
-    return min(low, earned), max(high, earned)
-
-
-def _last_place(percent: Decimal) -> Fraction:
-    return Fraction(10) ** min(-2, int(percent.as_tuple().exponent))
+def _sum(times: Iterable[Decimal]) -> Decimal:
+    return seconds(int(sum(map(Fraction, times)) * SECOND))
 
 
 def violations(

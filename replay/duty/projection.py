@@ -1,109 +1,99 @@
-"""From each member's time so far and still ahead to its outlook."""
+"""Where each member's day is heading, from its time so far and the time still ahead."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from decimal import Decimal
-from fractions import Fraction
+from functools import cache, partial
+from typing import Literal
 
-import numpy as np
-from msgspec.structs import replace
+import polars as pl
+from msgspec import Struct
 
-from firmquote.configs.settings import Role
-from ..book.state import BookState, Standing
+from ..book.state import BookState
 from ..market.market import Market
 from ..text import seconds
-from .alerts import Projection, State
-from .formulas import quoting_verdict, shown_percent
+from ..verdicts import Verdict
+from .formula import SINCE_FIRST_QUOTE
 from .ledger import Accounts
-from .remaining import TimeLeft, time_left_by_role, unsettled
+from .remaining import TimeLeft, time_left_by_account, time_left_by_role
 
-# If nothing more is quoted; if quoting stays as it is; if everything is quoted.
-Endings = tuple[bool, bool, bool]
+State = Literal["waiting", "on_track", "at_risk", "unreachable", "secured"]
 
-
-def project(book: BookState, market: Market, accounts: Accounts, now: int) -> list[Projection]:
-    found = time_left_by_role(book, market, now)
-    projections = [_by_time(*key, time_left, market, now) for key, time_left in found.items()]
-    return (
-        list(_by_counting(projections, book, market, accounts))
-        if market.settings.counting
-        else projections
-    )
+# The quoted and the eligible time that are still to come in each ending.
+_ENDINGS: dict[str, Callable[[TimeLeft], tuple[int, int]]] = {
+    "now": lambda left: (0, 0),
+    "nothing_more": lambda left: (0, left.ahead),
+    "unchanged": lambda left: (left.ahead_quoted, left.ahead_trading),
+    "perfect": lambda left: (left.ahead, left.ahead),
+}
 
 
-def _by_time(member: str, role: Role, time: TimeLeft, market: Market, now: int) -> Projection:
-    required: Decimal = getattr(market.settings.roles, role).required_percent
-    most, needed = time.eligible + time.ahead, Fraction(required) / 100
-
-    def percent(part: int, whole: int) -> Decimal | None:
-        return shown_percent(Fraction(100 * part, whole), required) if whole else None
-
-    projected = time.quoted + time.ahead_quoted, time.eligible + time.ahead_trading
-    to_spare = time.quoted + time.ahead - needed * most
-    endings = time.quoted >= needed * most, projected[0] >= needed * projected[1], to_spare >= 0
-    state, left = _state(endings, has_begun=time.eligible > 0), None
-    if state == "unreachable" or (state == "at_risk" and time.unquoted):
-        left = seconds(max(int(to_spare), 0) // max(time.unquoted, 1))
-    return Projection(
-        member=member,
-        role=role,
-        time_ns=now,
-        quoted_seconds=seconds(time.quoted),
-        eligible_seconds=seconds(time.eligible),
-        percent=percent(time.quoted, time.eligible),
-        projected_percent=percent(*projected),
-        best_percent=percent(time.quoted + time.ahead, most) or Decimal(0),
-        required_percent=required,
-        out_of_reach_seconds=left,
-        state=state,
-    )
+class Projection(Struct, frozen=True, kw_only=True):
+    member: str
+    role: str
+    time_ns: int
+    quoted_seconds: Decimal
+    eligible_seconds: Decimal
+    percent: Decimal | None  # so far; None before any eligible time
+    projected_percent: Decimal | None  # at the close, if quoting stays as it is now
+    best_percent: Decimal  # at the close, if everything is quoted from now on
+    required_percent: Decimal
+    out_of_reach_seconds: Decimal | None  # from now, as things stand; None for never
+    state: State
 
 
-def _state(endings: Endings, *, has_begun: bool) -> State:
-    stopped, unchanged, perfect = endings
-    if not has_begun:
-        return "waiting"
-    if stopped:
-        return "secured"
-    return "unreachable" if not perfect else "on_track" if unchanged else "at_risk"
-
-
-def _by_counting(
-    projections: list[Projection], book: BookState, market: Market, accounts: Accounts
-) -> Iterator[Projection]:
-    """The older duty does not add up, so each ending is judged as a whole ledger."""
-    if not projections:
-        return
-    time = TimeLeft(*unsettled(book, projections[0].time_ns).T)
-    roles, numbers = book.ledger.accounts["role"], np.arange(len(book.ledger.accounts))
-    members, endings = sorted({projection.member for projection in projections}), []
-    for quoted, eligible in (
-        (0, 0),
-        (0, time.ahead),
-        (time.ahead_quoted, time.ahead_trading),
-        (time.ahead, time.ahead),
-    ):
-        spent = book.ledger.spent.copy()
-        spent[roles, Standing.QUOTED, numbers] += time.quoted + quoted
-        spent[roles, Standing.NEVER_QUOTED, numbers] += (
-            time.eligible + eligible - time.quoted - quoted
-        )
-        verdicts = (
-            quoting_verdict(part, market.settings) for part in accounts.parts(members, spent)
-        )
-        endings.append({(verdict.member, verdict.role): verdict for verdict in verdicts if verdict})
-    for projection in projections:
-        so_far, stopped, unchanged, best = (
-            ending.get((projection.member, projection.role)) for ending in endings
-        )
+def project(book: BookState, market: Market, accounts: Accounts, now: int) -> Iterator[Projection]:
+    for (member, role), left in time_left_by_role(book, market, now).items():
+        so_far, stopped, unchanged, best = _endings(book, market, accounts, member, role, left, now)
         assert stopped and best
-        on_track = unchanged is None or unchanged.verdict == "pass"
-        passes = stopped.verdict == "pass", on_track, best.verdict == "pass"
-        yield replace(
-            projection,
+        state: State = "on_track" if not unchanged or unchanged.verdict == "pass" else "at_risk"
+        if not so_far:
+            state = "waiting"
+        elif stopped.verdict == "pass" or best.verdict == "fail":
+            state = "secured" if stopped.verdict == "pass" else "unreachable"
+        reach = Decimal(0) if state == "unreachable" else None
+        if state == "at_risk" and left.unquoted and best.score.unit is None:
+            reach = seconds(int(best.score.earned - best.score.owed) // left.unquoted)
+        yield Projection(
+            member=member,
+            role=role,
+            time_ns=now,
+            quoted_seconds=seconds(left.quoted),
+            eligible_seconds=seconds(left.eligible),
             percent=so_far.percent if so_far else None,
             projected_percent=unchanged.percent if unchanged else None,
             best_percent=best.percent,
             required_percent=best.required_percent,
-            out_of_reach_seconds=None if passes[2] else Decimal(0),
-            state=_state(passes, has_begun=so_far is not None),
+            out_of_reach_seconds=reach,
+            state=state,
         )
+
+
+def _endings(
+    book: BookState,
+    market: Market,
+    accounts: Accounts,
+    member: str,
+    role: str,
+    left: TimeLeft,
+    now: int,
+) -> Iterator[Verdict | None]:
+    """Only this member's rows are ever copied, and only for a formula that needs them."""
+
+    @cache
+    def rows() -> tuple[pl.DataFrame, TimeLeft]:
+        numbers = accounts.numbers(member, role)
+        unsettled = time_left_by_account(book, numbers, market.role_number(role), now)
+        return accounts.settled(member, role, numbers), unsettled
+
+    def ledger(ending: str) -> pl.DataFrame:
+        settled, own = rows()
+        quoted, eligible = _ENDINGS[ending](own)
+        return settled.with_columns(
+            pl.col("quoted_ns") + pl.lit(own.quoted + quoted),
+            pl.col(f"^(eligible_ns|{SINCE_FIRST_QUOTE})$") + pl.lit(own.eligible + eligible),
+        )
+
+    for ending, to_come in _ENDINGS.items():
+        quoted, eligible = to_come(left)
+        totals = left.quoted + quoted, left.eligible + eligible
+        yield accounts.formulas[role].project(member, role, totals, partial(ledger, ending))

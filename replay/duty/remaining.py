@@ -6,8 +6,7 @@ import numpy as np
 
 from firmquote.codecs.events import SECOND
 from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel
-from firmquote.configs.settings import Role
-from ..book.state import BIN, COUNTING, ELIGIBLE, ROLES, SPECIALIST_ROLE, BookState, Halt, Standing
+from ..book.state import BIN, COUNTING, ELIGIBLE, BookState, Halt, Standing
 from ..market.market import Market
 
 
@@ -25,13 +24,11 @@ class TimeLeft(NamedTuple):
 _MEASURES = len(TimeLeft._fields)
 
 
-def time_left_by_role(
-    book: BookState, market: Market, now: int
-) -> dict[tuple[str, Role], TimeLeft]:
+def time_left_by_role(book: BookState, market: Market, now: int) -> dict[tuple[str, str], TimeLeft]:
     changes = book.ledger.intraday
     # Totals can pass 2**63, so the kernel keeps whole seconds apart from the rest.
     totals = np.zeros((*changes.shape[:2], _MEASURES, 2), np.int64)
-    _project(book, now, np.zeros((1, _MEASURES), np.int64), totals)
+    _add_up(book, now, np.zeros(_MEASURES, np.int64), totals)
     settled = (
         np.cumsum(changes["running"], axis=-1).sum(axis=-1),
         changes["adjustment"].sum(axis=-1),
@@ -45,15 +42,15 @@ def time_left_by_role(
             bins, rest = (int(part[member, role, measure]) for part in settled)
             values[measure] += bins * BIN + rest
         if values[0] or values[2]:
-            found[market.members.names[member], ROLES[role]] = TimeLeft(*values)
+            found[market.members.names[member], market.role_names[role]] = TimeLeft(*values)
     return dict(sorted(found.items()))
 
 
-def unsettled(book: BookState, now: int) -> Rows:
-    """By account, the fields of a Prospect, less the time that is already in the ledger."""
-    rows = np.zeros((len(book.ledger.accounts), _MEASURES), np.int64)
-    _project(book, now, rows, np.zeros((*book.ledger.intraday.shape[:2], _MEASURES, 2), np.int64))
-    return rows
+def time_left_by_account(book: BookState, numbers: Rows, role: int, now: int) -> TimeLeft:
+    """Each field is an array, which leaves out the time that is already in the ledger."""
+    rows = np.zeros((len(numbers), _MEASURES), np.int64)
+    _look_at_each(book, numbers, role, now, rows)
+    return TimeLeft(*rows.T)
 
 
 @inner
@@ -64,7 +61,7 @@ def _look(book: BookState, account: Record, now: int, row: Rows) -> None:
     quoted = eligible and account.standing == Standing.QUOTED
     is_over = status.retired or (status.has_opened and not status.is_open and not status.halt)
     ahead = closes - (now if status.is_open else max(now, book.rules.opens))
-    ahead = 0 if is_over or account.exempt[account.role] else max(ahead, 0)
+    ahead = 0 if is_over or account.exempt >> account.role & 1 else max(ahead, 0)
     trading = ahead if status.halt == Halt.NONE else 0
     passed = max(now - account.since, 0)
     row[0], row[1], row[2], row[3] = passed * eligible, passed * quoted, ahead, trading
@@ -72,13 +69,19 @@ def _look(book: BookState, account: Record, now: int, row: Rows) -> None:
 
 
 @kernel
-def _project(state: BookState, now: int, rows: Rows, totals: Rows) -> None:
-    """`rows` has one for each account, or just one if only the totals are wanted."""
+def _add_up(state: BookState, now: int, row: Rows, totals: Rows) -> None:
     book = by_reference(state)
     for number in range(1, len(book.ledger.accounts)):
-        account, row = book.ledger.accounts[number], rows[min(number, len(rows) - 1)]
+        account = book.ledger.accounts[number]
         _look(book, account, now, row)
-        total = totals[account.member, SPECIALIST_ROLE if account.is_specialist else account.role]
         for measure in range(_MEASURES):
-            total[measure, 0] += row[measure] // SECOND
-            total[measure, 1] += row[measure] % SECOND
+            totals[account.member, account.role, measure, 0] += row[measure] // SECOND
+            totals[account.member, account.role, measure, 1] += row[measure] % SECOND
+
+
+@kernel
+def _look_at_each(state: BookState, numbers: Rows, role: int, now: int, rows: Rows) -> None:
+    book = by_reference(state)
+    for at in range(len(numbers)):
+        if book.ledger.accounts[numbers[at]].role == role:
+            _look(book, book.ledger.accounts[numbers[at]], now, rows[at])

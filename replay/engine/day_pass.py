@@ -1,6 +1,6 @@
 """One pass through one trade date."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,25 +9,20 @@ import polars as pl
 
 from firmquote.codecs.events import Kind
 from firmquote.codecs.jit import Rows
-from ..book.book import Book
 from ..book.findings import report_breaches
 from ..duty.formulas import quoting_verdict
-from ..duty.ledger import Accounts
 from ..evidence.doubt import Doubts
 from ..evidence.losses import TELLING, Damage
 from ..evidence.notices import assumptions, notices
-from ..evidence.statistics import CaptureStatistics
 from ..feed.coverage import Coverage
-from ..feed.dissemination import DisseminationCheck
-from ..findings import Findings
-from ..market.calendar import TradeDay
 from ..market.market import Market
-from ..market.schedule import DirectedState, schedule
+from ..market.schedule import Directed
 from ..market.setup import Setup
 from ..opening.verdict import judge_opening
 from ..verdicts import Day
 from .assumptions import Assumptions
-from .read_ahead import ReadAhead
+from .pipeline import Emit, Pipeline, Start
+from .read_ahead import read_ahead
 from .revision import revised_assumptions, settled_assumptions
 
 Parts = Callable[[], Iterator[pl.DataFrame]]
@@ -42,128 +37,99 @@ class DayResult:
     dissemination: pl.DataFrame  # by class
     findings: pl.DataFrame
     market: Market
-    assumed: Assumptions  # with which one pass gives this result
+    start: Start  # from which one pass gives this result
     trace: Rows
-    directed_before: Mapping[str, DirectedState]
-    directed: Mapping[str, DirectedState]
+    directed: Directed
 
 
-class DayPass:
-    """Push the date's events in order, in batches of any size, then `flush`, `finish`, `result`."""
+class DayPass(Pipeline):
+    """Call `run` with all of the date's events, and `result` if it asks for no other pass."""
 
-    def __init__(
-        self,
-        setup: Setup,
-        day: TradeDay,
-        assumed: Assumptions,
-        carried: Mapping[str, DirectedState],
-        emit: Callable[[Rows], None] | None = None,
-    ) -> None:
-        self._assumed, self._carried = assumed, carried
-        self.market = market = Market(setup, day, assumed)
-        self._findings = Findings(setup.sources, setup.settings.max_findings)
-        self._captured = CaptureStatistics(setup)
-        self._damage = Damage(setup.catalog, self._findings)
-        self._accounts = Accounts(market)
-        entries = schedule(market, carried, assumed)
-        self._book = Book(market, self._accounts, entries, assumed)
-        self._feed = DisseminationCheck(market, assumed, self._findings, emit)
-        self._read_aheads = self._look_ahead()
+    def __init__(self, setup: Setup, start: Start, emit: Emit | None = None) -> None:
+        super().__init__(setup, start, emit)
+        self._damage = Damage(setup.catalog, self.findings)
+        self._stands = False
 
-    def _look_ahead(self) -> list[ReadAhead]:
-        book, watchers = self._book.state, []
+    def run(self, batches: Iterable[Rows]) -> Assumptions | None:
+        """The assumptions with which the day must be replayed, or None if this pass stands."""
+        for events in self._read_ahead(batches):
+            flaws = self.captured.count(*TELLING)
+            self.trade(events)
+            self.captured.push(events)
+            if self.captured.count(*TELLING) > flaws:
+                self._damage.push(events)
+        revised = self._finish() if self.is_trading else None
+        self._stands = revised is None
+        return revised
+
+    def _read_ahead(self, batches: Iterable[Rows]) -> Iterable[Rows]:
+        assumed, book = self.start.assumed, self.book.state
         rules, cursor = book.rules, book.cursor
 
         def no_open(_certain: bool) -> None:
-            rules.open_assumed = not cursor.saw_opening and (
-                self._assumed.has_book or bool(self.market.roles)
-            )
+            judges_time = assumed.has_book or bool(self.market.roles)
+            rules.open_assumed = judges_time and not cursor.saw_opening
 
         def no_close(certain: bool) -> None:
             rules.closes_known = certain
 
-        if self._assumed.open_assumed is None:
-            watchers.append(ReadAhead(self.market.day.opens, (Kind.OPEN,), no_open))
-        if self._assumed.runs_late is None:
+        if assumed.open_assumed is None:
+            batches = read_ahead(batches, self.market.day.opens, (Kind.OPEN,), no_open)
+        if assumed.runs_late is None:
             closes = int(book.classes["closes"][: cursor.classes].min())
-            watchers.append(ReadAhead(closes, (Kind.CLOSE, Kind.HALT), no_close))
-        return watchers
-
-    def push(self, events: Rows, stage: int = 0) -> None:
-        if stage < len(self._read_aheads):
-            for ready in self._read_aheads[stage].push(events):
-                self.push(ready, stage + 1)
-            return
-        flaws = self._captured.count(*TELLING)
-        self._trade(events)
-        self._captured.push(events)
-        if self._captured.count(*TELLING) > flaws:
-            self._damage.push(events)
-
-    def _trade(self, events: Rows) -> None:
-        self._follow(self._book.push(events))
-        self._feed.push_feed(events, int(events["time"][-1]))
-
-    def _follow(self, batches: Iterator[Rows]) -> None:
-        for steps in batches:
-            self._feed.push_steps(steps, self._book.state)
-
-    def flush(self) -> None:
-        """Call after the day's last events."""
-        for stage, read_ahead in enumerate(self._read_aheads, 1):
-            for ready in read_ahead.finish():
-                self.push(ready, stage)
-        self._read_aheads = []  # they refer back to the day, which would outlive its last use
+            batches = read_ahead(batches, closes, (Kind.CLOSE, Kind.HALT), no_close)
+        return batches
 
     @property
     def is_trading(self) -> bool:
         """False for a date that holds only the likes of heartbeats, outside trading hours."""
-        captured, day = self._captured, self.market.day
+        captured, day = self.captured, self.market.day
         in_hours = (
             day.is_trading_day and captured.first < day.closes() and captured.last >= day.opens
         )
         return in_hours or captured.count(*(kind for kind in Kind if kind <= Kind.DISSEMINATED)) > 0
 
-    def finish(self) -> Assumptions | None:
-        """The facts with which the day must be replayed, or None if this pass stands."""
-        self._follow(self._book.finish())
+    def _finish(self) -> Assumptions | None:
+        self.close()
         coverage = self._coverage()
-        self._feed.finish(coverage)
-        book, captured = self._book.state, self._captured
-        revised = revised_assumptions(self._assumed, self.market, book, captured, self._doubts())
+        self.feed.finish(coverage)
+        book, captured = self.book.state, self.captured
+        revised = revised_assumptions(
+            self.start.assumed, self.market, book, captured, self._doubts()
+        )
         if revised is not None:
             return revised
-        if self._feed.overflowed:
-            return replace(self._assumed, coverage=coverage)
-        # The feed's judge must hear each series open. On the next pass the catalog has them all.
-        missed_open = captured.series["seen"][self._book.first_latecomer :].any()
-        return self._assumed if missed_open and self._assumed.has_feed else None
+        if self.feed.overflowed:
+            return replace(self.start.assumed, coverage=coverage)
+        # The reconciler must hear each series open. On the next pass the catalog has them all.
+        missed_open = captured.series["seen"][self.book.first_latecomer :].any()
+        return self.start.assumed if missed_open and self.start.assumed.has_feed else None
 
     def result(self) -> DayResult:
-        """Call once, after a pass that stands."""
-        self._book.release()
-        market, book, captured = self.market, self._book.state, self._captured
-        accounts = self._accounts
-        report_breaches(book, market, self._findings)
-        present = {market.member_of(name) for name in captured.parties()}
-        absent = sorted({member for member, _ in market.roles} - present)
+        assert self._stands, "the assumptions about a day did not settle"
+        self.book.release()
+        market, book, captured = self.market, self.book.state, self.captured
+        accounts = self.accounts
+        report_breaches(book, market, self.findings)
+        absent = self.absent_members()
         judged = sorted({member for member, _ in market.roles})
-        losses = list(self._doubts().report(set(judged), self._findings))
+        losses = list(self._doubts().report(set(judged), self.findings))
         if market.settings.book == "partial":
-            judged = [member for member in judged if member in present]
-        verdicts = (quoting_verdict(part, market.settings) for part in accounts.parts(judged))
-        opening = judge_opening(book, market, absent, self._findings)
-        dissemination, classes = self._feed.summary(absent, captured.count(Kind.ORDER) > 0)
+            judged = [member for member in judged if member not in absent]
+        parts = accounts.parts(judged)
+        verdicts = (quoting_verdict(part, accounts.formulas[part["role"][0]]) for part in parts)
+        opening = judge_opening(book, market, absent, self.findings)
+        dissemination, classes = self.feed.summary(absent, captured.count(Kind.ORDER) > 0)
         day = Day(
             date=market.day.date,
             rulebook=market.settings.name,
             verdicts=tuple(filter(None, verdicts)),
             dissemination=dissemination,
             opening=opening,
-            what_if=self._feed.what_if(),
-            findings=dict(sorted(self._findings.counts.items())),
+            what_if=self.feed.what_if(),
+            findings=dict(sorted(self.findings.counts.items())),
             assumptions=tuple(assumptions(market, book, captured)),
-            notices=(*notices(market, captured, absent), *losses, *self._findings.capped()),
+            notices=(*notices(market, captured, absent), *losses, *self.findings.capped()),
         )
         return DayResult(
             day=day,
@@ -171,35 +137,31 @@ class DayPass:
             ineligible=partial(accounts.table, judged, eligible=False),
             intraday=accounts.intraday(judged),
             dissemination=classes,
-            findings=self._findings.table(),
+            findings=self.findings.table(),
             market=market,
-            assumed=settled_assumptions(self._assumed, book),
+            start=replace(self.start, assumed=settled_assumptions(self.start.assumed, book)),
             trace=book.log.trace[1 : book.cursor.trace_rows],
-            directed_before=self._carried,
             directed=self.directed(),
         )
 
     def start_trace(self, member: str, series: str) -> None:
-        self._book.state.cursor.traced_account = self._accounts.number(member, series)
-
-    def directed(self) -> dict[str, DirectedState]:
-        return self._book.directed(self._carried)
+        self.book.state.cursor.traced_account = self.accounts.number(member, series)
 
     def _coverage(self) -> Coverage:
-        names = self._captured.names
+        names = self.captured.names
         lines = np.flatnonzero(names["is_feed"]).tolist()
         heard = {line: (int(names["first"][line]), int(names["last"][line])) for line in lines}
         gaps = {line: self._damage.blind_spells(line) for line in lines}
         return Coverage(
-            heard, gaps, self._captured.series["line"].copy(), self._book.state.log.doubt_spells
+            heard, gaps, self.captured.series["line"].copy(), self.book.state.log.doubt_spells
         )
 
     def _doubts(self) -> Doubts:
-        return Doubts(self.market, self._captured, self._damage, self._closes())
+        return Doubts(self.market, self.captured, self._damage, self._closes())
 
     def _closes(self) -> int:
         """When the last series stops trading, even if a later pass assumes opens or closes."""
-        book, known = self._book.state, self._captured.series_of(self.market)
+        book, known = self.book.state, self.captured.series_of(self.market)
         last_shut = int(book.log.openings["last_shut"][known].max(initial=0))
         if book.cursor.saw_opening and not book.series["status"]["is_open"][known].any():
             return last_shut

@@ -1,6 +1,5 @@
 """A day that is still going on. Its figures are provisional: a replay has the last word."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,40 +7,20 @@ import polars as pl
 
 from firmquote.codecs.events import ASK, BID, blank_events
 from firmquote.codecs.jit import Record, Rows, joined
-from ..book.book import Book
 from ..book.queries import judge_unentered, mark_valid_width
 from ..book.state import Standing
-from ..duty.alerts import Projection
-from ..duty.ledger import Accounts
-from ..duty.projection import project
-from ..evidence.statistics import CaptureStatistics
-from ..feed.dissemination import DisseminationCheck
-from ..findings import Findings
-from ..market.calendar import TradeDay
-from ..market.market import Market
-from ..market.schedule import DirectedState, schedule
+from ..duty.projection import Projection, project
 from ..market.setup import Setup
-from .assumptions import Assumptions
+from .pipeline import Emit, Pipeline, Start
 
 
-class LiveDay:
-    def __init__(
-        self,
-        setup: Setup,
-        day: TradeDay,
-        assumed: Assumptions,
-        carried: Mapping[str, DirectedState],
-        emit: Callable[[Rows], None] | None = None,
-    ) -> None:
-        """`emit` is given the updates that Rule 1082 calls for, as events."""
-        self.market = Market(setup, day, assumed)
-        self.accounts, self.captured = Accounts(self.market), CaptureStatistics(setup)
-        entries = schedule(self.market, carried, assumed)
-        self.book = Book(self.market, self.accounts, entries, assumed)
-        self._feed = emit and DisseminationCheck(
-            self.market, replace(assumed, has_feed=False), Findings([], 1), emit
+class LiveDay(Pipeline):
+    def __init__(self, setup: Setup, start: Start, emit: Emit | None = None) -> None:
+        """The feed is left to the replay at the close."""
+        super().__init__(
+            setup, replace(start, assumed=replace(start.assumed, has_feed=False)), emit
         )
-        self.clock, self._carried = day.start, carried
+        self.clock = start.day.start
 
     def push(self, events: Rows) -> None:
         """An event from before the book's clock applies at the clock's time."""
@@ -51,7 +30,7 @@ class LiveDay:
             self.captured.push(events)
 
     def advance(self, time: int) -> None:
-        """Let the timetable run up to `time`."""
+        """Let the schedule run up to `time`."""
         tick = blank_events(1)
         tick["time"] = time
         self._apply(tick)
@@ -60,20 +39,15 @@ class LiveDay:
         times = np.clip(events["time"], self.clock, self.market.day.end - 1)
         events["time"] = np.maximum.accumulate(times)
         self.clock = int(events["time"][-1])
-        for steps in self.book.push(events):
-            if self._feed:
-                self._feed.push_steps(steps, self.book.state)
+        self.trade(events)
 
     def projections(self, now: int) -> list[Projection]:
-        """The book's clock moves only as far as the timetable needs, so `now` may run ahead."""
+        """The book's clock moves only as far as the schedule needs, so `now` may run ahead."""
         book = self.book.state
         due = book.schedule["time"][book.cursor.entry :]
         if (due <= now).any():
             self.advance(int(due[due <= now][-1]))
-        return project(self.book.state, self.market, self.accounts, max(now, self.clock))
-
-    def directed(self) -> dict[str, DirectedState]:
-        return self.book.directed(self._carried)
+        return list(project(self.book.state, self.market, self.accounts, max(now, self.clock)))
 
     def judge(self, quote: Record) -> str:
         """The standing that a quote event would get."""

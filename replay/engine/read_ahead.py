@@ -1,7 +1,7 @@
 """Reading a little ahead at the open and the close, which usually spares a day its second pass."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -11,36 +11,26 @@ from firmquote.codecs.jit import Rows
 MOST_HELD = 300_000  # events
 
 
-class ReadAhead:
-    """Holds events back from `time` on, until one of `kinds` comes, or too many, or the day ends.
+def read_ahead(
+    batches: Iterable[Rows], time: int, kinds: tuple[Kind, ...], none_came: Callable[[bool], None]
+) -> Iterator[Rows]:
+    """Hold events back from `time` on, until one of `kinds` comes, or too many, or the day ends.
 
-    If none has come by then it calls `none_came`, saying whether that is certain.
+    If none has come by then, `none_came` is told whether that is certain.
     """
-
-    def __init__(
-        self, time: int, kinds: tuple[Kind, ...], none_came: Callable[[bool], None]
-    ) -> None:
-        self._time, self._kinds, self._none_came = time, kinds, none_came
-        self._held: list[Rows] | None = []
-
-    def push(self, events: Rows) -> Iterator[Rows]:
-        if self._held is None or events["time"][-1] < self._time:
-            yield events
-            return
-        if before := bisect_left(events["time"], self._time):
+    held, rest = [], iter(batches)
+    for events in rest:
+        before = bisect_left(events["time"], time)
+        if before:
             yield events[:before]
-        self._held.append(events[before:])
-        if np.isin(events["kind"][before:], self._kinds).any():
-            yield from self._release()
-        elif sum(map(len, self._held)) > MOST_HELD:
-            self._none_came(False)
-            yield from self._release()
-
-    def finish(self) -> Iterator[Rows]:
-        if self._held is not None:
-            self._none_came(True)
-            yield from self._release()
-
-    def _release(self) -> list[Rows]:
-        held, self._held = self._held or [], None
-        return held
+        held += [events[before:]] if before < len(events) else []
+        if np.isin(events["kind"][before:], kinds).any():
+            break
+        if sum(map(len, held)) > MOST_HELD:
+            none_came(False)
+            break
+    else:
+        none_came(True)
+    while held:
+        yield held.pop(0)
+    yield from rest

@@ -1,24 +1,24 @@
 """Whose time the losses in a day's captures put in doubt, and from when."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from firmquote.codecs.events import NEVER
 from firmquote.codecs.jit import Record
+from firmquote.codecs.registry import connection_named
 from ..engine.assumptions import Doubt
 from ..findings import Finding, Findings
 from ..market.calendar import clock_text
 from ..market.market import Market
 from .losses import Cause, Damage, Loss
-from .statistics import CaptureStatistics
+from .statistics import CaptureStatistics, has_logged_out
 
 
 class _Link(NamedTuple):
     """Both directions of a connection, as far as they were heard."""
 
     heard: dict[int, Record]  # by number
-    is_fix: bool
+    is_session: bool
     members: set[str]
 
 
@@ -62,18 +62,13 @@ class Doubts:
 
     def _find_links(self) -> Iterator[_Link]:
         market, captured = self._market, self._captured
-        ends: dict[tuple[str, ...], list[int]] = defaultdict(list)
-        for number in {*captured.connections(), *self._damage.losses}:
-            ends[tuple(sorted(market.catalog.name(number).split(">")))].append(number)
         badges = captured.badges()
-        for names, numbers in sorted(ends.items()):
-            parties = {*names, *(badge for number in numbers for badge in badges[number])}
-            members = {market.member_of(party) for party in parties}
-            heard = {
-                number: captured.names[number]
-                for number in sorted(numbers, key=market.catalog.name)
-            }
-            yield _Link(heard, len(names) == 2, members)
+        for numbers in captured.sessions(self._damage.losses):
+            name = market.catalog.name(numbers[0])
+            connection = connection_named(name)
+            parties = {*(connection.parties or [name]), *(b for at in numbers for b in badges[at])}
+            heard = {number: captured.names[number] for number in numbers}
+            yield _Link(heard, bool(connection.peer), set(map(market.member_of, parties)))
 
     def _losses(self, link: _Link) -> Iterator[Loss]:
         losses = [loss for number in link.heard for loss in self._damage.losses.get(number, ())]
@@ -90,7 +85,7 @@ class Doubts:
         if loss.cause == Cause.UNKNOWN_START:
             logged_on = any(0 < way["logged_on"] <= loss.until for way in link.heard.values())
             return not logged_on and loss.until > self._market.day.opens
-        if loss.cause == Cause.GARBLED and link.is_fix and len(link.heard) == 2:
+        if loss.cause == Cause.GARBLED and link.is_session and len(link.heard) == 2:
             # With good messages on both sides, either a gap tells of it or a copy made up for it.
             return not all(
                 0 < way["first"] <= loss.since < way["last"] for way in link.heard.values()
@@ -100,14 +95,15 @@ class Doubts:
     def _cut_off(self, link: _Link) -> Iterator[Loss]:
         """A direction is as alive as its file: it may fall silent while the other goes on."""
         ways = {number: way for number, way in link.heard.items() if way["last"]}
-        if not link.is_fix or not ways:
+        if not link.is_session or not ways:
             return
         for source in sorted({int(way["last_source"]) for way in ways.values()}):
             in_file = {number: way for number, way in ways.items() if way["last_source"] == source}
             number = max(in_file, key=lambda number: in_file[number]["last"])
             last = in_file[number]
-            logout = max(way["logged_out"] for way in in_file.values())
-            if not logout or logout < max(way["active"] for way in ways.values()):
+            if not has_logged_out(
+                self._captured.names[list(in_file)], self._captured.names[list(ways)]
+            ):
                 yield Loss(
                     Cause.CUT_OFF,
                     number,

@@ -89,7 +89,7 @@ class Damage:
     def push(self, events: Rows) -> None:
         events = selected(events, np.isin(events["kind"], TELLING))
         self._report(selected(events, np.isin(events["kind"], (Kind.GAP, Kind.DAMAGE))))
-        fields = ["kind", "condition", "connection", "reference", "time", "source", "offset"]
+        fields = ["kind", "condition", "connection", "other_time", "time", "source", "offset"]
         for (kind, flaw, connection, since, time, *place), missing in zip(
             events[fields].tolist(), events["size"][:, 0].tolist(), strict=True
         ):
@@ -124,7 +124,7 @@ class Damage:
             return _DETAILS[Flaw(event["condition"])]
         missing = counted(int(event["size"][0]), "sequence number")
         connection = self._catalog.name(event["connection"])
-        return f"{missing} missing on {connection} since {clock_text(int(event['reference']))}"
+        return f"{missing} missing on {connection} since {clock_text(int(event['other_time']))}"
 
 
 def _cause(kind: int, flaw: int, since: int) -> Cause | None:

@@ -1,6 +1,7 @@
 """What a day's captures hold, whatever the rules make of it."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from firmquote.codecs.jit import Record, Rows, by_reference, grown, inline, inne
 from firmquote.codecs.jit.hash_table import Index, room, store
 from firmquote.codecs.jit.intrinsics import prefetch
 from firmquote.codecs.jit.scanning import short_text
+from firmquote.codecs.registry import connection_named
 from firmquote.codecs.symbols import ROOT_LENGTH, root_of
 from ..market.market import Market
 from ..market.setup import Setup
@@ -99,11 +101,35 @@ class CaptureStatistics:
         return {(self._catalog.name(badge), root) for badge, root in roots.iter_rows()}
 
     def parties(self) -> set[str]:
-        """Every badge that an event names, and both ends of every connection."""
+        """Every badge that an event names, and both parties to every session."""
         badges = {badge for badges in self.badges().values() for badge in badges}
-        return badges | {
-            end for name in self.connections().values() if ">" in name for end in name.split(">")
-        }
+        names = self.connections().values()
+        return badges | {party for name in names for party in connection_named(name).parties}
+
+    def sessions(self, more: Iterable[int] = ()) -> list[list[int]]:
+        """The connections that were heard, and `more`, with each session's directions together."""
+        found: dict[str, list[int]] = defaultdict(list)
+        for number in sorted({*self.connections(), *more}, key=self._catalog.name):
+            name = self._catalog.name(number)
+            found[min(name, connection_named(name).peer or name)].append(number)
+        return [found[name] for name in sorted(found)]
+
+    def silent_sessions(self, since: int) -> list[str]:
+        """The parties to each session that has not logged out, nor been heard since that time."""
+        silent = []
+        for numbers in self.sessions():
+            ways, parties = (
+                self.names[numbers],
+                connection_named(self._catalog.name(numbers[0])).parties,
+            )
+            if parties and not has_logged_out(ways, ways) and ways["last"].max() < since:
+                silent.append(" and ".join(sorted(parties)))
+        return silent
+
+
+def has_logged_out(directions: Rows, session: Rows) -> bool:
+    """Whether one of these directions has a logout after the session's last logon or quote."""
+    return bool(directions["logged_out"].max() >= max(session["active"].max(), 1))
 
 
 @kernel

@@ -126,7 +126,7 @@ def _accept(reconciler: ReconcilerState, series: Record, message: Record, place:
             cite_change(finding, change)
             cite_message(finding, message)
         delay = sent_from(message) - change.time
-        _count_delay(reconciler, series, max(delay, 0) if message.reference else delay)
+        _count_delay(reconciler, series, max(delay, 0) if message.other_time else delay)
     dequeue(reconciler, series)
     if shows(message, load(change.update)):  # which gives a side that is not firm too
         save(series.sent, load(change.update))

@@ -88,9 +88,9 @@ def _collect(events: Rows, messages: Rows, count: int) -> int:
     for at in range(len(events)):
         if events[at].kind == Kind.DISSEMINATED:
             messages[count] = events[at]
-            if events[at].reference:  # judged at its latest time, with the earliest beside it
-                messages[count].time = events[at].reference
-                messages[count].reference = events[at].time
+            if events[at].other_time:  # judged at its latest time, with the earliest beside it
+                messages[count].time = events[at].other_time
+                messages[count].other_time = events[at].time
             count += 1
     return count
 

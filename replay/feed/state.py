@@ -115,7 +115,7 @@ def change_at(reconciler: ReconcilerState, place: int) -> Record:
 @inner
 def sent_from(message: Record) -> int:
     """The earliest time at which the message may have been sent."""
-    return int(message.reference or message.time)
+    return int(message.other_time or message.time)
 
 
 @inner

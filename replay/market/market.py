@@ -48,6 +48,7 @@ class Market:
         self._class_of_root = assumed.classes_of_roots | setup.stated_roots
         self._known_classes = setup.given_classes | set(assumed.classes_of_roots.values())
         self.listed = self._listed(setup.given_series, assumed)
+        self.role_names = [role for role, duty in self.settings.roles.items() if duty]
         self.roles = self._roles(assumed)
         self.members = Numbering(sorted({member for member, _ in self.roles}))
         self.classes = Numbering(sorted(self._known_classes))
@@ -68,6 +69,10 @@ class Market:
 
     def member_of(self, badge: str) -> str:
         return self.reference.members.get(badge, badge)
+
+    def role_number(self, role: str) -> int:
+        """A role that the rulebook lacks is that of a market maker, which comes first."""
+        return self.role_names.index(role) if role in self.role_names else 0
 
     def terms(self, underlying: str) -> ClassTerms:
         return self.reference.classes.get(underlying) or ClassTerms()
@@ -145,9 +150,8 @@ class Market:
             )
             return dict.fromkeys(quoted, "market_maker")
         roles: dict[tuple[str, str], str] = {}
-        for row in self.reference.assignments:
+        # Of two roles in one class, the later in the rulebook holds.
+        for row in sorted(self.reference.assignments, key=lambda row: self.role_number(row.role)):
             if row.first <= self.day.date <= row.last:
-                roles.setdefault((row.member, row.underlying), "market_maker")
-                if row.role == "specialist" and self.settings.roles.specialist:
-                    roles[row.member, row.underlying] = "specialist"
+                roles[row.member, row.underlying] = self.role_names[self.role_number(row.role)]
         return dict(sorted(roles.items()))

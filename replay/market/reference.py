@@ -24,7 +24,7 @@ SERIES_SCHEMA = pl.Schema(
 class Assignment:
     member: str
     underlying: str
-    role: Literal["specialist", "market_maker"]
+    role: str
     first: date = date.min
     last: date = date.max
 

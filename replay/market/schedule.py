@@ -21,6 +21,9 @@ class DirectedState(Struct, frozen=True):
     directed: bool
 
 
+Directed = Mapping[str, DirectedState]  # by member
+
+
 class _Entry(NamedTuple):
     time: int
     action: Action
@@ -29,7 +32,7 @@ class _Entry(NamedTuple):
     series: int = NONE
 
 
-def schedule(market: Market, carried: Mapping[str, DirectedState], assumed: Assumptions) -> Rows:
+def schedule(market: Market, carried: Directed, assumed: Assumptions) -> Rows:
     day = market.day
     closes = {day.closes()} | {
         day.closes(terms.closes) for terms in market.reference.classes.values()
@@ -59,7 +62,7 @@ def _exclusions(market: Market) -> Iterator[_Entry]:
         yield _Entry(min(row.end, end), Action.INCLUDE, *scope)
 
 
-def _directed(market: Market, carried: Mapping[str, DirectedState]) -> Iterator[_Entry]:
+def _directed(market: Market, carried: Directed) -> Iterator[_Entry]:
     start, end = market.day.start, market.day.end
     changes = _listed_changes(market)
     for member, state in carried.items():

@@ -2,9 +2,9 @@
 
 from firmquote.codecs.events import BID, NONE
 from firmquote.codecs.jit import Record, inner
-from firmquote.codecs.jit.hash_table import MISSING, find
+from ..book.accounts import assignment_of
 from ..book.legality import judge
-from ..book.state import AS_SPECIALIST, MULTIPLIER_UNIT, BookState, Standing
+from ..book.state import MULTIPLIER_UNIT, BookState, Standing
 
 
 @inner
@@ -16,10 +16,11 @@ def note_opening(book: BookState, number: int, event: Record) -> None:
     at = series.first_quote
     while at != NONE:
         quote = book.quotes[at]
-        place = find(book.ledger.places, book.names[quote.badge].member, series.option_class)
-        if place != MISSING and is_valid_width(book, series, quote, opening.multiplier):
-            opening.specialists += place & AS_SPECIALIST
-            opening.others += 1 - (place & AS_SPECIALIST)
+        assignment = assignment_of(book, quote.badge, series.option_class)
+        if assignment != NONE and is_valid_width(book, series, quote, opening.multiplier):
+            leads = book.ledger.roles[book.ledger.assignments[assignment].role].leads_opening
+            opening.specialists += 1 if leads else 0
+            opening.others += 0 if leads else 1
         at = quote.next_in_series
 
 

@@ -44,21 +44,31 @@ def _index_requests(window: Window) -> None:
         head = event_at(window, position)
         if head.flags & Flag.REQUEST and not head.flags & Flag.CONTINUES:
             for owner in _owners(head.connection, head.badge):
-                store(window.named, owner, head.reference, _entry(position, head))
+                store(window.named, owner, head.key, _entry(position, head))
     cursor.indexed, cursor.unindexed = cursor.end, 0
 
 
 @inner
 def release(window: Window, position: int, head: Record) -> None:
-    """Forget a message that leaves the window. A cancel waits on for its answer."""
-    if position >= window.cursor.indexed:
-        window.cursor.unindexed -= 1
-        return
-    if head.kind == Kind.PURGE and head.reference != NONE and not head.flags & Flag.ACKED:
-        return
-    for owner in _owners(head.connection, head.badge):
-        if find(window.named, owner, head.reference) // 2 == position + 1:
-            forget(window.named, owner, head.reference)
+    """Forget a message that leaves the window. A cancel waits on, until many more follow it."""
+    cursor = window.cursor
+    if position >= cursor.indexed:
+        cursor.unindexed -= 1
+    elif head.kind == Kind.PURGE and head.key != NONE and not head.flags & Flag.ACKED:
+        oldest = window.cancels[cursor.cancels % len(window.cancels)]
+        _forget_request(window, oldest.position, oldest.connection, oldest.badge, oldest.key)
+        oldest.position, oldest.key = position, head.key
+        oldest.connection, oldest.badge = head.connection, head.badge
+        cursor.cancels += 1
+    else:
+        _forget_request(window, position, head.connection, head.badge, head.key)
+
+
+@inner
+def _forget_request(window: Window, position: int, connection: int, badge: int, key: int) -> None:
+    for owner in _owners(connection, badge):
+        if find(window.named, owner, key) // 2 == position + 1:
+            forget(window.named, owner, key)
 
 
 @inner
@@ -69,17 +79,17 @@ def apply_ack(window: Window, ack: Record, last_chance: bool) -> None:
         return
     _index_requests(window)
     both, badge, connection = _owners(window.connections[ack.connection].peer, ack.badge)
-    entry = find(window.named, both, ack.reference)
+    entry = find(window.named, both, ack.key)
     if entry == MISSING and ack.flags & Flag.ANY_BADGE:
-        entry = find(window.named, connection, ack.reference)
+        entry = find(window.named, connection, ack.key)
     if entry == MISSING:  # a drop copy answers on a connection of its own
-        entry = find(window.named, badge, ack.reference)
+        entry = find(window.named, badge, ack.key)
     position = entry // 2 - 1
     in_reach = position >= window.cursor.settled
     if ack.kind == Kind.PURGE:
         member = window.connections[window.connections[ack.connection].peer]
         is_current = in_reach or (position >= member.began and same_day(member.quoted_at, ack.time))
-        if entry % 2 == _CANCEL and is_current and (ack.reference != NONE or not last_chance):
+        if entry % 2 == _CANCEL and is_current and (ack.key != NONE or not last_chance):
             ack.kind = Kind.HEARTBEAT
             if in_reach:
                 _note_acked(window, position)
@@ -94,7 +104,7 @@ def _reject_by_number(window: Window, ack: Record, last_chance: bool) -> None:
     cursor, member = window.cursor, window.connections[ack.connection].peer
     for position in range(cursor.end - 1, cursor.settled - 1, -1):
         head = event_at(window, position)
-        is_named = head.connection == member and head.sequence == ack.reference and head.span > 0
+        is_named = head.connection == member and head.sequence == ack.key and head.span > 0
         if is_named and not head.flags & Flag.CONTINUES:
             if not head.flags & Flag.REQUEST or _reject(window, position, ack):
                 ack.kind = Kind.HEARTBEAT
@@ -109,7 +119,7 @@ def _reject_by_number(window: Window, ack: Record, last_chance: bool) -> None:
 def _note_acked(window: Window, position: int) -> None:
     cancel = event_at(window, position)
     cancel.flags |= Flag.ACKED
-    if cancel.reference == NONE:  # with no name to go by, only the first answer is its own
+    if cancel.key == NONE:  # with no name to go by, only the first answer is its own
         release(window, position, cancel)
 
 

@@ -33,7 +33,7 @@ def disconnect(window: Window, number: int, cause: Record, last_heard: int) -> N
         if quoter.live:
             quoter.live = False
             event = add_beside(window, Kind.DISCONNECT, cause)
-            event.badge, event.connection, event.reference = quoter.badge, number, last_heard
+            event.badge, event.connection, event.other_time = quoter.badge, number, last_heard
         at = quoter.next
 
 

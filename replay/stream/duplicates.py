@@ -10,7 +10,7 @@ from .window import Window, event_at
 def contradicts_first_copy(window: Window, message: Rows) -> bool:
     """Whether a message's number was taken by another message, and not by a copy of this one."""
     head = message[0]
-    if head.flags & (Flag.RESENT | Flag.FEED):
+    if head.flags & (Flag.RESENT | Flag.MULTICAST):
         return False
     cursor, connection = window.cursor, window.connections[head.connection]
     # Copies come in order, so the first place to look is just after the last one.
@@ -46,7 +46,7 @@ def _is_copy(window: Window, position: int, message: Rows) -> bool:
 
 @inner
 def _trade_key(fill: Record) -> int:
-    key = mixed(mixed(fill.entry, fill.reference), fill.badge * 2 + fill.side)
+    key = mixed(mixed(fill.entry, fill.key), fill.badge * 2 + fill.side)
     return mixed(mixed(key, fill.price[fill.side]), fill.size[fill.side])
 
 

@@ -21,9 +21,9 @@ def admit_new(window: Window, message: Rows) -> bool:
         _open_hole(window, numbering, head)
     is_new = end > expected or first >= expected
     if first < expected:
-        for at in range(1, len(message) if head.flags & Flag.FEED else 0):
+        for at in range(1, len(message) if head.flags & Flag.MULTICAST else 0):
             _judge_old_quote(window, numbering, head, message[at])
-        if not head.flags & Flag.FEED:
+        if not head.flags & Flag.MULTICAST:
             _hold_successors(window, window.holes[_hole_holding(window, numbering, first)], message)
         is_new |= _fill_holes(window, numbering, head, min(end, expected))
     numbering.expected = max(expected, end)
@@ -61,7 +61,7 @@ def _is_from_before(present: Record, previous: Record, head: Record) -> bool:
     """A slower copy of the stream may still be on the numbers from before a restart."""
     if previous.started == 0 or head.flags & Flag.RESTARTS:
         return False
-    if head.flags & Flag.FEED and head.time < present.started and not present.unannounced:
+    if head.flags & Flag.MULTICAST and head.time < present.started and not present.unannounced:
         return True
     closer = abs(head.sequence - previous.expected) < abs(head.sequence - present.expected)
     return bool(closer or present.expected < head.sequence < previous.expected)
@@ -71,8 +71,8 @@ def _is_from_before(present: Record, previous: Record, head: Record) -> bool:
 def _restart(window: Window, both: Rows, head: Record, expected: int) -> None:
     both[_PREVIOUS] = both[_PRESENT]
     present = both[_PRESENT]
-    if head.flags & Flag.FEED and same_day(present.latest, head.time):
-        add_beside(window, Kind.RESET, head).reference = min(present.latest, head.time)
+    if head.flags & Flag.MULTICAST and same_day(present.latest, head.time):
+        add_beside(window, Kind.RESET, head).other_time = min(present.latest, head.time)
     present.expected, present.started = expected, head.time
     present.latest = present.newest_hole = present.unannounced = 0
 
@@ -97,9 +97,9 @@ def _open_hole(window: Window, numbering: Record, head: Record) -> None:
     if same_day(numbering.latest, head.time):  # each day is judged on its own
         hole.since, hole.until, hole.gap = min(numbering.latest, head.time), head.time, cursor.end
         gap = add_beside(window, Kind.GAP, head)
-        gap.reference, gap.size[0] = hole.since, min(hole.end - hole.first, MAX_SIZE)
-    elif head.sequence > 1 and head.kind != Kind.LOGON and not head.flags & Flag.FEED:
-        add_beside(window, Kind.RESET, head).reference = start_of_day(head.time)
+        gap.other_time, gap.size[0] = hole.since, min(hole.end - hole.first, MAX_SIZE)
+    elif head.sequence > 1 and head.kind != Kind.LOGON and not head.flags & Flag.MULTICAST:
+        add_beside(window, Kind.RESET, head).other_time = start_of_day(head.time)
 
 
 @inner
@@ -113,7 +113,7 @@ def _hole_holding(window: Window, numbering: Record, number: int) -> int:
 @inner
 def _is_too_late(window: Window, hole: Record, event: Record) -> bool:
     cursor = window.cursor
-    since = min(event.time, hole.until) if event.flags & Flag.FEED else hole.until
+    since = min(event.time, hole.until) if event.flags & Flag.MULTICAST else hole.until
     return bool(
         hole.gap != NO_GAP and cursor.clock - max(since, hole.since) > cursor.retransmission_ns
     )
@@ -160,7 +160,7 @@ def _judge_old_quote(window: Window, numbering: Record, head: Record, event: Rec
         event.time, event.series = window.cursor.clock, 0
     elif event.flags & Flag.RESENT and event.sequence > head.sequence and hole.gap != NO_GAP:
         # Such a block has the time of its first message only.
-        event.time, event.reference = min(max(event.time, hole.since), hole.until), hole.until
+        event.time, event.other_time = min(max(event.time, hole.since), hole.until), hole.until
 
 
 @inner
@@ -188,7 +188,7 @@ def _fill_holes(window: Window, numbering: Record, head: Record, end: int) -> bo
 def _cut(window: Window, at: int, head: Record, end: int) -> None:
     """The hole keeps its numbers from `end` on; those below the message become an older hole."""
     cursor, hole = window.cursor, window.holes[at]
-    timed = head.flags & Flag.FEED and not head.flags & Flag.RESENT and hole.gap != NO_GAP
+    timed = head.flags & Flag.MULTICAST and not head.flags & Flag.RESENT and hole.gap != NO_GAP
     if hole.first < head.sequence:
         window.holes[cursor.holes] = hole
         older = window.holes[cursor.holes]

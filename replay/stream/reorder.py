@@ -9,7 +9,7 @@ from firmquote.codecs.jit import Record, Rows, kernel, layout, record, selected
 from firmquote.codecs.jit.backlog import Backlog
 
 _AFTER_EVERY_FILE = 2**32
-_BY_SEQUENCE = int(Flag.FEED | Flag.HELD)
+_BY_SEQUENCE = int(Flag.MULTICAST | Flag.HELD)
 _MOST_RELEASED = 1 << 17  # in one batch, though a burst may set millions free at once
 _CURSOR = layout(
     checked="i8",  # how many of the held events

@@ -15,6 +15,7 @@ from .duplicates import drop_repeated_fill, release_fill
 from .gaps import admit_new
 from .reorder import Reorder
 from .window import (
+    CANCEL,
     CONNECTION,
     CURSOR,
     HOLE,
@@ -29,6 +30,7 @@ from .window import (
 )
 
 _SPARE = 8  # more than one message can add to any table, its own events and disconnects aside
+MOST_UNACKED = 1 << 15  # cancels, on all connections together, whose acks are still awaited
 _KEYS = 3  # in `named`, for each message
 
 
@@ -54,6 +56,7 @@ class Sequencer:
             quoters=np.zeros(0, QUOTER),
             quoter_index=Index.empty(),
             named=Index.empty(),
+            cancels=np.zeros(MOST_UNACKED, CANCEL),
             shown_series=np.zeros(0, SHOWN),
             shown_stocks=np.zeros(0, SHOWN),
         )
@@ -174,7 +177,7 @@ def _catch_up(window: Window, message: Rows) -> None:
         resent = event.flags & Flag.RESENT != 0
         waits = (
             cursor.retransmission_ns
-            if resent and event.flags & Flag.FEED
+            if resent and event.flags & Flag.MULTICAST
             else cursor.out_of_order_ns
         )
         clock = max(clock, event.time)
@@ -193,7 +196,7 @@ def _catch_up(window: Window, message: Rows) -> None:
                 flaw = flaw if resent else Flaw.EARLIER_DATE.value
         event.time = clock - waits
     if own_time:
-        report(window, flaw, message[0]).reference = own_time
+        report(window, flaw, message[0]).other_time = own_time
 
 
 @inline
@@ -201,7 +204,7 @@ def _is_routine(window: Window, event: Record) -> bool:
     """Whether it is a further quote in a message or block, from which nothing follows."""
     if event.kind == Kind.QUOTE and event.flags & Flag.CONTINUES:
         return bool(window.connections[event.connection].last_badge == event.badge)
-    return bool(event.kind == Kind.DISSEMINATED and event.flags & Flag.FEED)
+    return bool(event.kind == Kind.DISSEMINATED and event.flags & Flag.MULTICAST)
 
 
 @inner
@@ -215,7 +218,7 @@ def _follow(window: Window, position: int) -> None:
             note_request(window, position, event)
         if kind == Kind.QUOTE:
             note_quoter(window, event)
-    elif kind in (Kind.DISSEMINATED, Kind.UNDERLYING) and not event.flags & Flag.FEED:
+    elif kind in (Kind.DISSEMINATED, Kind.UNDERLYING) and not event.flags & Flag.MULTICAST:
         complete_market_data(window, event)
     elif kind in (Kind.LOGON, Kind.LOGOUT):
         window.connections[event.connection].began = position
@@ -255,7 +258,5 @@ def _let_go(window: Window, event: Record) -> None:
         release(window, window.cursor.settled, event)
     elif event.kind == Kind.FILL:
         release_fill(window, window.cursor.settled)
-    if event.kind == Kind.DAMAGE and event.condition != Flaw.OUT_OF_ORDER:
-        event.reference = 0  # it was the key of a quote or an order
     if event.kind == Kind.HEARTBEAT:
         event.badge = event.series = event.underlying = NONE

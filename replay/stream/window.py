@@ -18,6 +18,7 @@ CURSOR = layout(
     lateness="i8",  # the furthest that any event has been behind the clock
     indexed="i8",  # quotes and cancels before this position are in `named`
     unindexed="i8",
+    cancels="i8",  # how many have left the window with no ack
     holes="i8",
     quoters="i8",
     room_wanted="i8",
@@ -42,6 +43,7 @@ CONNECTION = layout(
 )
 QUOTER = layout(badge="i8", next="i8", live="?")
 SHOWN = layout(price=("i8", 2), size=("i4", 2))
+CANCEL = layout(position="i8", key="i8", connection="i4", badge="i4")
 NO_GAP = -1
 
 
@@ -54,6 +56,7 @@ class Window(NamedTuple):
     quoters: Rows  # the badges that have quoted on a connection, chained
     quoter_index: Index
     named: Index  # the latest quote or cancel message, or fill, by whose it is and its key
+    cancels: Rows  # a ring of the latest cancels that left the window with no ack
     shown_series: Rows  # the latest market data, which increments change
     shown_stocks: Rows
 
@@ -78,7 +81,7 @@ def add_beside(window: Window, kind: int, cause: Record) -> Record:
     event = begin_event(window.events, cursor.end - cursor.first, kind)
     event.time, event.source, event.offset = cause.time, cause.source, cause.offset
     event.connection, event.sequence = cause.connection, cause.sequence
-    event.flags = cause.flags & Flag.FEED
+    event.flags = cause.flags & Flag.MULTICAST
     cursor.end += 1
     return event
 

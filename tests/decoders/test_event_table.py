@@ -47,11 +47,13 @@ def described(events, catalog):
     """Events as plain values, which do not depend on the catalog's numbering."""
     rows = []
     for event, symbol in zip(events, catalog.symbols(events["series"]), strict=True):
-        row = {name: event[name].tolist() for name in ("time", "price", "size", "reference")}
+        row = {
+            name: event[name].tolist() for name in ("time", "price", "size", "key", "other_time")
+        }
         row |= {name: int(event[name]) for name in ("kind", "side", "condition", "participant")}
         row |= {name: catalog.name(event[name]) for name in ("underlying", "badge", "connection")}
         if event["kind"] in (Kind.FILL, Kind.ORDER):
-            row["reference"] = catalog.name(event["reference"])
+            row["key"] = catalog.name(event["key"])
         rows.append(row | {"series": symbol})
     return rows
 
@@ -125,16 +127,16 @@ def random_events(seed, count, catalog):
             event["price"][side], event["size"][side] = price(), size()
             event["badge"] = maybe(names)
             optional = word == "fill" and event["badge"]
-            event["reference"] = maybe(names) if optional else draw.choice(names)
+            event["key"] = maybe(names) if optional else draw.choice(names)
         if word == "disseminated":
             event["condition"] = draw.choice([REGULAR, *b'F=-",', draw.randrange(256)])
             event["participant"] = draw.choice([0, ord("X"), draw.randrange(256)])
         if word == "gap":
-            event["reference"], event["size"][0] = draw.randint(EARLIEST, event["time"]), size()
+            event["other_time"], event["size"][0] = draw.randint(EARLIEST, event["time"]), size()
         if word == "reset" or (word == "damage" and draw.random() < 0.5):
-            event["reference"] = draw.randint(EARLIEST, event["time"])
+            event["other_time"] = draw.randint(EARLIEST, event["time"])
         if word == "disseminated" and draw.random() < 0.5:
-            event["reference"] = draw.randint(event["time"], LATEST)
+            event["other_time"] = draw.randint(event["time"], LATEST)
         if word == "damage":
             event["condition"] = draw.choice(list(Flaw))
     return events
@@ -232,8 +234,8 @@ def test_each_kind_takes_its_own_cells(read):
     assert (other["kind"], other["series"], other["size"]) == (Kind.FEED_HEARTBEAT, None, [0, 0])
     assert (stock["underlying"], stock["price"][1], stock["size"]) == ("XYZ", 5001 * 10**7, [0, 1])
     assert (fill["side"], fill["price"], fill["size"]) == (1, [0, 1_100_000_000], [0, 3])
-    assert (cancel["reference"], cancel["size"]) == ("007", [0, 0])
-    assert (gap["reference"], gap["size"]) == (OPEN - SECOND, [4, 0])
+    assert (cancel["key"], cancel["size"]) == ("007", [0, 0])
+    assert (gap["other_time"], gap["size"]) == (OPEN - SECOND, [4, 0])
     assert damage["condition"] == Flaw.CUT_SHORT
 
 
@@ -295,7 +297,7 @@ def test_json_numbers_keep_every_digit_and_keys_may_come_late(read):
         '"side":"buy","price":99999999.999999999,"size":1}'
     )
     assert rows[0]["time"] == OPEN + 1
-    assert (rows[-1]["price"][0], rows[-1]["reference"]) == (MAX_PRICE, "123456789012345678901")
+    assert (rows[-1]["price"][0], rows[-1]["key"]) == (MAX_PRICE, "123456789012345678901")
 
 
 @pytest.mark.parametrize(

@@ -34,11 +34,12 @@ from firmquote.codecs.pcap import reassembly
 from firmquote.codecs.pcap import streams as fix_streams
 from firmquote.codecs.pcap.container import PacketReader
 from firmquote.codecs.pcap.segments import FIN, SYN, Run
+from firmquote.codecs.registry import Decoding
 from firmquote.configs.errors import InputError
 from firmquote.configs.load import load_settings
 from firmquote.gateway.inputs.captures.discover import Capture, find_inputs
 from firmquote.gateway.inputs.captures.formats import READERS
-from firmquote.gateway.inputs.captures.read import CaptureReader, decoding_of
+from firmquote.gateway.inputs.captures.read import CaptureReader
 
 COMPRESSORS = {
     "gzip": gzip.compress,
@@ -92,7 +93,7 @@ def quotes(count=6, member="MM"):
 
 def read(data, format="pcap", size=1 << 30):
     capture = Capture("capture", Path("capture"), format)
-    reader = READERS[format](capture, decoding_of(load_settings(), Catalog(), None))
+    reader = READERS[format](capture, Decoding(Catalog(), load_settings(), None))
     parts = [reader.feed(data[at : at + size]) for at in range(0, len(data), size)]
     return joined([*parts, reader.finish()])
 
@@ -185,7 +186,7 @@ def test_a_hole_is_given_up_before_the_capture_ends():
     messages = quotes(12)
     frames = segments(b"".join(messages), size=len(messages[0]))
     capture = Capture("capture", Path("capture"), "pcap")
-    reader = READERS["pcap"](capture, decoding_of(load_settings(), Catalog(), None))
+    reader = READERS["pcap"](capture, Decoding(Catalog(), load_settings(), None))
     events = reader.feed(pcap([tcp_frame(0, flags=SYN), frames[0], *frames[2:]], step=10))
     assert numbers(events) == [1, *range(3, 13)]
 
@@ -232,7 +233,7 @@ def test_every_container_gives_the_events_of_the_log(tmp_path, form):
     [
         (reassembly, "MAX_STREAMS", 20, "20 TCP streams"),
         (reassembly, "MAX_HELD_BYTES", 2000, "waiting for missing packets"),
-        (fix_streams, "MAX_FIX_STREAMS", 3, "3 open FIX streams"),
+        (fix_streams, "MAX_OPEN_STREAMS", 3, "3 open streams"),
     ],
 )
 def test_past_a_limit_the_refusal_is_clear(monkeypatch, module, limit, value, words):
@@ -357,9 +358,9 @@ def test_public_captures_give_their_recorded_streams(shared_data):
     assert len(records) == 3
     for record in records:
         packets = PacketReader().read(record.with_suffix("").with_suffix("").read_bytes())
-        tcp, streams, holes = reassembly.Reassembler("capture", b""), {}, {}
+        tcp, streams, holes = reassembly.Reassembler("capture", [b""]), {}, {}
         for data, runs in (tcp.push(packets), tcp.expire()):
-            for number, start, end, _, _, kind in runs.tolist():
+            for number, start, end, _, _, kind, _ in runs.tolist():
                 streams[number] = streams.get(number, b"") + np.asarray(data[start:end]).tobytes()
                 holes.setdefault(number, []).extend([len(streams[number])] * (kind == Run.HOLE))
         assert sorted(

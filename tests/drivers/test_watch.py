@@ -13,7 +13,8 @@ from support.writing import CALL, DATE, OTHER_SERIES, PUT, Log, block, ns, short
 from firmquote.gateway import replay
 from firmquote.gateway.drivers.watch.loop import _caught_up
 from firmquote.gateway.drivers.watch.tracker import Watched
-from firmquote.replay.duty.alerts import Alerts, Projection
+from firmquote.replay.duty.alerts import Alerts
+from firmquote.replay.duty.projection import Projection
 
 OPEN, HOUR, CLOSE, SECOND = -1800, 3600, 6 * 3600, 10**9
 WALL = count(0, SECOND)

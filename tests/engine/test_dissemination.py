@@ -1,6 +1,7 @@
 """The feed held against Rule 1082. Times are in seconds, and prices in cents."""
 
 import json
+from datetime import date
 from decimal import Decimal
 
 import polars as pl
@@ -30,7 +31,8 @@ from firmquote.gateway.tools.simulate.plan import Plan
 from firmquote.gateway.tools.simulate.write import simulate
 from firmquote.replay.engine.assumptions import Assumptions
 from firmquote.replay.engine.day_pass import DayPass
-from firmquote.replay.engine.passes import Days, Scope
+from firmquote.replay.engine.passes import until_settled
+from firmquote.replay.engine.pipeline import Start
 from firmquote.replay.feed import dissemination
 from firmquote.replay.market.setup import Setup
 
@@ -365,7 +367,6 @@ def test_an_unlisted_series_is_open_though_it_first_appears_late(tmp_path):
     catalog = Catalog()
     reference = read_reference(find_inputs([tmp_path]).references)
     session = Setup(load_settings(None, None, {}), reference, catalog, ["events.csv"])
-    days = Days(session, Assumptions(has_book=True, has_feed=True), trade_day, Scope())
 
     def stream():
         for row in rows:
@@ -373,7 +374,9 @@ def test_an_unlisted_series_is_open_though_it_first_appears_late(tmp_path):
             for events, _ in read_table(tmp_path / "row.csv", "csv", "events.csv", catalog, "X"):
                 yield events
 
-    standing = []
-    while not days.settled:
-        standing += days.run(stream(), DayPass)
-    assert standing[0].result().day.findings == decoded_ahead.findings
+    def attempt(assumed):
+        tried = DayPass(session, Start(trade_day(date(2018, 6, 14)), assumed, {}))
+        return tried, tried.run(stream())
+
+    standing = until_settled(attempt, Assumptions(has_book=True, has_feed=True))
+    assert standing.result().day.findings == decoded_ahead.findings

@@ -11,6 +11,7 @@ from firmquote.configs.load import load_settings
 from firmquote.replay.duty.remaining import time_left_by_role
 from firmquote.replay.engine.assumptions import Assumptions
 from firmquote.replay.engine.live import LiveDay
+from firmquote.replay.engine.pipeline import Start
 from firmquote.replay.market.calendar import TradeDay
 from firmquote.replay.market.reference import SERIES_SCHEMA, Assignment, Reference
 from firmquote.replay.market.setup import Setup
@@ -30,9 +31,8 @@ def test_a_live_day_shows_its_quotes_and_its_time_so_far():
     session = Setup(
         load_settings(), Reference(series=series, assignments=(assignment,)), catalog, []
     )
-    live = LiveDay(
-        session, TradeDay(date(2018, 6, 14)), Assumptions(has_book=True, has_feed=False), {}
-    )
+    assumed = Assumptions(has_book=True, has_feed=False)
+    live = LiveDay(session, Start(TradeDay(date(2018, 6, 14)), assumed, {}))
     events = blank_events(3)
     events["time"], events["kind"] = [ns(0), ns(10), ns(400)], [Kind.OPEN, Kind.QUOTE, Kind.PURGE]
     events["badge"][1:] = catalog.name_numbers(pl.Series(["MM"]))

@@ -24,7 +24,8 @@ from firmquote.gateway import replay
 from firmquote.gateway.commands.publish import connected
 from firmquote.gateway.outputs.mqtt.outbox import Message, Outbox
 from firmquote.gateway.outputs.mqtt.topics import escaped
-from firmquote.replay.duty.alerts import Alert, Projection
+from firmquote.replay.duty.alerts import Alert
+from firmquote.replay.duty.projection import Projection
 
 SESSION = Path(__file__).parents[1] / "cases" / "rule-1081-example" / "session"
 DATE = date(2018, 6, 14)

@@ -1,34 +1,38 @@
 """A session's files, replayed in as many passes as its days need."""
 
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from datetime import date
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
-from msgspec.structs import replace
+import msgspec
 
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.jit import Rows
+from firmquote.codecs.protocol import Carries
 from firmquote.configs.load import departures
 from firmquote.configs.settings import Settings
 from firmquote.replay.engine.assumptions import Assumptions
 from firmquote.replay.engine.day_pass import DayPass, DayResult
-from firmquote.replay.engine.passes import Days, Pass, Scope
+from firmquote.replay.engine.passes import Scope, until_settled
+from firmquote.replay.engine.pipeline import Start
+from firmquote.replay.market.schedule import Directed
 from firmquote.replay.market.setup import Setup
 from firmquote.replay.verdicts import Day
 from ...inputs.captures.discover import Inputs
 from ...inputs.captures.read import CaptureReader
-from ...inputs.captures.sniff import Content
 from ...inputs.reference import read_reference
 from ...inputs.trading_days import trade_day
 from ...logs import log
 from ...outputs.event_table import EventWriter, format_of
+from .dates import Read, each_date
+from .spool import Spool
 
+Pass = TypeVar("Pass", bound=DayPass)
 Progress = Callable[[int, int, int], None]  # the pass, bytes read, and bytes in all
-
-
-class _AnotherPass(Exception):
-    """Abandons what a pass has emitted."""
 
 
 class Replayer:
@@ -39,55 +43,94 @@ class Replayer:
         progress: Progress | None = None,
         *,
         hashes: bool = False,
+        scratch: Path | None = None,
         reader: Callable[..., CaptureReader] = CaptureReader,
     ) -> None:
-        catalog, reference = Catalog(), read_reference(inputs.references)
+        catalog, reference = Catalog(), read_reference(inputs.references, settings.roles)
         sources = [capture.name for capture in inputs.captures]
         self.setup = Setup(settings, reference, catalog, sources)
         self.reader = reader(
             inputs.captures, settings, catalog, settings.participant, hashes=hashes
         )
-        self._progress = progress
+        self.inputs, self._progress, self._scratch, self._readings = inputs, progress, scratch, 0
         self._notices = [*inputs.notices, *(_by_name(text, inputs) for text in reference.notices)]
         if changed := departures(settings):
             self._notices.append(f"Rulebook {settings.name} is changed in: {', '.join(changed)}.")
 
     def results(self, scope: Scope, emit: Path | None = None) -> Iterator[DayResult]:
-        return map(DayPass.result, self._standing(DayPass, scope, emit))
+        with ExitStack() as stack:
+            writer = stack.enter_context(self._writer(emit)) if emit else None
+            updates = stack.enter_context(closing(Spool(self._scratch)))
 
-    def _standing(
-        self, begin: Callable[..., Pass], scope: Scope, emit: Path | None = None
-    ) -> Iterator[Pass]:
-        holds = self.reader.content()
-        checks_feed = self.setup.settings.mitigation_percent is not None
-        guess = Assumptions(
-            has_book=Content.BOOK in holds, has_feed=Content.FEED in holds and checks_feed
+            def begin(start: Start) -> DayPass:
+                updates.close()  # Whatever a pass emitted is void if another follows it.
+                return DayPass(self.setup, start, updates.add if writer else None)
+
+            for standing in self._standing(begin, scope):
+                for events in updates:
+                    assert writer
+                    writer.write(events)
+                yield standing.result()
+                del standing
+
+    def _standing(self, begin: Callable[[Start], Pass], scope: Scope) -> Iterator[Pass]:
+        """Each trade date's last pass. The days before it give its directed state."""
+        content, checks_feed = (
+            self.reader.content(),
+            self.setup.settings.mitigation_percent is not None,
         )
-        days = Days(self.setup, guess, trade_day, scope)
-        while not days.settled:
-            if days.passes:
-                log.debug("replaying again, with what the whole day has shown")
-            with suppress(_AnotherPass), ExitStack() as stack:
-                write = stack.enter_context(self._writer(emit)).write if emit else None
-                stream = stack.enter_context(closing(self._stream(days)))
-                yield from days.run(stream, partial(begin, emit=write), every_date=bool(emit))
-                if not days.settled:
-                    raise _AnotherPass
-        for day in sorted(days.idle_dates):
-            self._notices.append(f"{day} has no result: nothing in the captures is trading.")
+        guess = Assumptions(
+            has_book=Carries.QUOTES in content, has_feed=Carries.FEED in content and checks_feed
+        )
+        previous = date.min
+        directed: Directed = {}
+
+        def attempt(read: Read, start: Start) -> tuple[Pass, Start | None]:
+            tried = begin(start)
+            if scope.traced:
+                tried.start_trace(*scope.traced)
+            with closing(read()) as batches:
+                revised = tried.run(batches)
+            if revised:
+                log.debug(
+                    "replaying again, with what the whole day has shown", date=str(start.day.date)
+                )
+            return tried, replace(start, assumed=revised) if revised else None
+
+        with closing(each_date(self._stream, self._scratch)) as dates:
+            for day, read in dates:
+                if scope.dates is not None and day not in scope.dates:
+                    if day > max(scope.dates):
+                        return
+                    continue
+                stored = scope.stored_directed(previous, day)
+                start = Start(trade_day(day), guess, directed if stored is None else stored)
+                standing = until_settled(partial(attempt, read), start)
+                if standing.is_trading:
+                    previous, directed = day, standing.directed()
+                    yield standing
+                else:
+                    self._notices.append(
+                        f"{day} has no result: nothing in the captures is trading."
+                    )
+                del standing  # Otherwise two days would be in memory at once.
 
     def with_notices(self, day: Day) -> Day:
         """Call once every result has been taken."""
-        return replace(day, notices=(*day.notices, *self._notices, *self.reader.reading.notices))
+        return msgspec.structs.replace(
+            day, notices=(*day.notices, *self._notices, *self.reader.reading.notices)
+        )
 
     def _writer(self, path: Path) -> EventWriter:
         return EventWriter(path, format_of(path), self.setup.catalog, self.setup.sources)
 
-    def _stream(self, days: Days) -> Generator[Rows, None, None]:
+    def _stream(self) -> Generator[Rows, None, None]:
+        self._readings += 1
+        reading = self._readings
         with closing(self.reader.events()) as batches:
             for events in batches:
                 if self._progress:
-                    self._progress(days.passes, self.reader.bytes_read, self.reader.total_bytes)
+                    self._progress(reading, self.reader.bytes_read, self.reader.total_bytes)
                 yield events
 
 

@@ -12,7 +12,8 @@ from firmquote.configs.errors import InputError, UsageError, file_error
 from firmquote.configs.load import as_plain, load_settings
 from firmquote.configs.settings import Settings
 from firmquote.replay.engine.day_pass import DayResult
-from firmquote.replay.engine.passes import Directed, Scope
+from firmquote.replay.engine.passes import Scope
+from firmquote.replay.market.schedule import Directed
 from firmquote.replay.verdicts import Day
 from ...inputs.captures.discover import Inputs, find_inputs
 from ...logs import log
@@ -63,7 +64,13 @@ def _run(request: Request, progress: Progress | None) -> list[Day]:
                 inputs, settings, progress, stack.enter_context(cluster)
             )
         else:
-            replay = Replayer(inputs, settings, progress, hashes=store is not None)
+            replay = Replayer(
+                inputs,
+                settings,
+                progress,
+                hashes=store is not None,
+                scratch=store.scratch if store else None,
+            )
         hashing = stack.enter_context(ThreadPoolExecutor(1)).submit(
             fingerprints.take_others if store else dict
         )
@@ -75,7 +82,7 @@ def _run(request: Request, progress: Progress | None) -> list[Day]:
                 store.stage(result.day.date, table_files(result))
             if request.on_result:
                 request.on_result(replay, result)
-            finished.append((result.day, result.directed_before, result.directed))
+            finished.append((result.day, result.start.carried, result.directed))
             del result  # or two days would be in memory at once
         if not finished:
             names = ", ".join(map(str, request.paths))

@@ -1,14 +1,53 @@
-"""Events in scratch files, which is how they pass between processes."""
+"""Events that are set aside: for another process, or for another pass through a day."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from io import BufferedReader
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from firmquote.codecs.jit import Rows
+from firmquote.codecs.jit import Rows, joined
 from firmquote.codecs.packing import Packed, packed, unpacked
 from firmquote.configs.errors import InputError
+
+MOST_IN_MEMORY = 16 << 20  # bytes
+
+
+class Spool:
+    """Keeps events in memory while they are few, and the rest in a file under `folder`."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder, self._scratch = folder, ExitStack()
+        self._kept: list[Rows] = []
+        self._path: Path | None = None
+        self._bytes = 0
+
+    def fits_in_memory(self, events: Rows) -> bool:
+        return self._bytes + events.nbytes <= MOST_IN_MEMORY
+
+    def add(self, events: Rows) -> None:
+        if self.fits_in_memory(events):
+            self._kept.append(joined([events]))
+        elif len(events):
+            self._path = self._path or self._new_file()
+            append(self._path, events)
+        self._bytes += events.nbytes
+
+    def __iter__(self) -> Iterator[Rows]:
+        yield from self._kept
+        if self._path:
+            yield from (events for events, _ in batches(self._path, self._path.stat().st_size))
+
+    def close(self) -> None:
+        self._kept, self._path, self._bytes = [], None, 0
+        self._scratch.close()
+
+    def _new_file(self) -> Path:
+        if self._folder:
+            self._folder.mkdir(exist_ok=True)
+        return Path(self._scratch.enter_context(TemporaryDirectory(dir=self._folder))) / "events"
 
 
 def append(path: Path, events: Rows) -> None:

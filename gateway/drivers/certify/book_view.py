@@ -15,6 +15,7 @@ from firmquote.codecs.jit import Rows, selected
 from firmquote.configs.load import load_settings
 from firmquote.replay.engine.assumptions import Assumptions
 from firmquote.replay.engine.live import LiveDay
+from firmquote.replay.engine.pipeline import Start
 from firmquote.replay.market.calendar import TradeDay, trade_date
 from firmquote.replay.market.setup import Setup
 from ...inputs.reference import read_reference
@@ -63,7 +64,7 @@ class BookView:
         self._decoder = FixDecoder(self.catalog, compile_profile(self.settings.fix))
         self._badge = int(self.catalog.name_numbers(pl.Series([plan.member]))[0])
         assumed = Assumptions(has_book=True, has_feed=False, open_assumed=False)
-        self.day = LiveDay(setup, TradeDay(trade_date(plan.time)), assumed, {})
+        self.day = LiveDay(setup, Start(TradeDay(trade_date(plan.time)), assumed, {}))
         self.unanswered: dict[int, Applied] = {}  # by MsgSeqNum
         self.quoted_by: dict[str, Message] = {}  # by series
         self.logons: list[Message] = []  # the member's latest, and the reply to it

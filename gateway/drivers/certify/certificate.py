@@ -11,7 +11,6 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from firmquote.configs.errors import InputError, UsageError
-from firmquote.configs.settings import Role
 from firmquote.replay.verdicts import Verdict
 from ...outputs.phrases import bounds_text
 from ...outputs.report.page import render
@@ -32,7 +31,7 @@ class Certificate(Struct, frozen=True, kw_only=True):
     member: str
     exchange: str
     script: str
-    role: Role
+    role: str
     rulebook: str
     started: str
     quoting: Verdict | None

@@ -10,16 +10,15 @@ from typing import Any
 
 from firmquote.codecs.catalog import Renumbering
 from firmquote.codecs.jit import Rows
+from firmquote.codecs.protocol import Carries
 from firmquote.configs.settings import Settings
-from firmquote.replay.engine.assumptions import Assumptions
 from firmquote.replay.engine.day_pass import DayResult
 from firmquote.replay.engine.groups.coordinator import Coordinator
-from firmquote.replay.engine.passes import Directed, Scope
+from firmquote.replay.engine.passes import Scope
+from firmquote.replay.engine.pipeline import Start
 from firmquote.replay.market.calendar import TradeDay
-from firmquote.replay.market.setup import Setup
 from ...inputs.captures.discover import Inputs
 from ...inputs.captures.read import CaptureReader
-from ...inputs.captures.sniff import Content
 from ..batch import spool
 from ..batch.replayer import Progress, Replayer
 from . import tasks
@@ -34,7 +33,7 @@ class _ClusterReader(CaptureReader):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self._decoded: list[tuple[Path, int, Renumbering]] = []
-        self._holds = Content(0)
+        self._holds = Carries(0)
 
     def decode(self, workers: Workers, progress: Progress | None) -> None:
         captures = [replace(capture, path=capture.path.absolute()) for capture in self._captures]
@@ -53,7 +52,7 @@ class _ClusterReader(CaptureReader):
             if progress:
                 progress(1, self.bytes_read, self.total_bytes)
 
-    def content(self) -> Content:
+    def content(self) -> Carries:
         return self._holds
 
     def capture_events(self, source: int) -> Generator[Rows, None, None]:
@@ -71,7 +70,7 @@ class ClusterReplayer(Replayer):
     def __init__(
         self, inputs: Inputs, settings: Settings, progress: Progress | None, workers: Workers
     ) -> None:
-        super().__init__(inputs, settings, progress, reader=_ClusterReader)
+        super().__init__(inputs, settings, progress, scratch=workers.scratch, reader=_ClusterReader)
         self._workers = workers
 
     def results(self, scope: Scope, emit: Path | None = None) -> Iterator[DayResult]:
@@ -90,7 +89,7 @@ class ClusterReplayer(Replayer):
         for coordinator in self._standing(self._coordinator, scope):
             pending = []
             for group, task in enumerate(coordinator.tasks()):
-                path = self._folder(task.day) / str(group)
+                path = self._folder(task.start.day) / str(group)
                 pending.append(
                     workers.submit(tasks.replay, shared, task, path, path.stat().st_size)
                 )
@@ -100,17 +99,15 @@ class ClusterReplayer(Replayer):
         while running:
             yield self._gathered(*running.popleft())
 
-    def _coordinator(
-        self, setup: Setup, day: TradeDay, assumed: Assumptions, carried: Directed, emit: None
-    ) -> Coordinator:
-        folder = self._folder(day)
+    def _coordinator(self, start: Start) -> Coordinator:
+        folder = self._folder(start.day)
         shutil.rmtree(folder, ignore_errors=True)  # of a pass that did not stand
         folder.mkdir()
 
         def send(group: int, events: Rows) -> None:
             spool.append(folder / str(group), events)
 
-        return Coordinator(setup, day, assumed, carried, self._workers.threads, send)
+        return Coordinator(self.setup, start, self._workers.threads, send)
 
     def _gathered(self, coordinator: Coordinator, pending: list[Pending]) -> DayResult:
         coordinator.absorb(map(self._workers.take, pending))

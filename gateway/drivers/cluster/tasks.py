@@ -8,13 +8,14 @@ from uuid import uuid4
 
 from firmquote.codecs.catalog import Catalog, Contents
 from firmquote.codecs.jit import Rows
+from firmquote.codecs.protocol import Carries
 from firmquote.configs.settings import Settings
 from firmquote.replay.engine.groups.group import GroupTask, Tally, replay_group
 from firmquote.replay.market.reference import Reference
 from firmquote.replay.market.setup import Setup
 from ...inputs.captures.discover import Capture
 from ...inputs.captures.read import CaptureReader, Reading
-from ...inputs.captures.sniff import Content, content_of
+from ...inputs.captures.sniff import content_of
 from ...threads import ahead
 from ..batch import spool
 
@@ -24,7 +25,7 @@ class Decoded(NamedTuple):
     size: int
     catalog: Contents
     reading: Reading
-    holds: Content
+    holds: Carries
 
 
 class Shared(NamedTuple):
@@ -40,7 +41,7 @@ def decode(capture: Capture, settings: Settings, scratch: Path) -> Decoded:
     catalog, path = Catalog(), scratch / f"decoded-{uuid4().hex}"
     reader = CaptureReader([capture], settings, catalog, settings.participant, hashes=True)
     path.touch()
-    holds = Content(0)
+    holds = Carries(0)
     for events in reader.capture_events(0):
         spool.append(path, events)
         holds |= content_of(events["kind"])

@@ -1,9 +1,8 @@
-"""When a rehearsal looks for alerts. That depends on market time alone, and never on the speed."""
+"""When a paced replay looks for alerts, which depends on market time and never on the speed."""
 
-from bisect import bisect_left
-
-from firmquote.codecs.events import NEVER, SECOND
-from firmquote.replay.duty.alerts import Alert, Alerts, Projection, State
+from firmquote.codecs.events import SECOND
+from firmquote.replay.duty.alerts import Alert, Alerts
+from firmquote.replay.duty.projection import Projection, State
 from firmquote.replay.engine.live import LiveDay
 
 _CLOSELY, _USUALLY = SECOND // 5, SECOND
@@ -37,18 +36,11 @@ class AlertTimer:
     def _skip_quiet(self, until: int) -> None:
         """While nothing happens a state moves one way, so one that is the same later has held."""
         until = _round_down(
-            min(until, next_scheduled(self._live, self._live.clock + 1) - 1), _USUALLY
+            min(until, self._live.next_scheduled(self._live.clock + 1) - 1), _USUALLY
         )
         while until > self.due and _states(self._live.projections(until)) != self._states:
             until = _round_down((self.due + until) // 2, _USUALLY)
         self.due = max(self.due, until)
-
-
-def next_scheduled(live: LiveDay, since: int) -> int:
-    """The first time from `since` on at which the timetable acts on the book."""
-    times = live.book.state.schedule["time"]
-    place = bisect_left(times, since)
-    return int(times[place]) if place < len(times) else NEVER
 
 
 def _states(projections: list[Projection]) -> list[tuple[str, str, State]]:

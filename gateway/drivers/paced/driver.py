@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
@@ -12,13 +11,12 @@ import polars as pl
 
 from firmquote.codecs.jit import Rows
 from firmquote.configs.errors import UsageError, suggestion
-from firmquote.replay.engine.assumptions import Assumptions
 from firmquote.replay.engine.day_pass import DayResult
 from firmquote.replay.engine.live import LiveDay
-from firmquote.replay.engine.passes import Directed
-from firmquote.replay.market.calendar import TradeDay
+from firmquote.replay.engine.pipeline import Start
 from firmquote.replay.market.market import Market
 from firmquote.replay.verdicts import Day
+from ...inputs.captures.read import CaptureReader
 from ...logs import log
 from ...outputs.mqtt.publisher import Publisher
 from ...threads import ahead
@@ -34,13 +32,6 @@ _BATCHES_AHEAD = 4
 _MOST_SUGGESTED = 10
 
 
-@dataclass(frozen=True)
-class _Settled:
-    day: TradeDay
-    assumed: Assumptions
-    carried: Directed
-
-
 class PacedReplay:
     """Give `note` to the replay as its `on_result`, and call `run` when that has ended."""
 
@@ -48,16 +39,18 @@ class PacedReplay:
 
     def __init__(self, plan: Plan, publisher: Publisher | None, clock: Clock) -> None:
         self._plan, self._publisher, self._clock = plan, publisher, clock
-        self._settled: dict[date, _Settled] = {}
+        self._settled: dict[date, Start] = {}
 
     def note(self, replay: Replayer, result: DayResult) -> None:
         self._replay = replay
-        day = result.market.day
-        self._settled[day.date] = _Settled(day, result.assumed, result.directed_before)
+        self._settled[result.day.date] = result.start
 
     def run(self, out: Path, days: Sequence[Day]) -> None:
         self._check_classes()
-        with closing(ahead(self._replay.reader.events(), _BATCHES_AHEAD)) as batches:
+        # The captures are read afresh, since the replay's scratch files are gone by now.
+        setup, captures = self._replay.setup, self._replay.inputs.captures
+        reader = CaptureReader(captures, setup.settings, setup.catalog, setup.settings.participant)
+        with closing(ahead(reader.events(), _BATCHES_AHEAD)) as batches:
             playback = Playback(
                 queue=EventQueue(batches),
                 speed=self._plan.speed,
@@ -72,7 +65,7 @@ class PacedReplay:
                         self._publisher.flush()
                     self._publisher.day(out, day)
 
-    def _play(self, playback: Playback, settled: _Settled, out: Path) -> bool:
+    def _play(self, playback: Playback, settled: Start, out: Path) -> bool:
         plan, day, setup = self._plan, settled.day, self._replay.setup
         playback.queue.skip_to(day.start)
         start, end = playback.queue.next_time, day.end
@@ -84,17 +77,17 @@ class PacedReplay:
             return False
         quotes = QuoteBatches(setup.catalog, self._chosen_series(settled))
         emit = quotes.add if plan.classes else None
-        live = LiveDay(setup, day, settled.assumed, settled.carried, emit)
+        live = LiveDay(setup, settled, emit)
         with ExitStack() as stack:
             screen = Screen(out, self._publisher, stack)
             return DayPlayer(playback, live, quotes, screen.projections).run(start, end)
 
-    def _series(self, settled: _Settled) -> pl.DataFrame:
+    def _series(self, settled: Start) -> pl.DataFrame:
         setup = self._replay.setup
         market = Market(setup, settled.day, settled.assumed)
         return market.describe(np.arange(1, setup.catalog.series_count))
 
-    def _chosen_series(self, settled: _Settled) -> dict[str, Rows]:
+    def _chosen_series(self, settled: Start) -> dict[str, Rows]:
         series = self._series(settled)
         return {
             name: series.filter(underlying=name)["number"].to_numpy() for name in self._plan.classes

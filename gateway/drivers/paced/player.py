@@ -6,12 +6,13 @@ from datetime import date
 from fractions import Fraction
 
 from firmquote.codecs.events import NEVER, SECOND
-from firmquote.replay.duty.alerts import Alert, Projection
+from firmquote.replay.duty.alerts import Alert
+from firmquote.replay.duty.projection import Projection
 from firmquote.replay.engine.live import LiveDay
 from firmquote.replay.market.calendar import clock_text
 from ...logs import log
 from ...outputs.mqtt.publisher import Publisher
-from .alert_timer import AlertTimer, next_scheduled
+from .alert_timer import AlertTimer
 from .event_queue import EventQueue
 from .pacer import Clock, Pacer
 from .quotes import MOST_IN_A_BATCH, QuoteBatches
@@ -97,18 +98,14 @@ class DayPlayer:
         self._show(self._day.date, projections, alerts)
 
     def _is_over(self, now: int) -> bool:
-        if self._queue.next_time < self._day.end:
-            return False
-        book = self._live.book.state
-        is_trading = now <= self._day.opens or book.series["status"]["is_open"][1:].any()
-        return not is_trading or now >= book.classes["closes"].max()
+        return self._queue.next_time >= self._day.end and self._live.is_over(now, more_events=False)
 
     def _batch_due(self, pacer: Pacer, batched: int) -> int:
         """As soon as there can be a quote, but not too soon after the last batch."""
         if not self._quotes.classes:
             return NEVER
         gap = max(_BETWEEN_BATCHES, _FOR_EACH_CLASS * len(self._quotes.classes))
-        coming = min(self._queue.next_time, next_scheduled(self._live, self._now)) + 1
+        coming = min(self._queue.next_time, self._live.next_scheduled(self._now)) + 1
         return max(batched + pacer.market_span(gap), 0 if self._quotes.count else coming)
 
     def _wait(self, pacer: Pacer, due: int) -> None:

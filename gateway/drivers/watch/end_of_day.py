@@ -1,7 +1,6 @@
-"""Telling when a live day is over, when to write its results, and when to stop."""
+"""When to write the results of a live day that is over, and when to stop watching it."""
 
 from firmquote.codecs.events import SECOND
-from firmquote.replay.duty.remaining import time_left_by_role
 from firmquote.replay.engine.live import LiveDay
 
 # All by the wall clock.
@@ -26,45 +25,12 @@ class EndOfDay:
 
     def is_last_word(self, live: LiveDay, now: int, wall: int, grew_at: int) -> bool:
         """Whether the stored results are of everything, and nothing more is to be expected."""
-        if grew_at >= self.written_at or now < _scheduled(live):
+        if grew_at >= self.written_at or now < live.scheduled_close():
             return False
-        heard = {live.market.member_of(name) for name in live.captured.parties()}
-        unheard = any(member not in heard for member, _ in live.market.roles)
+        unheard = live.absent_members()
         wait = _LINGER if _still_connected(live) else _STRAGGLERS if unheard else _LAST_CALL
         return wall - grew_at >= wait
 
 
-def is_over(live: LiveDay, now: int) -> bool:
-    """Whether no series has any time left to trade."""
-    book = live.book.state
-    if now >= _scheduled(live):
-        return True
-    is_open = book.series["status"]["is_open"][live.market.listed["number"]]
-    if not book.log.openings["last_shut"].any() or is_open.any():
-        return False
-    return not any(row.ahead for row in time_left_by_role(book, live.market, now).values())
-
-
-def silent_connections(live: LiveDay, since: int) -> list[str]:
-    """Those that have not logged out, and of which neither direction has been heard since then."""
-    ends: dict[tuple[str, ...], list[int]] = {}
-    for number, name in live.captured.connections().items():
-        if ">" in name:
-            ends.setdefault(tuple(sorted(name.split(">"))), []).append(number)
-    silent = []
-    for names, numbers in sorted(ends.items()):
-        ways = live.captured.names[numbers]
-        logout = ways["logged_out"].max()
-        if (not logout or logout < ways["active"].max()) and ways["last"].max() < since:
-            silent.append(" and ".join(names))
-    return silent
-
-
 def _still_connected(live: LiveDay) -> bool:
-    return bool(silent_connections(live, live.market.day.end))
-
-
-def _scheduled(live: LiveDay) -> int:
-    book = live.book.state
-    in_use = book.series["option_class"][live.market.listed["number"]]
-    return int(book.classes["closes"][in_use].max()) if len(in_use) else live.market.day.closes()
+    return bool(live.captured.silent_sessions(live.market.day.end))

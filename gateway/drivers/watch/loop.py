@@ -2,20 +2,22 @@
 
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from datetime import date
 from typing import Protocol
 
 from firmquote.codecs.events import SECOND
 from firmquote.configs.errors import FirmquoteError, InputError
-from firmquote.replay.duty.alerts import Alert, Alerts, Projection
+from firmquote.replay.duty.alerts import Alert, Alerts
+from firmquote.replay.duty.projection import Projection
 from firmquote.replay.engine.live import LiveDay
+from firmquote.replay.engine.passes import until_settled
 from firmquote.replay.market.calendar import trade_date
 from firmquote.replay.verdicts import Day
 from ...inputs.trading_days import trade_day
 from ...logs import log
 from ..batch.run import Request, run
-from .end_of_day import EndOfDay, is_over, silent_connections
+from .end_of_day import EndOfDay
 from .tracker import Learned, Tracker, Watched
 
 _TICK_SECONDS = 0.025
@@ -138,7 +140,7 @@ class Watch:
         self._listener.projections(live.market.day.date, projections, alerts)
 
     def _close_if_over(self, live: LiveDay, now: int, wall: int, forever: bool) -> list[Day] | None:
-        if not is_over(live, now):
+        if not live.is_over(now):
             self._end_of_day = EndOfDay()
             self._warn_of_silence(live, now)
         elif self._end_of_day.should_write(live, wall, self._grew_at):
@@ -168,18 +170,23 @@ class Watch:
             self._listener.verdicts(self._days)
 
     def _warn_of_silence(self, live: LiveDay, now: int) -> None:
-        silent = silent_connections(live, now - _SILENCE)
+        silent = live.captured.silent_sessions(now - _SILENCE)
         for ends in set(silent) - set(self._silent):
             log.warning(f"nothing has passed between {ends} for 90 s; any quotes still count")
         self._silent = silent
 
 
 def _caught_up(watched: Watched, learned: Learned | None) -> Tracker:
-    tracker = Tracker(watched, learned)
-    tracker.catch_up()
-    learned = tracker.learned()
-    if tracker.stale:  # what it has just learned of the day changes how the day began
-        tracker.close()
-        tracker = Tracker(watched, learned)
-        tracker.catch_up()
-    return tracker
+    """What a tracker learns of the day can change how the day began. Then it starts again."""
+    with ExitStack() as outdated:
+
+        def attempt(known: Learned | None) -> tuple[Tracker, Learned | None]:
+            outdated.close()
+            tracker = outdated.enter_context(closing(Tracker(watched, known)))
+            tracker.catch_up()
+            learned = tracker.learned()
+            return tracker, learned if tracker.stale else None
+
+        tracker = until_settled(attempt, learned, 2)
+        outdated.pop_all()
+        return tracker

@@ -10,7 +10,8 @@ from rich.live import Live
 from rich.table import Table
 
 from firmquote.codecs.events import SECOND
-from firmquote.replay.duty.alerts import Alert, Projection
+from firmquote.replay.duty.alerts import Alert
+from firmquote.replay.duty.projection import Projection
 from firmquote.replay.market.calendar import clock_text
 from firmquote.replay.verdicts import Day
 from ...logs import printable

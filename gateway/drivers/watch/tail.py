@@ -9,10 +9,11 @@ import numpy as np
 
 from firmquote.codecs.events import NEVER
 from firmquote.codecs.jit import Rows, selected
+from firmquote.codecs.registry import Decoding
 from firmquote.configs.errors import InputError
 from ...inputs.captures.decompress import compression_of, open_stored
 from ...inputs.captures.discover import Archive, Capture, capture_format, is_reference, named_files
-from ...inputs.captures.formats import READERS, Decoding
+from ...inputs.captures.formats import READERS
 
 _PIECE_BYTES = 1 << 20
 _HEAD_BYTES = 512

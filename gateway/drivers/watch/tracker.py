@@ -13,15 +13,18 @@ import polars as pl
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import NEVER, SECOND, Flaw, Kind
 from firmquote.codecs.jit import Rows
+from firmquote.codecs.registry import Decoding
 from firmquote.configs.load import load_settings
 from firmquote.replay.engine.assumptions import Assumptions
 from firmquote.replay.engine.live import LiveDay
-from firmquote.replay.engine.passes import Directed, by_date
+from firmquote.replay.engine.passes import by_date
+from firmquote.replay.engine.pipeline import Start
 from firmquote.replay.engine.revision import with_listings
+from firmquote.replay.market.schedule import Directed
 from firmquote.replay.market.setup import Setup
 from firmquote.replay.stream.merge import merged
 from firmquote.replay.stream.sequencer import Sequencer
-from ...inputs.captures.read import CaptureReader, decoding_of
+from ...inputs.captures.read import CaptureReader
 from ...inputs.reference import read_reference
 from ...inputs.trading_days import trade_day
 from ...logs import log
@@ -61,8 +64,8 @@ class Tracker:
             watched.rulebook, references.get("session.toml"), watched.overrides
         )
         catalog = Catalog()
-        self._setup = Setup(settings, read_reference(references), catalog, [])
-        self._decoding = decoding_of(settings, catalog, settings.participant)
+        self._setup = Setup(settings, read_reference(references, settings.roles), catalog, [])
+        self._decoding = Decoding(catalog, settings, settings.participant)
         self._sequencer = Sequencer(catalog, settings.look_ahead)
         reader = CaptureReader(self.folder.finished, settings, catalog, settings.participant)
         self._finished = [
@@ -113,7 +116,7 @@ class Tracker:
         if self._learned and self._learned.date == day:
             numbers = self._setup.catalog.series_numbers(self._learned.more_series)
             self._assumed = replace(self._learned.assumed, more_series=frozenset(numbers.tolist()))
-        self.live = LiveDay(self._setup, trade_day(day), self._assumed, carried)
+        self.live = LiveDay(self._setup, Start(trade_day(day), self._assumed, carried))
         return self.live
 
     def learned(self) -> Learned | None:

@@ -19,7 +19,7 @@ class Unreadable(InputError):
 
 
 def with_times(batches: Iterator[Rows], capture: Capture, source: int = 0) -> Iterator[Rows]:
-    """Decoders give such damage time 0, and in `reference` the time that it seems to state.
+    """Decoders give such damage time 0, and in `other_time` the time that it seems to state.
 
     Each event is given its `source` on the way.
     """
@@ -50,10 +50,10 @@ def _placed(events: Rows, before: int, after: int) -> Rows:
     damaged = np.flatnonzero(events["time"] == 0)
     following = np.searchsorted(good, damaged + 1)
     earliest, latest = times[good[following - 1]], times[good[following]]
-    stated = events["reference"][damaged]
+    stated = events["other_time"][damaged]
     plausible = (earliest > 0) & (earliest <= stated) & (stated <= latest)
     events["time"][damaged] = np.where(plausible, stated, np.where(earliest > 0, earliest, latest))
-    events["reference"][damaged] = 0
+    events["other_time"][damaged] = 0
     return events
 
 

@@ -2,20 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import Flag, Flaw, Kind, blank_events
-from firmquote.codecs.fix.decoder import FixDecoder
-from firmquote.codecs.fix.tags import Profile
+from firmquote.codecs.fix.decoder import FIX
 from firmquote.codecs.jit import Rows
-from firmquote.codecs.opra.decoder import OpraDecoder
-from firmquote.codecs.opra.lines import Destination
 from firmquote.codecs.pcap.decoder import PacketDecoder
-from firmquote.codecs.pcap.streams import FixStreams, cut_short
+from firmquote.codecs.pcap.streams import cut_short
 from firmquote.codecs.pieces import Piece
+from firmquote.codecs.protocol import Counts, StreamDecoder
+from firmquote.codecs.registry import Decoding
 from firmquote.replay.text import counted
 from .decompress import CutOff
 from .discover import LOG_HEAD_BYTES, Capture
@@ -24,16 +21,6 @@ from .utf16 import Utf16Text, log_encoding
 LENIENT_HINT = "anonymised logs are read with --lenient"
 _TABLE_HINT = "export its quotes as an event table (docs/event-table.md)"
 _LINK_HINT = "capture on an Ethernet, Linux cooked, loopback or raw IP interface"
-
-
-@dataclass(frozen=True)
-class Decoding:
-    """What the readers of one run share. `participant` is None for everyone's quotes."""
-
-    catalog: Catalog
-    profile: Profile
-    lines: dict[Destination, str]
-    participant: str | None
 
 
 class Reader(ABC):
@@ -51,18 +38,12 @@ class Reader(ABC):
 
     @property
     @abstractmethod
-    def fix_types(self) -> dict[str, int]:
-        """Intact FIX messages by MsgType."""
+    def counts(self) -> dict[str, Counts]:
+        """What has been read, by protocol."""
 
     @property
-    @abstractmethod
-    def forgiven(self) -> int:
-        """How many of them only leniency let in."""
-
-    @property
-    @abstractmethod
-    def misframed(self) -> int:
-        """How many others fail their length or checksum."""
+    def total(self) -> Counts:
+        return sum(self.counts.values(), Counts())
 
     @property
     def refusal(self) -> str | None:
@@ -72,10 +53,11 @@ class Reader(ABC):
     @property
     def notices(self) -> list[str]:
         name, notices = self.capture.name, []
-        if self.forgiven:
-            forgiven = counted(self.forgiven, "message")
+        if self.total.forgiven:
+            forgiven = counted(self.total.forgiven, "message")
             notices.append(f"{name}: a wrong length or checksum was forgiven in {forgiven}.")
-        if not self._decoding.profile.lenient and self.misframed > sum(self.fix_types.values()):
+        mostly_misframed = any(each.misframed > each.intact for each in self.counts.values())
+        if mostly_misframed and not self._decoding.settings.fix.lenient:
             notices.append(f"{name}: most messages fail their length or checksum; {LENIENT_HINT}.")
         if self._cut_off:
             notices.append(f"{name}: the compressed data is cut off; what came before was read.")
@@ -102,7 +84,7 @@ class Reader(ABC):
 class LogReader(Reader):
     def __init__(self, capture: Capture, decoding: Decoding) -> None:
         super().__init__(capture, decoding)
-        self._decoder = FixDecoder(decoding.catalog, decoding.profile)
+        self._decoder: StreamDecoder = decoding.new[FIX]()
         self._head = b""  # kept until it shows the encoding
         self._wide: Utf16Text | None = None
         self._offsets: Rows = np.zeros(0, np.int64)  # in a wide file, of each unread byte
@@ -110,16 +92,8 @@ class LogReader(Reader):
         self.encoding: str | None = None
 
     @property
-    def fix_types(self) -> dict[str, int]:
-        return self._decoder.message_types
-
-    @property
-    def forgiven(self) -> int:
-        return self._decoder.forgiven
-
-    @property
-    def misframed(self) -> int:
-        return self._decoder.misframed
+    def counts(self) -> dict[str, Counts]:
+        return {FIX.name: self._decoder.counts}
 
     def feed(self, piece: Piece) -> Rows:
         return self._read(piece, final=False)
@@ -149,32 +123,23 @@ class LogReader(Reader):
 class PcapReader(Reader):
     def __init__(self, capture: Capture, decoding: Decoding) -> None:
         super().__init__(capture, decoding)
-        self.opra = OpraDecoder(decoding.catalog, decoding.lines, decoding.participant)
-        self._fix = FixStreams(str(capture.path), decoding.catalog, decoding.profile)
-        self.packets = PacketDecoder(str(capture.path), self.opra, self._fix)
+        self.packets = PacketDecoder(str(capture.path), decoding)
 
     @property
-    def fix_types(self) -> dict[str, int]:
-        return self._fix.message_types
-
-    @property
-    def forgiven(self) -> int:
-        return self._fix.forgiven
-
-    @property
-    def misframed(self) -> int:
-        return self._fix.misframed
+    def counts(self) -> dict[str, Counts]:
+        return self.packets.counts
 
     @property
     def refusal(self) -> str | None:
-        return None if self.opra.blocks or self.fix_types else next(self._unreadable(), None)
+        return None if self.total.intact else next(self._unreadable(), None)
 
     @property
     def notices(self) -> list[str]:
         name, snapped = self.capture.name, self.packets.census.snapped
         notices = [f"{name}: {cause}." for cause in self._unreadable()]
-        if not (notices or self.opra.blocks or self.fix_types):
-            notices.append(f"{name} holds no OPRA block and no FIX message that can be read.")
+        if not (notices or self.total.intact):
+            units = (f"no {each.name} {each.unit}" for each in reversed(self._decoding.new))
+            notices.append(f"{name} holds {' and '.join(units)} that can be read.")
         if snapped:
             cure = "capture with a larger snap length"
             notices.append(f"{name}: the capture cut {counted(snapped, 'packet')} short; {cure}.")
@@ -202,7 +167,7 @@ READERS: dict[str, Callable[[Capture, Decoding], Reader]] = {
 
 
 def _is_cut_short(events: Rows) -> bool:
-    """Whether the last is damage of that kind, and not the feed's."""
+    """Whether the last event already reports that a stream of messages stops in mid-message."""
     last = events[-1:]
-    damage = (last["kind"] == Kind.DAMAGE) & (last["flags"] & Flag.FEED == 0)
+    damage = (last["kind"] == Kind.DAMAGE) & (last["flags"] & Flag.MULTICAST == 0)
     return Flaw.CUT_SHORT in last["condition"][damage]

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import Flag
-from firmquote.codecs.fix.tags import compile_profile
 from firmquote.codecs.jit import Rows
-from firmquote.codecs.opra.lines import line_names
+from firmquote.codecs.protocol import Carries
+from firmquote.codecs.registry import Decoding
 from firmquote.configs.errors import InputError
 from firmquote.configs.settings import Settings
 from firmquote.replay.stream.merge import merged
@@ -23,18 +23,14 @@ from ...threads import ahead
 from .damage_times import with_times
 from .decompress import pieces_of, stored_bytes_read
 from .discover import Capture
-from .formats import READERS, Decoding, PcapReader
-from .sniff import Content, content_of_packets
+from .formats import READERS
+from .sniff import content_of_packets
 from .table import preview_table, read_table
 
 CHUNK_BYTES = 4 << 20
 _IN_HAND_BYTES, _LEAST_CHUNK_BYTES = 24 << 20, 64 << 10  # all captures' chunks, and one's
 BATCH_EVENTS = 1 << 16
 _BATCHES_AHEAD = 4
-
-
-def decoding_of(settings: Settings, catalog: Catalog, participant: str | None) -> Decoding:
-    return Decoding(catalog, compile_profile(settings.fix), line_names(settings.lines), participant)
 
 
 @dataclass
@@ -78,9 +74,10 @@ class CaptureReader:
         self._hashes = hashes
         self.reading = Reading()
         self._disk = ThreadPoolExecutor(1)  # reads, hashes and decompresses
+        self._decoder = ThreadPoolExecutor(1)  # the only thread that adds to the catalog
         self._captures, self._settings, self._catalog = captures, settings, catalog
         self._participant = participant
-        self._decoding = decoding_of(settings, catalog, participant)
+        self._decoding = Decoding(catalog, settings, participant)
         self._bytes_read = [0] * len(captures)
         self._preview = cache(preview_table)
 
@@ -92,15 +89,15 @@ class CaptureReader:
     def bytes_read(self) -> int:
         return sum(self._bytes_read)
 
-    def content(self) -> Content:
-        """A guess, for which only tables are read to their end."""
-        holds = Content(0)
+    def content(self) -> Carries:
+        """Guess what the captures carry. Only tables are read to their end for this."""
+        holds = Carries(0)
         for capture in self._captures:
             if capture.format not in READERS:
                 holds |= self._preview(capture.path, capture.format).holds
             else:
                 holds |= (
-                    Content.BOOK if capture.format == "fix" else content_of_packets(capture.path)
+                    Carries.QUOTES if capture.format == "fix" else content_of_packets(capture.path)
                 )
         return holds
 
@@ -109,9 +106,11 @@ class CaptureReader:
         self._bytes_read = [0] * len(self._captures)
         sequencer = Sequencer(self._catalog, self._settings.look_ahead)
         depth = max(1, _BATCHES_AHEAD // len(self._captures))
-        with ThreadPoolExecutor(1) as decoder, ExitStack() as stack:
+        with ExitStack() as stack:
             captures = [
-                stack.enter_context(closing(ahead(self.capture_events(source), depth, decoder)))
+                stack.enter_context(
+                    closing(ahead(self.capture_events(source), depth, self._decoder))
+                )
                 for source in range(len(self._captures))
             ]
             yield from ahead(sequencer.run(merged(captures, BATCH_EVENTS)), _BATCHES_AHEAD)
@@ -136,8 +135,7 @@ class CaptureReader:
         if reader.refusal:
             raise InputError(f"{capture.path}: {reader.refusal}")
         self.reading.messages.update(reader.notices)
-        if isinstance(reader, PcapReader):
-            self.reading.unpublished.update(reader.opra.unpublished)
+        self.reading.unpublished.update(reader.total.unpublished)
 
     def _table(self, source: int) -> Iterator[Rows]:
         def in_file_order() -> Iterator[Rows]:

@@ -13,6 +13,7 @@ import polars as pl
 
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.jit import Rows
+from firmquote.codecs.protocol import Carries
 from firmquote.codecs.table.cells import LINE, OFFSET, Cells, column_named, shown
 from firmquote.codecs.table.columns import KEY_COLUMNS, KINDS, READ_COLUMNS
 from firmquote.codecs.table.decode import decode_events, event_times
@@ -22,7 +23,7 @@ from ..sheets.lines import head_lines, read_lines
 from ..sheets.sheet import Header, Sheet, find_header, missing_columns
 from ..sheets.source import is_workbook, text_source, workbook_has, workbook_source
 from .decompress import open_capture
-from .sniff import Content, content_of
+from .sniff import content_of
 
 BATCH_ROWS = 100_000
 _PARQUET_ROWS = 5 * BATCH_ROWS  # read at once, since each read decodes whole row groups
@@ -75,11 +76,11 @@ def read_table(
 
 class Preview(NamedTuple):
     disorder: int  # the most nanoseconds by which a row is behind any row before it
-    holds: Content
+    holds: Carries
 
 
 def preview_table(path: Path, format: str) -> Preview:
-    latest, disorder, holds = 0, 0, Content(0)
+    latest, disorder, holds = 0, 0, Carries(0)
     for cells, _ in _batches(path, format, KEY_COLUMNS):
         times = event_times(cells)
         peaks = np.maximum(np.maximum.accumulate(times), latest)

@@ -1,12 +1,12 @@
 """The reference files of a session folder."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from firmquote.codecs.table.cells import Cells
 from firmquote.configs.errors import InputError
+from firmquote.configs.settings import USUAL_ROLES
 from firmquote.replay.market.reference import DirectedSpell, Exclusion, Reference
 from . import tables
 from .file import read_cells
@@ -16,7 +16,7 @@ __all__ = ["REFERENCE_NAMES", "read_reference"]
 
 class _File(NamedTuple):
     field: str  # of Reference
-    read: Callable[[Cells], Any]
+    read: Callable[..., Any]
     required: str
     optional: str = ""
 
@@ -44,8 +44,8 @@ _WORKBOOKS = {name.replace(".csv", ".xlsx"): name for name in _FILES}
 REFERENCE_NAMES = frozenset({*_FILES, *_WORKBOOKS, "session.toml"})
 
 
-def read_reference(files: Mapping[str, Path]) -> Reference:
-    """`files` is keyed by the names in REFERENCE_NAMES. Settings are loaded elsewhere."""
+def read_reference(files: Mapping[str, Path], roles: Collection[str] = ()) -> Reference:
+    """`files` is keyed by the names in REFERENCE_NAMES, and `roles` are those of the rulebook."""
     for workbook, name in _WORKBOOKS.items():
         if workbook in files and name in files:
             raise InputError(f"{files[workbook]}: there is also {files[name]}; keep one of the two")
@@ -55,7 +55,8 @@ def read_reference(files: Mapping[str, Path]) -> Reference:
     for name, file in _FILES.items():
         if name in files:
             cells = read_cells(files[name], file.required.split(), file.optional.split(), notices)
-            found[file.field] = file.read(cells)
+            more = [set(roles) - set(USUAL_ROLES)] if file.field == "assignments" else []
+            found[file.field] = file.read(cells, *more)
     reference = Reference(**found)
     return replace(reference, notices=(*notices, *_idle_rows(reference, files)))
 

@@ -1,7 +1,7 @@
 """What each reference file means."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import time
 from decimal import Decimal
 from itertools import combinations
@@ -58,7 +58,7 @@ def series_list(cells: Cells) -> pl.DataFrame:
     return distinct.drop("index")
 
 
-def assignments(cells: Cells) -> tuple[Assignment, ...]:
+def assignments(cells: Cells, roles: Collection[str] = ()) -> tuple[Assignment, ...]:
     directed = cells.text("role").str.to_lowercase() == "directed"
     cure = "assign the member as market_maker, and list it in directed.csv"
     cells.refuse(directed, "role", f"is not an assignment; {cure}")
@@ -66,7 +66,7 @@ def assignments(cells: Cells) -> tuple[Assignment, ...]:
     rows = _rows(
         member=names(cells, "member"),
         underlying=underlyings(cells),
-        role=cells.choices("role", _ROLES, pl.String()),
+        role=cells.choices("role", {role: role for role in roles} | _ROLES, pl.String()),
         first=first,
         last=last,
     )

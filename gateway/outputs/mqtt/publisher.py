@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from firmquote.codecs.events import SECOND
-from firmquote.replay.duty.alerts import Alert, Projection
+from firmquote.replay.duty.alerts import Alert
+from firmquote.replay.duty.projection import Projection
 from firmquote.replay.market.calendar import trade_date
 from firmquote.replay.verdicts import Day, Verdict
 from ...logs import log

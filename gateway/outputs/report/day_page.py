@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from firmquote.codecs.table.cells import spreadsheet_text
+from firmquote.replay.duty.formulas import formula_of
 from firmquote.replay.market.calendar import clock_text
 from firmquote.replay.verdicts import Verdict
 from ..phrases import feed_figures, margin_text, what_if_cells
@@ -28,9 +29,10 @@ def day_page(folder: Path) -> bytes:
     """`folder` is named for its trade date."""
     trade_date = date.fromisoformat(folder.name)
     day, manifest = read_day(folder.parent, trade_date), read_manifest(folder.parent, trade_date)
-    counting = read_terms(folder.parent, manifest).counting
+    terms = read_terms(folder.parent, manifest)
+    formulas = {row.role: formula_of(row.role, terms) for row in day.verdicts}
     verdicts = sorted(day.verdicts, key=_urgency)
-    axis, members = details(folder, verdicts[:MOST_DETAILS], counting)
+    axis, members = details(folder, verdicts[:MOST_DETAILS], formulas)
     classes = _feed_classes(folder)
     return render(
         "day.html",
@@ -39,7 +41,7 @@ def day_page(folder: Path) -> bytes:
         manifest_sha256=sha256(folder / MANIFEST),
         verdicts=[(verdict, margin_text(verdict)) for verdict in verdicts],
         tally=Counter(verdict.verdict for verdict in verdicts),
-        older=counting is not None,
+        notes=dict.fromkeys(formula.note for formula in formulas.values()),
         members=members,
         axis=axis,
         hours=list(axis.hours()),

@@ -1,7 +1,7 @@
 """What lies behind each verdict, added up from a day's stored tables."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -10,10 +10,9 @@ from typing import Any
 
 import polars as pl
 
-from firmquote.configs.settings import Counting
-from firmquote.replay.duty.formulas import is_covered, shown_percent
+from firmquote.replay.duty.formula import Formula
 from firmquote.replay.duty.ledger import CAUSE_COLUMNS
-from firmquote.replay.text import rounded
+from firmquote.replay.text import rounded, shown_percent
 from firmquote.replay.verdicts import Verdict
 from ..phrases import CAUSE_NAMES
 from ..results.files import INELIGIBLE, INTRADAY, LEDGER
@@ -48,6 +47,7 @@ class WorstClass:
 @dataclass(frozen=True, kw_only=True)
 class Detail:
     verdict: Verdict
+    by_series: bool
     chart: Chart
     series: int
     classes: int
@@ -60,10 +60,10 @@ class Detail:
 
 
 def details(
-    folder: Path, verdicts: Sequence[Verdict], counting: Counting | None
+    folder: Path, verdicts: Sequence[Verdict], formulas: Mapping[str, Formula]
 ) -> tuple[Axis, list[Detail]]:
-    """Under the older duty, the worst classes are those with the most uncovered series."""
-    classes = _classes(folder, counting).collect(engine="streaming").lazy()
+    """Where series are judged one by one, the worst classes have the most uncovered series."""
+    classes = _classes(folder, formulas).collect(engine="streaming").lazy()
     lost = pl.col("lost_ns")
     totals = classes.group_by(_KEY).agg(
         pl.col(*_TIMES, "series", "lost_ns").sum(), classes=pl.len(), with_loss=(lost > 0).sum()
@@ -90,10 +90,12 @@ def details(
     def detail(verdict: Verdict) -> Detail:
         key = verdict.member, verdict.role
         (total,) = total_of[key]
-        line = counting.covered_percent if counting else verdict.required_percent
+        formula = formulas[verdict.role]
+        line = formula.line_percent
         bins = (Bin(row["start"], row["quoted_ns"], row["eligible_ns"]) for row in bins_of[key])
         return Detail(
             verdict=verdict,
+            by_series=formula.uncovered is not None,
             chart=chart(bins, axis, line),
             series=total["series"],
             classes=total["classes"],
@@ -108,11 +110,14 @@ def details(
     return axis, [detail(verdict) for verdict in verdicts]
 
 
-def _classes(folder: Path, counting: Counting | None) -> pl.LazyFrame:
+def _classes(folder: Path, formulas: Mapping[str, Formula]) -> pl.LazyFrame:
     # A large member's total passes 2**63 nanoseconds.
     ledger = pl.scan_parquet(folder / LEDGER, glob=False).cast(dict.fromkeys(_TIMES, pl.Int128))
     quoted, eligible = pl.col("quoted_ns"), pl.col("eligible_ns")
-    uncovered = (~is_covered(counting)).sum() if counting else pl.lit(0)
+    uncovered = pl.lit(0)
+    for role, formula in formulas.items():
+        if formula.uncovered is not None:
+            uncovered += (formula.uncovered & (pl.col("role") == role)).sum()
     return (
         ledger.group_by(*_KEY, "underlying")
         .agg(pl.col(_TIMES).sum(), series=pl.len(), uncovered=uncovered)

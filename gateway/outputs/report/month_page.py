@@ -4,18 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
-from firmquote.replay.duty.month import Total, Violation
+from firmquote.replay.duty.month import Month, Total, Violation
 from .page import URGENCY, render
-
-if TYPE_CHECKING:
-    from ...tools.month import Month
 
 MOST_ROWS = 2_000
 
 
-def month_page(month: "Month") -> bytes:
+def month_page(month: Month) -> bytes:
     verdicts = sorted(
         month.verdicts, key=lambda total: (URGENCY.index(total.verdict), -len(total.failing_days))
     )
@@ -40,7 +36,7 @@ def figures(total: Total) -> tuple[str, str]:
     """What was reached, and what was needed."""
     if total.percent is not None:
         return f"{total.percent:f}%", f"{total.required_percent:f}%"
-    return f"{total.covered:,} covered", f"{total.needed:,}"
+    return f"{total.covered:,} {total.unit or 'covered'}", f"{total.needed:,}"
 
 
 def days_text(days: Sequence[date]) -> str:

@@ -15,7 +15,7 @@ import msgspec
 from filelock import FileLock, Timeout
 
 from firmquote.configs.errors import InputError, UsageError
-from firmquote.replay.engine.passes import Directed
+from firmquote.replay.market.schedule import Directed
 from ...logs import log
 from .files import read_manifest, stored_dates
 from .manifest import Input, Manifest

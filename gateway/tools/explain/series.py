@@ -11,15 +11,16 @@ from rich.console import RenderableType
 from firmquote.codecs.events import ASK, BID, NO_SOURCE, NONE, Kind
 from firmquote.codecs.jit import Record, Rows
 from firmquote.configs.errors import InputError
-from firmquote.replay.book.state import DIRECTED_ROLE, Action, Standing
+from firmquote.replay.book.state import Action, Standing
 from firmquote.replay.book.trace import CAPTURED
+from firmquote.replay.duty.formulas import formula_of
 from firmquote.replay.market.calendar import clock_text
 from firmquote.replay.market.market import Market
 from firmquote.replay.market.setup import Setup
 from firmquote.replay.text import dollars, quote_text, seconds
 from ...outputs.phrases import CAUSE_NAMES
 from ...outputs.terminal import heading, table
-from .member import share, threshold
+from .member import share
 
 _BY_THE_CLOCK = {
     Action.OPEN: "open (assumed)",
@@ -35,7 +36,7 @@ _LONGEST_RUN = 6  # of requotes that change nothing, shown in full
 class Spell(NamedTuple):
     start: int
     end: int
-    directed: bool
+    role: int
     standing: Standing
 
 
@@ -48,10 +49,13 @@ def explain_series(
     yield table(headings, _timeline(trace, setup, every_quote))
     spells = list(_spells(trace))
     for row in ledger.iter_rows(named=True):
-        own = [spell for spell in spells if spell.directed == (row["role"] == "directed")]
+        own = [spell for spell in spells if spell.role == market.role_number(row["role"])]
         yield heading(f"The arithmetic, as {row['role']}")
         yield from _arithmetic(
-            own, row["quoted_ns"], row["eligible_ns"], threshold(row["role"], setup.settings)
+            own,
+            row["quoted_ns"],
+            row["eligible_ns"],
+            formula_of(row["role"], setup.settings).line_percent,
         )
         yield from _set_aside(row, own, market)
 
@@ -59,7 +63,7 @@ def explain_series(
 def _set_aside(row: dict[str, Any], spells: list[Spell], market: Market) -> Iterator[str]:
     if row["exempt_ns"]:
         terms = market.listed.filter(series=row["series"]).row(0, named=True)
-        duty = getattr(market.settings.roles, row["role"])
+        duty = formula_of(row["role"], market.settings).duty
         yield f"Exempt as: {', '.join(why.replace('_', ' ') for why in duty.exempt if terms[why])}."
     excluded = [spell for spell in spells if spell.standing == Standing.EXCLUDED]
     for one in market.reference.exclusions:
@@ -136,7 +140,7 @@ def _spells(trace: Rows) -> Iterator[Spell]:
         running, role, standing = states[first]
         start, end = (int(trace["event"]["time"][at]) for at in (first, following))
         if running and end > start:
-            yield Spell(start, end, role == DIRECTED_ROLE, Standing(standing))
+            yield Spell(start, end, role, Standing(standing))
 
 
 def _arithmetic(

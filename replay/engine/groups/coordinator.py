@@ -1,16 +1,14 @@
 """The whole day's side of a replay in groups."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from firmquote.codecs.jit import Rows, joined
-from ...market.calendar import TradeDay
-from ...market.schedule import DirectedState
 from ...market.setup import Setup
-from ..assumptions import Assumptions
 from ..day_pass import DayPass
+from ..pipeline import Start
 from .group import GroupTask, Tally
 from .partition import Partition, whole_day_events
 
@@ -19,50 +17,40 @@ class Coordinator(DayPass):
     """A pass that settles all that crosses the groups, and leaves the trading to them.
 
     It sees every gap and connection, and its own book hears only of status and Directed Orders.
-    After a pass that stands, replay each of `briefs`, `absorb` the tallies and take the `result`.
+    After a pass that stands, replay each of `tasks`, `absorb` the tallies and take the `result`.
     """
 
     def __init__(
-        self,
-        setup: Setup,
-        day: TradeDay,
-        assumed: Assumptions,
-        carried: Mapping[str, DirectedState],
-        most_groups: int,
-        send: Callable[[int, Rows], None],
+        self, setup: Setup, start: Start, most_groups: int, send: Callable[[int, Rows], None]
     ) -> None:
-        super().__init__(setup, day, assumed, carried)
-        self._partition, self._send = Partition(self._book.state, most_groups), send
-
-    def flush(self) -> None:
-        super().flush()
-        for group, part in self._partition.finish():
-            self._send(group, part)
+        super().__init__(setup, start)
+        self._partition, self._send = Partition(self.book.state, most_groups), send
 
     def tasks(self) -> Iterator[GroupTask]:
-        rules = self._book.state.rules
+        for group, part in self._partition.finish():
+            self._send(group, part)
+        rules = self.book.state.rules
+        assumed = replace(self.start.assumed, open_assumed=bool(rules.open_assumed))
         for group in range(self._partition.groups):
             yield GroupTask(
-                day=self.market.day,
-                assumed=replace(self._assumed, open_assumed=bool(rules.open_assumed)),
+                start=replace(self.start, assumed=assumed),
                 closes_known=bool(rules.closes_known),
-                carried=self._carried,
                 coverage=self._coverage(),
                 owned=self._partition.owned(group),
             )
 
     def absorb(self, tallies: Iterable[Tally]) -> None:
-        ledger = self._book.state.ledger
+        ledger = self.book.state.ledger
         ledger.spent[ledger.has_time] = 0  # what its own book made of a day with no quotes
         ledger.intraday[:] = 0
         for group, tally in zip(range(self._partition.groups), tallies, strict=True):
             owned = self._partition.owned(group)
             self._absorb_time(owned, tally)
             self._absorb_log(owned, tally)
-            self._feed.absorb(np.flatnonzero(owned), tally.feed)
+            self.feed.absorb(np.flatnonzero(owned), tally.feed)
 
-    def _trade(self, events: Rows) -> None:
-        self._follow(self._book.push(whole_day_events(events)))
+    def trade(self, events: Rows) -> None:
+        self._follow(self.book.push(whole_day_events(events)))
         for group, part in self._partition.split(events):
             self._send(group, part)
 
@@ -70,7 +58,7 @@ class Coordinator(DayPass):
         super()._follow(steps[:0] for steps in batches)
 
     def _absorb_time(self, owned: Rows, tally: Tally) -> None:
-        ledger = self._book.state.ledger
+        ledger = self.book.state.ledger
         accounts = np.flatnonzero(owned[ledger.accounts["series"][1:]]) + 1
         for plane, spent in tally.spent.items():
             ledger.spent[plane][accounts], ledger.has_time[plane] = spent, True
@@ -80,7 +68,7 @@ class Coordinator(DayPass):
             ledger.intraday[field] += tally.intraday[field]
 
     def _absorb_log(self, owned: Rows, tally: Tally) -> None:
-        book = self._book.state
+        book = self.book.state
         book.log.openings[np.flatnonzero(owned)] = tally.openings
         book.classes["has_underlying"] |= tally.has_underlying
         for kind, theirs in enumerate(tally.breaches):

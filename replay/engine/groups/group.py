@@ -1,31 +1,24 @@
-"""The book and the feed of one group of classes, on a day whose facts are settled."""
+"""The book and the feed of one group of classes, on a day whose assumptions are settled."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firmquote.codecs.jit import Rows, selected
-from ...book.book import Book
-from ...duty.ledger import Accounts
+from firmquote.codecs.jit import Rows
 from ...feed.coverage import Coverage
-from ...feed.dissemination import DisseminationCheck, FeedTally
-from ...findings import Findings
-from ...market.calendar import TradeDay
-from ...market.market import Market
-from ...market.schedule import DirectedState, schedule
+from ...feed.dissemination import FeedTally
 from ...market.setup import Setup
-from ..assumptions import Assumptions
+from ..passes import until_settled
+from ..pipeline import Pipeline, Start
 
 
 @dataclass(frozen=True, kw_only=True)
 class GroupTask:
     """What a group must be told, since only the whole day shows it."""
 
-    day: TradeDay
-    assumed: Assumptions
+    start: Start
     closes_known: bool
-    carried: Mapping[str, DirectedState]
     coverage: Coverage
     owned: Rows  # a mask by series number
 
@@ -43,26 +36,19 @@ class Tally:
 
 
 def replay_group(setup: Setup, task: GroupTask, events: Callable[[], Iterable[Rows]]) -> Tally:
-    market = Market(setup, task.day, task.assumed)
-    accounts = Accounts(market, task.owned)
-    book = Book(market, accounts, schedule(market, task.carried, task.assumed), task.assumed)
-    book.state.rules.closes_known = task.closes_known
-    feed = DisseminationCheck(market, task.assumed, Findings(setup.sources, 0), None)
+    def attempt(start: Start) -> tuple[Pipeline, Start | None]:
+        group = Pipeline(setup, start, owned=task.owned)
+        group.book.state.rules.closes_known = task.closes_known
+        for batch in events():
+            group.trade(batch)
+        group.close()
+        coverage = replace(task.coverage, doubt_spells=group.book.state.log.doubt_spells)
+        group.feed.finish(coverage)
+        again = replace(start, assumed=replace(start.assumed, coverage=coverage))
+        return group, again if group.feed.overflowed else None
 
-    def follow(batches: Iterator[Rows]) -> None:
-        for steps in batches:  # a signal to everything reaches the other groups' series too
-            feed.push_steps(selected(steps, task.owned[steps["series"]]), book.state)
-
-    for batch in events():
-        follow(book.push(batch))
-        feed.push_feed(batch, int(batch["time"][-1]))
-    follow(book.finish())
-    state, series = book.state, np.flatnonzero(task.owned)
-    coverage = replace(task.coverage, doubt_spells=state.log.doubt_spells)
-    feed.finish(coverage)
-    if feed.overflowed:
-        assumed = replace(task.assumed, coverage=coverage)
-        return replay_group(setup, replace(task, assumed=assumed), events)
+    group, series = until_settled(attempt, task.start), np.flatnonzero(task.owned)
+    state = group.book.state
     ledger, log = state.ledger, state.log
     planes = map(tuple, np.argwhere(ledger.has_time).tolist())
     return Tally(
@@ -73,5 +59,5 @@ def replay_group(setup: Setup, task: GroupTask, events: Callable[[], Iterable[Ro
         has_underlying=state.classes["has_underlying"].copy(),
         breaches=[rows[:-1][:count] for rows, count in zip(log.findings, log.counts, strict=True)],
         breach_counts=log.counts,
-        feed=feed.tally(series),
+        feed=group.feed.tally(series),
     )

@@ -1,0 +1,33 @@
+"""The wire protocols that are read. A new one is its own folder, and one entry here."""
+
+from typing import Any
+
+from firmquote.configs.settings import Settings
+from .catalog import Catalog
+from .fix.decoder import FIX
+from .opra.decoder import OPRA
+from .protocol import Carries, Connection, Protocol
+
+PROTOCOLS: list[Protocol[Any]] = [FIX, OPRA]
+
+
+class Decoding:
+    """The decoders of one run, which share a catalog. `participant` is None for everyone."""
+
+    def __init__(self, catalog: Catalog, settings: Settings, participant: str | None) -> None:
+        self.settings = settings
+        self.new = {each: each.prepare(catalog, settings, participant) for each in PROTOCOLS}
+
+
+def connection_named(name: str) -> Connection:
+    """The name says it all, so a connection is the same after a trip through an event table."""
+    is_session = ">" in name
+    known = [p for p in PROTOCOLS if bool(p.mark) == is_session and name.startswith(p.prefix)]
+    if not known:
+        return Connection("table", ~Carries(0))
+    protocol = max(known, key=lambda protocol: len(protocol.prefix))
+    if not is_session:
+        return Connection(protocol.name, protocol.carries)
+    parties = tuple(name.removeprefix(protocol.prefix).split(">"))
+    peer = protocol.prefix + ">".join(reversed(parties))
+    return Connection(protocol.name, protocol.carries, parties, peer)

@@ -1,0 +1,67 @@
+"""A stream cut into trade dates, each of which can be read again without reading the others."""
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, suppress
+from datetime import date
+from itertools import groupby, takewhile
+from operator import itemgetter
+from pathlib import Path
+
+from firmquote.codecs.jit import Rows
+from firmquote.configs.errors import InputError
+from firmquote.replay.engine.passes import by_date
+from ...threads import ahead
+from .spool import Spool
+
+Read = Callable[[], Generator[Rows, None, None]]
+_STRAYS = 1_000  # So few events, such as an evening's logons, cost nothing to read again.
+
+
+def each_date(read: Read, scratch: Path | None) -> Generator[tuple[date, Read], None, None]:
+    """Each date with a way to read its events, which is good until the next date is taken."""
+    before = 0
+
+    def counted(batches: Iterator[tuple[date, Rows]]) -> Iterator[Rows]:
+        nonlocal before
+        for _, events in batches:
+            before += len(events)
+            yield events
+
+    with closing(read()) as stream:
+        for day, batches in groupby(by_date(stream), itemgetter(0)):
+            with closing(Spool(scratch)) as spool:
+                yield day, _Date(day, counted(batches), read, spool, before <= _STRAYS).events
+
+
+class _Date:
+    """A date is set aside as it is first read, unless it is large and leads the captures.
+
+    Then it is cheaper to read the captures again, and a replay of one day needs no scratch space.
+    """
+
+    def __init__(self, day: date, batches: Iterator[Rows], read: Read, spool: Spool, leads: bool):
+        self._day, self._read, self._leads = day, read, leads
+        self._first: Iterator[Rows] | None = batches
+        self._spool: Spool | None = spool
+
+    def events(self) -> Generator[Rows, None, None]:
+        first, self._first = self._first, None
+        if first:
+            yield from map(self._set_aside, first)
+        elif self._spool:
+            yield from ahead(iter(self._spool), 2)
+        else:
+            with closing(self._read()) as stream:
+                so_far = takewhile(lambda part: part[0] <= self._day, by_date(stream))
+                yield from (events for day, events in so_far if day == self._day)
+
+    def _set_aside(self, events: Rows) -> Rows:
+        if spool := self._spool:
+            self._spool = None
+            with suppress(InputError, OSError):  # On a full disk, the captures are read again.
+                if spool.fits_in_memory(events) or not self._leads:
+                    spool.add(events)
+                    self._spool = spool
+            if not self._spool:
+                spool.close()
+        return events

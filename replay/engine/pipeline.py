@@ -1,0 +1,91 @@
+"""The engine, put together. Every driver runs a day through this one class."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from firmquote.codecs.events import NEVER
+from firmquote.codecs.jit import Rows, selected
+from ..book.book import Book
+from ..duty.ledger import Accounts
+from ..duty.remaining import time_left_by_role
+from ..evidence.statistics import CaptureStatistics
+from ..feed.dissemination import DisseminationCheck
+from ..findings import Findings
+from ..market.calendar import TradeDay
+from ..market.market import Market
+from ..market.schedule import Directed, schedule
+from ..market.setup import Setup
+from .assumptions import Assumptions
+
+Emit = Callable[[Rows], None]  # is given the updates that Rule 1082 calls for, as events
+
+
+@dataclass(frozen=True)
+class Start:
+    """All that a pass through a day starts from, besides its events."""
+
+    day: TradeDay
+    assumed: Assumptions
+    carried: Directed  # from the days before
+
+
+class Pipeline:
+    """Events go to the book, whose steps go to the check of the feed and to the accounts."""
+
+    def __init__(
+        self, setup: Setup, start: Start, emit: Emit | None = None, owned: Rows | None = None
+    ) -> None:
+        """With `owned`, a mask by series number, only those series are judged."""
+        self.start, self._owned = start, owned
+        self.market = market = Market(setup, start.day, start.assumed)
+        self.findings = Findings(setup.sources, setup.settings.max_findings)
+        self.captured = CaptureStatistics(setup)
+        self.accounts = Accounts(market, owned)
+        entries = schedule(market, start.carried, start.assumed)
+        self.book = Book(market, self.accounts, entries, start.assumed)
+        self.feed = DisseminationCheck(market, start.assumed, self.findings, emit)
+
+    def trade(self, events: Rows) -> None:
+        self._follow(self.book.push(events))
+        self.feed.push_feed(events, int(events["time"][-1]))
+
+    def close(self) -> None:
+        """Run the rest of the day's schedule."""
+        self._follow(self.book.finish())
+
+    def _follow(self, batches: Iterator[Rows]) -> None:
+        for steps in batches:
+            # A message for everything reaches series that are not owned, too.
+            own = steps if self._owned is None else selected(steps, self._owned[steps["series"]])
+            self.feed.push_steps(own, self.book.state)
+
+    def directed(self) -> Directed:
+        return self.book.directed(self.start.carried)
+
+    def absent_members(self) -> list[str]:
+        """The assigned members of which the captures hold nothing."""
+        present = {self.market.member_of(name) for name in self.captured.parties()}
+        return sorted({member for member, _ in self.market.roles} - present)
+
+    def scheduled_close(self) -> int:
+        """When the last of the day's series closes, unless a capture says otherwise."""
+        book = self.book.state
+        classes = book.series["option_class"][self.captured.series_of(self.market)]
+        return int(book.classes["closes"][classes].max(initial=0)) or self.market.day.closes()
+
+    def is_over(self, now: int, *, more_events: bool = True) -> bool:
+        """Whether no series has any time left to trade."""
+        book, known = self.book.state, self.captured.series_of(self.market)
+        if now >= self.scheduled_close():
+            return True
+        if now <= self.market.day.opens or book.series["status"]["is_open"][known].any():
+            return False
+        ahead = any(row.ahead for row in time_left_by_role(book, self.market, now).values())
+        return not more_events or bool(book.log.openings["last_shut"].any() and not ahead)
+
+    def next_scheduled(self, since: int) -> int:
+        """The first time from `since` on at which the schedule acts on the book."""
+        times = self.book.state.schedule["time"]
+        place = bisect_left(times, since)
+        return int(times[place]) if place < len(times) else NEVER
