@@ -44,7 +44,7 @@ class Contents(NamedTuple):
 
 
 class Renumbering(NamedTuple):
-    """One catalog's numbers, by those of another."""
+    """These arrays turn the numbers of one catalog into those of another."""
 
     series: Rows
     names: Rows
@@ -138,7 +138,7 @@ class Catalog:
         )
 
     def adopt(self, other: Contents) -> Renumbering:
-        """An empty catalog gives everything the number that it had."""
+        """Add another catalog's entries. If this one was empty, they keep their numbers."""
         symbols = other.symbols.flatten()
         ends = np.arange(1, len(other.symbols) + 1) * _SYMBOL_BYTES
         series = self._number_bytes(symbols, ends, _AS_SERIES)

@@ -20,7 +20,7 @@ def blank_piece(size: int) -> memoryview:
 
 
 def following(unread: bytes, piece: Piece) -> Bytes:
-    """The two as one array, if possible without copying the piece."""
+    """Join unread bytes to the next piece, if possible without copying the piece."""
     buffer = piece.obj if isinstance(piece, memoryview) else None
     if not isinstance(buffer, _Buffer) or len(unread) > _HEADROOM:
         return np.frombuffer(bytearray(unread) + piece, np.uint8)

@@ -20,17 +20,6 @@ from . import frame as framing
 from .delimiters import delimiter_of, restore_soh
 from .dispatch import read_message
 from .fast_path import ENTRY, MOST_ENTRIES, SIDE_FIELDS, split_with_fast_path
-from .frame import (
-    INCOMPLETE,
-    INTACT,
-    SOH,
-    apparent_time,
-    header_in_hand,
-    is_tail,
-    measure,
-    measure_leniently,
-    next_landmark,
-)
 from .message import ABSENT, CURSOR, Message, add_damage
 from .quoting import QUOTE_SET
 from .tags import Profile, Tag, compile_profile
@@ -133,7 +122,7 @@ FIX = Protocol(
 
 @kernel
 def _decode(state: Message, frame: Record, progress: Record, type_counts: Rows) -> bool:
-    """False if it stopped for want of room."""
+    """Decode the bytes in hand. Return False if it stopped early because a table was full."""
     message = by_reference(state)
     done = _read_messages(message, frame, progress, type_counts)
     _complete_digest(message, progress)
@@ -144,26 +133,28 @@ def _decode(state: Message, frame: Record, progress: Record, type_counts: Rows) 
 def _read_messages(message: Message, frame: Record, progress: Record, type_counts: Rows) -> bool:
     data, cursor = message.data, message.cursor
     while True:
-        at, begins = next_landmark(data, progress.at)
+        at, begins = framing.next_landmark(data, progress.at)
         progress.at, cursor.entries, cursor.unconfirmed = at, 0, 0
-        if is_tail(data, at):
+        if framing.is_tail(data, at):
             return True
         flaw, forgiven = Flaw.NO_START.value, False
         if begins:
             flaw, forgiven = _frame_message(message, at, frame, progress.final)
-        waits = flaw == INCOMPLETE or (begins and flaw != INTACT and not header_in_hand(data, at))
+        waits = flaw == framing.INCOMPLETE or (
+            begins and flaw != framing.INTACT and not framing.header_in_hand(data, at)
+        )
         if waits and not progress.final and not cursor.unconfirmed:
             return True
         if not _has_room(message, frame, progress, flaw):
             return False
         cursor.offset, cursor.first_event = progress.file_offset + at, cursor.event_count
         last_good = cursor.time, cursor.connection, cursor.sequence
-        what = read_message(message) if flaw == INTACT else ABSENT
+        what = read_message(message) if flaw == framing.INTACT else ABSENT
         if cursor.unconfirmed:  # read it again, field by field
             cursor.time, cursor.connection, cursor.sequence = last_good
             cursor.event_count, cursor.rereads = cursor.first_event, True
             continue
-        if flaw == INTACT:
+        if flaw == framing.INTACT:
             type_counts[what if 0 < what < len(type_counts) else 0] += 1
             progress.forgiven += forgiven
             progress.messages += 1
@@ -171,9 +162,9 @@ def _read_messages(message: Message, frame: Record, progress: Record, type_count
             progress.undigested, progress.byte_sum = cursor.first_event + 1, frame.byte_sum
             prefetch(message.catalog.symbols, message.events[cursor.first_event].series)
         elif begins or not progress.in_damage:
-            _add_garbled(message, progress, flaw, apparent_time(data, at) if begins else 0)
-        progress.in_damage, cursor.rereads = begins and flaw != INTACT, False
-        progress.at = frame.end if flaw == INTACT else at + 1
+            _add_garbled(message, progress, flaw, framing.apparent_time(data, at) if begins else 0)
+        progress.in_damage, cursor.rereads = begins and flaw != framing.INTACT, False
+        progress.at = frame.end if flaw == framing.INTACT else at + 1
 
 
 @inner
@@ -190,7 +181,7 @@ def _add_garbled(message: Message, progress: Record, flaw: int, stated_time: int
     """Nothing in the message can be trusted, so it takes the last good connection."""
     cursor = message.cursor
     cursor.span, cursor.badge, cursor.event_flags = UNSEQUENCED, NONE, 0
-    stated = Flaw.CUT_SHORT.value if flaw == INCOMPLETE else flaw
+    stated = Flaw.CUT_SHORT.value if flaw == framing.INCOMPLETE else flaw
     unnumbered = progress.messages and cursor.sequence < 0  # so no gap will tell of it
     add_damage(message, Flaw.UNSTATED.value if unnumbered else stated)
     damage = message.events[cursor.first_event]
@@ -203,28 +194,28 @@ def _frame_message(message: Message, at: int, frame: Record, final: bool) -> tup
     """The flaw that keeps the message from being read, and whether one was forgiven."""
     data, profile = message.data, message.profile
     first, length = delimiter_of(data, at)
-    if length and data[first] != SOH:
+    if length and data[first] != framing.SOH:
         for place in range(length):
             message.scratch[place] = data[first + place]
         if not restore_soh(data, at, message.scratch[:length], profile.data_tag, final):
-            return INCOMPLETE, False
-    flaw = measure(data, at, frame)
-    forgiven = profile.lenient and flaw != INTACT and (final or flaw != INCOMPLETE)
+            return framing.INCOMPLETE, False
+    flaw = framing.measure(data, at, frame)
+    forgiven = profile.lenient and flaw != framing.INTACT and (final or flaw != framing.INCOMPLETE)
     if forgiven:
-        flaw = measure_leniently(data, frame, flaw)
-    if flaw != INTACT:
+        flaw = framing.measure_leniently(data, frame, flaw)
+    if flaw != framing.INTACT:
         return flaw, False
     end = message.cursor.field_end = split_with_fast_path(message, frame)
     if end == INVALID or end == 1 or message.fields[1].tag != Tag.MsgType:
         return Flaw.BAD_FIELD.value, False
-    return INTACT, forgiven
+    return framing.INTACT, forgiven
 
 
 @inner
 def _has_room(message: Message, frame: Record, progress: Record, flaw: int) -> bool:
     cursor = message.cursor
-    progress.room_wanted = cursor.field_end + cursor.entries + 4 if flaw == INTACT else 1
-    progress.text_wanted = 3 * (frame.end - frame.start) if flaw == INTACT else 0
+    progress.room_wanted = cursor.field_end + cursor.entries + 4 if flaw == framing.INTACT else 1
+    progress.text_wanted = 3 * (frame.end - frame.start) if flaw == framing.INTACT else 0
     if cursor.event_count + progress.room_wanted > len(message.events):
         return False
     return has_room(message.catalog, progress.room_wanted, progress.text_wanted)

@@ -2,30 +2,13 @@
 
 from ..events import NONE, Flag, Kind
 from ..jit import inner
+from . import quoting, trading
+from .fields import code, field
 from .frame import INTACT
 from .header import read_badge, read_header, read_sequence_reset
 from .market_data import read_increment, read_snapshot
-from .message import ABSENT, Message, add, add_damage, code, field, focus, packed
-from .quoting import (
-    CANCEL,
-    FROM_MEMBER,
-    MASS_QUOTE,
-    QUOTE,
-    read_ack,
-    read_cancel,
-    read_mass_quote,
-    read_quote,
-    read_reject,
-)
+from .message import ABSENT, Message, add, add_damage, focus, packed
 from .tags import Tag
-from .trading import (
-    read_definition,
-    read_directed_order,
-    read_execution,
-    read_security_list,
-    read_security_status,
-    read_session_status,
-)
 from .values import parse_time
 
 _REJECTS = (packed("3"), packed("j"))
@@ -42,8 +25,8 @@ def read_message(message: Message) -> int:
     cursor = message.cursor
     focus(message, 1, 2)
     what = code(message, Tag.MsgType)
-    from_member = what in FROM_MEMBER
-    entry_tag = Tag.QuoteSetID.value if what == MASS_QUOTE else ABSENT
+    from_member = what in quoting.FROM_MEMBER
+    entry_tag = Tag.QuoteSetID.value if what == quoting.MASS_QUOTE else ABSENT
     read_header(message, from_member, Tag.MDUpdateAction.value if what == _INCREMENT else entry_tag)
     cursor.badge = NONE
     if from_member or what in _ACKS or what in (_EXECUTION, _NEW_ORDER):
@@ -72,28 +55,28 @@ def _add_heartbeat(message: Message) -> None:
 
 @inner
 def _read_body(message: Message, what: int) -> None:
-    if what == MASS_QUOTE:
-        read_mass_quote(message)
-    elif what == QUOTE:
-        read_quote(message)
-    elif what == CANCEL:
-        read_cancel(message)
+    if what == quoting.MASS_QUOTE:
+        quoting.read_mass_quote(message)
+    elif what == quoting.QUOTE:
+        quoting.read_quote(message)
+    elif what == quoting.CANCEL:
+        quoting.read_cancel(message)
     elif what in _ACKS:
-        read_ack(message)
+        quoting.read_ack(message)
     elif what in _REJECTS:
-        read_reject(message)
+        quoting.read_reject(message)
     elif what == _EXECUTION:
-        read_execution(message)
+        trading.read_execution(message)
     elif what == _NEW_ORDER:
-        read_directed_order(message)
+        trading.read_directed_order(message)
     elif what == _SECURITY_STATUS:
-        read_security_status(message)
+        trading.read_security_status(message)
     elif what == _SESSION_STATUS:
-        read_session_status(message)
+        trading.read_session_status(message)
     elif what == _DEFINITION:
-        read_definition(message)
+        trading.read_definition(message)
     elif what == _SECURITY_LIST:
-        read_security_list(message)
+        trading.read_security_list(message)
     elif what == _SNAPSHOT:
         read_snapshot(message)
     elif what == _INCREMENT:

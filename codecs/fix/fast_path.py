@@ -1,4 +1,4 @@
-"""A short cut through plain MassQuote entries, which are nearly all of a day's bytes.
+"""A fast path through plain MassQuote entries, which are nearly all of a day's bytes.
 
 A plain entry is a QuoteEntryID, an instrument, then two short prices with or without sizes. A day
 spells the same instruments again and again, so the catalog remembers which series each spelling
@@ -29,7 +29,7 @@ ENTRY = layout(
     field="i4",  # the one that stands for the entry's whole run
 )
 
-_REACH = 4 * VECTOR  # `_skim` looks this far past the start of an entry
+_REACH = 4 * VECTOR  # `_scan_entries` looks this far past the start of an entry
 _HEAD = len("299=")
 _HEAD_BITS, _THIRD_BYTE = (1 << 8 * _HEAD) - 1, 16
 _ENTRY_HEAD, _SET_HEAD, _BID_HEAD = packed("299="), packed("302="), packed("132=")
@@ -41,7 +41,7 @@ _LEFT_OUT = -2  # in place of a number
 
 @inner
 def split_with_fast_path(message: Message, frame: Record) -> int:
-    """As `split_fields`, but in a MassQuote one field stands for each run of plain entries."""
+    """Split a message into fields. One field stands for each run of plain MassQuote entries."""
     data, fields = message.data, message.fields
     is_mass_quote = short_text(data, frame.body, len("35=i|")) == _MASS_QUOTE_FIELD
     has_fast_path = is_mass_quote and message.profile.has_fast_path and not message.cursor.rereads
@@ -122,7 +122,7 @@ def _side_field(head: int) -> int:
 
 @inner
 def _read_amounts(amounts: Rows) -> None:
-    """From text to numbers. With no branch in it, the loop does several at each turn."""
+    """Turn texts into numbers. The loop has no branch, so it is compiled to vector code."""
     for at in range(len(amounts)):
         text, is_price = amounts[at], at & _FIRST_SIZE == 0
         amounts[at] = _LEFT_OUT if text == _UNSTATED else short_decimal(text, is_price)
@@ -185,7 +185,7 @@ def _add_quotes(message: Message, count: int, quote_set: Record) -> None:
 
 @inner
 def learn_spelling(message: Message, quote_set: Record, root: int, terms: int) -> None:
-    """Of the entry in focus, if its instrument's text alone says that it is this series."""
+    """Remember which series the entry in focus names, if its text alone decides that."""
     fields, opener, end = message.fields, message.cursor.focus_start, message.cursor.focus_end
     sides = opener + 1
     while sides < end and message.profile.of_instrument[fields[sides].tag]:
@@ -200,5 +200,5 @@ def learn_spelling(message: Message, quote_set: Record, root: int, terms: int) -
 
 @inline
 def _seed(message: Message, quote_set: Record) -> int:
-    """All that a spelling's meaning depends on, besides its text."""
+    """A spelling's meaning also depends on the profile and on the quote set's root."""
     return int(message.profile.identity ^ quote_set.root)

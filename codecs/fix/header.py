@@ -4,21 +4,9 @@ from ..catalog import MAX_NAME_BYTES, name_number
 from ..events import MAX_SIZE, NONE, UNSEQUENCED, Flag, Flaw, Kind
 from ..jit import inner
 from ..jit.scanning import INVALID, digits
-from .message import (
-    ABSENT,
-    YES,
-    Message,
-    add,
-    code,
-    field,
-    first_field,
-    focus,
-    name,
-    next_field,
-    note_flaw,
-    number,
-    timestamp,
-)
+from .fields import code, field, first_field, name, number, timestamp
+from .groups import next_field
+from .message import ABSENT, YES, Message, add, focus, note_flaw
 from .tags import Tag
 
 TO = ord(">")  # a connection is named SENDER>TARGET

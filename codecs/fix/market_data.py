@@ -2,30 +2,11 @@
 
 from ..events import ASK, BID, NONE, OMITTED, REGULAR, Flag, Flaw, Kind
 from ..jit import Record, inner
+from .fields import code, field, first_field, name, number, price, size, timestamp
 from .frame import INTACT
-from .message import (
-    ABSENT,
-    Message,
-    add,
-    check_group,
-    code,
-    field,
-    first_field,
-    focus,
-    focus_entry,
-    is_other_product,
-    name,
-    next_field,
-    note_flaw,
-    number,
-    packed,
-    price,
-    seal,
-    series,
-    size,
-    symbol_field,
-    timestamp,
-)
+from .groups import check_group, focus_entry, next_field
+from .instrument import is_other_product, series, symbol_field
+from .message import ABSENT, Message, add, focus, note_flaw, packed, seal
 from .tags import Tag
 
 _BID_ENTRY, _OFFER_ENTRY, _EMPTY_BOOK = packed("0"), packed("1"), packed("J")
@@ -81,7 +62,7 @@ def _names_instrument(message: Message) -> bool:
 
 @inner
 def _instrument(message: Message) -> tuple[int, int]:
-    """A series, or else a stock."""
+    """Return the series in focus and NONE, or else NONE and the name of the stock."""
     option = series(message, ABSENT)
     return option, NONE if option else name(message, symbol_field(message, Tag.Symbol))
 

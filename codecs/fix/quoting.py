@@ -7,32 +7,11 @@ from ..jit.hash_table import expect
 from ..jit.scanning import INVALID
 from ..symbols import pack_root
 from .fast_path import add_run, learn_spelling, run_end
+from .fields import code, field, first_field, key, name, number, price, size, timestamp
 from .frame import INTACT
-from .message import (
-    ABSENT,
-    Message,
-    add,
-    add_damage,
-    check_group,
-    code,
-    field,
-    first_field,
-    focus_entry,
-    is_other_product,
-    key,
-    name,
-    name_scope,
-    next_field,
-    note_flaw,
-    number,
-    packed,
-    price,
-    seal,
-    series_key,
-    size,
-    symbol_field,
-    timestamp,
-)
+from .groups import check_group, focus_entry, next_field
+from .instrument import is_other_product, name_scope, series_key, symbol_field
+from .message import ABSENT, Message, add, add_damage, note_flaw, packed, seal
 from .tags import Tag
 from .values import parse_size
 
@@ -139,7 +118,7 @@ def _count(message: Message, tag: int) -> int:
 
 @inner
 def _look_up_series(message: Message) -> None:
-    """Left until last, so that the catalog's memory is fetched while the entries are read."""
+    """Series are looked up last, so that their memory is fetched while entries are read."""
     first = message.cursor.first_event
     for at in range(first, message.cursor.event_count):
         if message.events[at].series == NONE and message.events[at].kind == Kind.QUOTE:
@@ -251,7 +230,7 @@ def read_reject(message: Message) -> None:
 
 @inner
 def read_ack(message: Message) -> None:
-    """A MassQuoteAcknowledgement or a QuoteStatusReport."""
+    """Read a MassQuoteAcknowledgement or a QuoteStatusReport."""
     status, quote_id = number(message, Tag.QuoteStatus), key(message, Tag.QuoteID)
     at = next_field(message, 1, Tag.QuoteSetID, Tag.QuoteEntryID)
     if status == _REJECTED:

@@ -3,30 +3,11 @@
 from ..catalog import order_key
 from ..events import ASK, BID, NONE, Flaw, Kind
 from ..jit import Record, inner
+from .fields import code, field, key, name, number, price, size
 from .frame import INTACT
-from .message import (
-    ABSENT,
-    Message,
-    add,
-    add_damage,
-    check_group,
-    code,
-    field,
-    focus_entry,
-    is_other_product,
-    key,
-    name,
-    name_scope,
-    note_flaw,
-    number,
-    packed,
-    price,
-    required_series,
-    seal,
-    series,
-    size,
-    symbol_field,
-)
+from .groups import check_group, focus_entry
+from .instrument import is_other_product, name_scope, required_series, series, symbol_field
+from .message import ABSENT, Message, add, add_damage, note_flaw, packed, seal
 from .tags import UNREAD, Tag
 
 _TRADE = (packed("1"), packed("2"), packed("F"))

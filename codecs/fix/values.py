@@ -41,7 +41,7 @@ def _billionths(data: Bytes, start: int, end: int, exact: bool) -> int:
 
 @inline
 def _decimal(data: Bytes, start: int, end: int) -> int:
-    """In billionths, below 10**9."""
+    """Read a number below 10**9, and return it in billionths."""
     point, length = find_byte(data, start, end, _POINT), end - start
     if not (point < end - 1 and length <= WORD):
         return _any_decimal(data, start, point, end)

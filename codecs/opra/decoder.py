@@ -17,16 +17,7 @@ from ..pcap.census import is_old_opra
 from ..pcap.container import Packets
 from ..pcap.network import UDP
 from ..protocol import Carries, Counts, Protocol
-from .block import (
-    CURSOR,
-    EVERY_PARTICIPANT,
-    MOST_EVENTS,
-    Feed,
-    looks_like_block,
-    read_block,
-    series_key,
-    spoil,
-)
+from . import block
 from .lines import Destination, line_names, unpublished_name
 
 _DONE, _WANTS_ROOM, _WANTS_LINE = range(3)
@@ -40,7 +31,9 @@ class OpraDecoder:
         self, catalog: Catalog, lines: dict[Destination, str], participant: str | None
     ) -> None:
         self._catalog = catalog
-        self._cursor = record(CURSOR, participant=ord(participant or chr(EVERY_PARTICIPANT)))
+        self._cursor = record(
+            block.CURSOR, participant=ord(participant or chr(block.EVERY_PARTICIPANT))
+        )
         self._lines = Index.empty()
         self._categories = np.zeros(256, np.int64)
         self._name_lines(lines)
@@ -56,7 +49,7 @@ class OpraDecoder:
         cursor = self._cursor
         cursor.packet = cursor.event_count = cursor.named = 0
         cursor.file_offset = packets.file_offset
-        events = np.empty(len(packets.data) // 29 + MOST_EVENTS, EVENT)
+        events = np.empty(len(packets.data) // 29 + block.MOST_EVENTS, EVENT)
         while want := _decode(self._feed(packets, events)):
             if want == _WANTS_LINE:
                 packet = packets.rows[cursor.packet]
@@ -64,12 +57,12 @@ class OpraDecoder:
                 self._unpublished.append(unpublished_name(destination))
                 self._name_lines({destination: self._unpublished[-1]})
             else:
-                events = grown(events, int(cursor.event_count) + MOST_EVENTS)
+                events = grown(events, int(cursor.event_count) + block.MOST_EVENTS)
                 self._catalog.make_room(_SPARE_SERIES, 0)
         return events[: cursor.event_count]
 
-    def _feed(self, packets: Packets, events: Rows) -> Feed:
-        return Feed(
+    def _feed(self, packets: Packets, events: Rows) -> block.Feed:
+        return block.Feed(
             packets.data,
             packets.rows,
             self._catalog.tables,
@@ -92,7 +85,7 @@ OPRA = Protocol(name="OPRA", unit="block", carries=Carries.FEED, prefix="OPRA ",
 
 
 @kernel
-def _decode(state: Feed) -> int:
+def _decode(state: block.Feed) -> int:
     feed = by_reference(state)
     want = _DONE
     while want == _DONE and feed.cursor.packet < len(feed.packets):
@@ -102,28 +95,28 @@ def _decode(state: Feed) -> int:
 
 
 @inner
-def _read_blocks(feed: Feed) -> int:
+def _read_blocks(feed: block.Feed) -> int:
     """Read only a few, so that their events are still cached when the series are looked up."""
     cursor = feed.cursor
-    if not has_room(feed.catalog, _EVENTS_AT_ONCE + MOST_EVENTS, 0):
+    if not has_room(feed.catalog, _EVENTS_AT_ONCE + block.MOST_EVENTS, 0):
         return _WANTS_ROOM
     while cursor.packet < len(feed.packets) and cursor.event_count < cursor.named + _EVENTS_AT_ONCE:
         packet = feed.packets[cursor.packet]
         if packet.protocol == UDP:
             line = find(feed.lines, packet.receiver, packet.receiver_port)
-            if line == NONE and looks_like_block(feed.data, packet.start, packet.end):
+            if line == NONE and block.looks_like_block(feed.data, packet.start, packet.end):
                 return _WANTS_LINE
-            if cursor.event_count + MOST_EVENTS > len(feed.events):
+            if cursor.event_count + block.MOST_EVENTS > len(feed.events):
                 return _WANTS_ROOM
             # Among good blocks, one with an old version is damage.
             if line != NONE and (cursor.blocks or not is_old_opra(feed.data, packet)):
-                read_block(feed, packet, line)
+                block.read_block(feed, packet, line)
         cursor.packet += 1
     return _DONE
 
 
 @inner
-def _look_up_series(feed: Feed) -> None:
+def _look_up_series(feed: block.Feed) -> None:
     cursor, events, known = feed.cursor, feed.events, feed.catalog.spelling_index
     for at in range(cursor.named, min(cursor.named + _LEAD, cursor.event_count)):
         expect(known, events[at].key, events[at].entry)
@@ -137,9 +130,9 @@ def _look_up_series(feed: Feed) -> None:
 
 
 @inner
-def _learn_series(feed: Feed, quote: Record) -> int:
-    root, terms = series_key(feed.data, quote.offset - feed.cursor.file_offset)
+def _learn_series(feed: block.Feed, quote: Record) -> int:
+    root, terms = block.series_key(feed.data, quote.offset - feed.cursor.file_offset)
     if root == INVALID or terms == INVALID:
-        spoil(quote, Flaw.BAD_SERIES)
+        block.spoil(quote, Flaw.BAD_SERIES)
         return NONE
     return remember_spelling(feed.catalog, (quote.key, quote.entry), root, terms)

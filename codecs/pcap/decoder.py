@@ -37,7 +37,7 @@ class PacketDecoder:
 
     @property
     def counts(self) -> dict[str, Counts]:
-        """By protocol."""
+        """Return what has been read of each protocol."""
         counts = {each.name: self._streams.counts(each) for each in self._streams.protocols}
         return counts | {each.name: decoder.counts for each, decoder in self._datagrams.items()}
 

@@ -24,7 +24,7 @@ class Turns(NamedTuple):
 
 
 def cut_short(offset: int, connection: int = NONE, flaw: Flaw = Flaw.CUT_SHORT) -> Rows:
-    """Damage with no time, where the bytes stop."""
+    """Make a damage event, with no time yet, for the place where the bytes stop."""
     damage = blank_events(1)
     damage["kind"], damage["condition"] = Kind.DAMAGE, flaw
     damage["offset"], damage["connection"] = offset, connection

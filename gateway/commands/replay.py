@@ -53,17 +53,17 @@ def replay(
     mqtt_prefix: MqttPrefix = DEFAULT_PREFIX,
     speed: Annotated[
         str | None,
-        Option(metavar="N|max", help="Then rehearse each day, at N times real speed."),
+        Option(metavar="N|max", help="Then play each day again, at N times real speed."),
     ] = None,
     start: Annotated[
-        str | None, Option("--from", metavar="TIME", help="Rehearse from this New York time.")
+        str | None, Option("--from", metavar="TIME", help="Play from this New York time.")
     ] = None,
     end: Annotated[
-        str | None, Option("--to", metavar="TIME", help="Rehearse up to this New York time.")
+        str | None, Option("--to", metavar="TIME", help="Play up to this New York time.")
     ] = None,
     publish_quotes: Annotated[
         str | None,
-        Option(metavar="AAPL,SPY", help="Rehearse, and publish these classes' mitigated quotes."),
+        Option(metavar="AAPL,SPY", help="Play, and publish these classes' mitigated quotes."),
     ] = None,
     lenient: Lenient = False,
     log_json: LogJson = False,

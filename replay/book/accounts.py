@@ -3,18 +3,8 @@
 from firmquote.codecs.events import NONE
 from firmquote.codecs.jit import Record, inline, inner
 from firmquote.codecs.jit.hash_table import find
-from .state import (
-    BIN,
-    COUNTING,
-    DIRECTED,
-    DOUBTED_QUOTED,
-    DOUBTED_UNQUOTED,
-    ELIGIBLE,
-    OWN,
-    BookState,
-    Ledger,
-    Standing,
-)
+from . import state
+from .state import BIN, DIRECTED, OWN, BookState, Ledger, Standing
 
 
 @inner
@@ -25,14 +15,16 @@ def restate(book: BookState, number: int, time: int) -> None:
     if account.running and time != account.since:
         _spend(ledger, number, account.standing, time)
         if account.standing <= Standing.QUOTED:
-            _add_by_the_clock(book, account, ELIGIBLE, time)
+            _add_by_the_clock(book, account, state.ELIGIBLE, time)
             if account.in_doubt:
                 doubted = (
-                    DOUBTED_QUOTED if account.standing == Standing.QUOTED else DOUBTED_UNQUOTED
+                    state.DOUBTED_QUOTED
+                    if account.standing == Standing.QUOTED
+                    else state.DOUBTED_UNQUOTED
                 )
                 _spend(ledger, number, doubted, time)
         if account.standing == Standing.QUOTED:
-            _add_by_the_clock(book, account, COUNTING, time)
+            _add_by_the_clock(book, account, state.COUNTING, time)
     account.since, account.role = time, account.assigned_role
     if ledger.members[account.member].directed:
         account.role = ledger.roles[account.role].when_directed

@@ -105,7 +105,7 @@ class Book:
             cursor.first_step, cursor.steps = self._steps.first, len(self._steps)
 
     def finish(self) -> Iterator[Rows]:
-        """Run the rest of the timetable."""
+        """Run the rest of the schedule."""
         end = blank_events(1)
         end["time"] = NEVER
         return self.push(end)

@@ -1,4 +1,4 @@
-"""The book's findings. Every one is counted, and the first few of each kind are kept."""
+"""Illegal quotes and overfills. Every one is counted, and the first few of each kind kept."""
 
 from enum import IntEnum
 

@@ -1,4 +1,4 @@
-"""The book's kernel: each event, and each entry of the timetable, in its turn."""
+"""The book's kernel: each event, and each entry of the schedule, in its turn."""
 
 from firmquote.codecs.events import NEVER, NONE, Kind
 from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel
@@ -14,14 +14,14 @@ from .trades import fill, set_order
 
 _OF_THE_FEED = (Kind.DISSEMINATED, Kind.FEED_HEARTBEAT)
 QUOTES_AT_ONCE = 32
-ROOM_A_LEVEL = 4 * QUOTES_AT_ONCE  # each quote may double two ladders as long as the longest
+ROOM_A_LEVEL = 4 * QUOTES_AT_ONCE  # Each quote may double the room of both sides of its series.
 
 
 @kernel
 def apply_events(state: BookState, events: Rows, at: int, scheduled: Rows) -> int:
     """Returns where it stopped for want of room. An event at time NEVER ends the day.
 
-    `scheduled` holds one blank event, which stands in for the entries of the timetable.
+    `scheduled` holds one blank event, which stands in for the entries of the schedule.
     """
     book = by_reference(state)
     cursor = book.cursor
@@ -50,7 +50,7 @@ def apply_events(state: BookState, events: Rows, at: int, scheduled: Rows) -> in
 
 @inner
 def _enter_quotes(book: BookState, events: Rows, at: int) -> int:
-    """As many in a row as need no look at the timetable, the trace or the room that is left."""
+    """Enter a run of quotes without checking the schedule, the trace or the room for each."""
     end = min(at + (1 if book.cursor.traced_account else QUOTES_AT_ONCE), len(events))
     due = _next_entry(book)
     while at < end and events[at].kind == Kind.QUOTE and events[at].time < due:
@@ -62,7 +62,7 @@ def _enter_quotes(book: BookState, events: Rows, at: int) -> int:
 
 @inner
 def _pass_feed(book: BookState, events: Rows, at: int) -> int:
-    """The feed changes nothing in the book."""
+    """Skip a run of the feed's messages, which change nothing in the book."""
     due = _next_entry(book)
     while at < len(events) and events[at].kind in _OF_THE_FEED and events[at].time < due:
         if book.cursor.quotes > 1:

@@ -7,7 +7,7 @@ from .state import BookState, Standing
 
 @inner
 def judge(book: BookState, series: Record, quote: Record, width: int) -> int:
-    """QUOTED, or the first thing that is wrong with the quote."""
+    """Return QUOTED for a legal quote, or else the first thing that is wrong with it."""
     bid, ask = quote.price[BID], quote.price[ASK]
     smaller = min(quote.size[BID], quote.size[ASK])
     if smaller == 0 or (bid == 0 and not book.rules.zero_bid_is_a_side):

@@ -1,6 +1,6 @@
-"""Each side of a series as a ladder of prices and total sizes, with the best on the last rung.
+"""Each side of a series as price levels with their total sizes, the best level last.
 
-A rung that empties is left in place, since its price tends to come back. The top few rungs are read
+A level that empties is left in place, since its price tends to come back. The top few are read
 all at once, because the processor cannot guess how far down a search will go.
 """
 
@@ -8,7 +8,7 @@ from firmquote.codecs.events import ASK, BID, NEVER
 from firmquote.codecs.jit import Record, Rows, inline, inner
 from .state import BookState
 
-TOP_LEVELS = 4  # every ladder has so many, even if they are empty
+TOP_LEVELS = 4  # Every side has at least this many, even if they are empty.
 _NO_PRICE = -NEVER
 
 
@@ -49,7 +49,7 @@ def _add_anywhere(book: BookState, side_levels: Record, rank: int, size: int) ->
 
 @inner
 def _make_way(book: BookState, side_levels: Record, at: int) -> int:
-    """Free a rung just below the one at `at`, by moving its neighbours toward an empty one."""
+    """Free a level just below the one at `at`, by moving its neighbours toward an empty one."""
     depth, spare = book.levels[side_levels.start : side_levels.start + side_levels.capacity], at
     while spare < side_levels.count and depth[spare].size:
         spare += 1

@@ -1,4 +1,4 @@
-"""Fetching what coming quotes will need. The book waits on memory far more than it computes."""
+"""Prefetching what the next quotes will need. The book mostly waits on memory."""
 
 from firmquote.codecs.events import Kind
 from firmquote.codecs.jit import Rows, inline

@@ -1,4 +1,4 @@
-"""Looking into the book without changing it."""
+"""Questions that read the book and do not change it."""
 
 from firmquote.codecs.jit import Record, Rows, by_reference, kernel
 from ..opening.valid_width import is_valid_width

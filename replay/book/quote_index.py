@@ -16,7 +16,7 @@ _SLOT_BITS = 0xFFFFFFFF
 
 
 def with_room(slots: Rows, quotes: Rows, extra: int) -> Rows:
-    """`slots`, or a larger directory of the same quotes."""
+    """Return `slots` if `extra` more quotes fit in it, or else a larger index of the same."""
     needed = len(quotes) + extra
     if needed <= most_keys(len(slots)):
         return slots

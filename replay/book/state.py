@@ -34,10 +34,17 @@ BIN = 300 * SECOND
 MULTIPLIER_UNIT = 10_000
 
 
-class Halt(IntEnum):
-    NONE = 0
-    OF_EVERYTHING = 1
-    BY_NAME = 2
+class Trading(IntEnum):
+    """The status of a series. `status.py` has the table of how each changes."""
+
+    SHUT = 0
+    OPEN = 1
+    ASSUMED = 2  # It is open only because the captures hold no opening.
+    HALTED = 3  # A halt named the series or its class.
+    PAUSED_SHUT = 4  # A halt of everything holds it, and its end leads back to the state named.
+    PAUSED_OPEN = 5
+    PAUSED_ASSUMED = 6
+    RETIRED = 7  # The schedule has closed it for good.
 
 
 class LastWord(IntEnum):
@@ -49,17 +56,17 @@ class LastWord(IntEnum):
 
 
 class Move(IntEnum):
-    """What began a step."""
+    """This is the kind of event that began a step."""
 
     QUOTE_OR_ORDER = 0
     FILL = 1
     DISCONNECT = 2
     OPEN = 3
-    SHUT = 4  # no step under the rule: it tells the feed's judge that the series stopped trading
+    SHUT = 4  # no step under the rule: it tells the reconciler that the series stopped trading
 
 
 class Action(IntEnum):
-    """What the timetable does, in the order in which it does it at one instant."""
+    """What the schedule does, in the order in which it does it at one instant."""
 
     CLOSE = 0
     EXCLUDE = 1
@@ -71,16 +78,7 @@ class Action(IntEnum):
     LOSS_ENDS = 7
 
 
-STATUS = layout(
-    is_open="?",
-    has_opened="?",
-    only_assumed="?",  # no captured open has confirmed the assumed one
-    halt="u1",
-    resumes="?",  # a halt of everything is all that keeps it shut
-    last_word="u1",
-    retired="?",  # closed by the schedule, for good
-    close_assumed="?",
-)
+STATUS = layout(trading="u1", is_open="?", has_opened="?", last_word="u1", close_assumed="?")
 SIDE = layout(start="i4", count="i4", capacity="i4")
 LEVEL = layout(price="i8", size="i8")
 SERIES = layout(
@@ -212,7 +210,7 @@ CURSOR = layout(
     most_levels="i8",
     first_step="i8",  # the position of steps[0]
     steps="i8",
-    entry="i8",  # the next one in the timetable
+    entry="i8",  # the next one in the schedule
     traced_account="i8",
     trace_rows="i8",
     saw_opening="?",  # an open that ended no halt

@@ -2,25 +2,44 @@
 
 from enum import IntEnum
 
+import numpy as np
+
 from firmquote.codecs.events import NONE
 from firmquote.codecs.jit import Record, inner
 from ..opening.valid_width import note_opening
 from .accounts import restate_series
 from .doubt import clear_account
 from .quotes import remove
-from .state import BookState, Halt, LastWord, Move, Standing
+from .state import BookState, LastWord, Move, Standing, Trading
 from .steps import take_step
 
 
 class Signal(IntEnum):
-    OPEN = 0  # these four are in the order of their Kind
+    OPEN = 0  # The first four are in the order of their Kind, and name everything.
     HALT = 1
     CLOSE = 2
     RESUME = 3
     ASSUMED_OPEN = 4
     SCHEDULED_CLOSE = 5
+    NAMED_OPEN = 6  # These two name the series or its class.
+    NAMED_HALT = 7
 
 
+# A row for each state and a column for each Signal give the next state. A dot changes nothing.
+_TABLE = """
+                open  halt            close        resume   assumed_open    scheduled named_ named_
+                                                                            _close    open   halt
+SHUT            OPEN  PAUSED_SHUT     .            .        ASSUMED         RETIRED   OPEN   HALTED
+OPEN            .     PAUSED_OPEN     SHUT         .        .               RETIRED   .      HALTED
+ASSUMED         OPEN  PAUSED_ASSUMED  SHUT         .        .               RETIRED   OPEN   HALTED
+HALTED          .     .               .            .        .               RETIRED   OPEN   .
+PAUSED_SHUT     OPEN  .               .            SHUT     PAUSED_ASSUMED  RETIRED   OPEN   HALTED
+PAUSED_OPEN     OPEN  .               PAUSED_SHUT  OPEN     PAUSED_ASSUMED  RETIRED   OPEN   HALTED
+PAUSED_ASSUMED  OPEN  .               PAUSED_SHUT  ASSUMED  .               RETIRED   OPEN   HALTED
+RETIRED         .     .               .            .        .               .         .      .
+"""
+_ROWS = [line.split() for line in _TABLE.splitlines()[3:]]
+_NEXT = np.array([[Trading[row[0] if to == "." else to] for to in row[1:]] for row in _ROWS])
 _OPENED_ANEW, _ENDED_HALT = 1, 2
 
 
@@ -58,40 +77,24 @@ def signal_all(book: BookState, signal: int, event: Record) -> None:
 
 @inner
 def _transition(status: Record, signal: int, by_name: bool, after_hours: bool) -> int:
-    """The state machine of one series' status."""
-    status.has_opened |= status.is_open  # before this signal
-    if status.retired:
+    """Apply a signal to one status. Returns what an open did, if this is one that did anything."""
+    before, status.has_opened = status.trading, status.has_opened | status.is_open
+    if before == Trading.RETIRED or (signal == Signal.SCHEDULED_CLOSE and not after_hours):
         return 0
-    if signal == Signal.OPEN and (by_name or status.halt != Halt.BY_NAME):
-        effect = (
-            _ENDED_HALT
-            if status.halt
-            else 0
-            if status.is_open and not status.only_assumed
-            else _OPENED_ANEW
-        )
-        status.only_assumed = False
-        status.is_open, status.halt, status.last_word = True, Halt.NONE, LastWord.NOTHING
-        return effect
-    if signal == Signal.HALT:
-        if status.halt == Halt.NONE or by_name:
-            status.halt = Halt.BY_NAME if by_name else Halt.OF_EVERYTHING
-            status.resumes = status.is_open
-        if after_hours and status.last_word == LastWord.NOTHING:
-            status.last_word = LastWord.HALT
-        status.is_open = False
-    elif signal == Signal.CLOSE:
-        status.is_open = status.resumes = False
+    column = signal + Signal.NAMED_OPEN if by_name and signal <= Signal.HALT else signal
+    after = status.trading = _NEXT[before, column]
+    status.close_assumed = status.is_open and after == Trading.RETIRED
+    status.is_open = after == Trading.OPEN or after == Trading.ASSUMED
+    if signal == Signal.CLOSE:
         status.last_word = LastWord.CLOSE if after_hours else LastWord.NOTHING
-    elif signal == Signal.RESUME and status.halt == Halt.OF_EVERYTHING:
-        status.is_open, status.halt = status.resumes, Halt.NONE
-        if status.last_word == LastWord.HALT:
-            status.last_word = LastWord.NOTHING
-    elif signal == Signal.ASSUMED_OPEN:
-        status.only_assumed = not status.is_open
-        status.is_open, status.resumes = status.halt == Halt.NONE, True
-    elif signal == Signal.SCHEDULED_CLOSE and after_hours:
-        status.close_assumed, status.retired, status.is_open = status.is_open, True, False
+    elif signal == Signal.HALT and after_hours:
+        status.last_word = max(status.last_word, LastWord.HALT.value)
+    elif signal == Signal.RESUME and after != before and status.last_word == LastWord.HALT:
+        status.last_word = LastWord.NOTHING
+    elif signal == Signal.OPEN and after == Trading.OPEN:
+        status.last_word = LastWord.NOTHING
+        anew = 0 if before == Trading.OPEN else _OPENED_ANEW
+        return _ENDED_HALT if before >= Trading.HALTED else anew
     return 0
 
 

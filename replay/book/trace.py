@@ -5,14 +5,14 @@ from firmquote.codecs.jit import Record, inner
 from .quote_index import find_quote
 from .state import BookState
 
-CAPTURED = -1  # in place of a timetable's action
+CAPTURED = -1  # in place of a schedule's action
 _TOLD = (Kind.QUOTE, Kind.REJECTED, Kind.PURGE, Kind.DISCONNECT, Kind.FILL)
 _STATUS = (Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.RESUME)
 
 
 @inner
 def trace(book: BookState, event: Record, action: int) -> None:
-    """Call after applying an event or an entry of the timetable."""
+    """Call after applying an event or an entry of the schedule."""
     cursor, rows = book.cursor, book.log.trace
     account, last = book.ledger.accounts[cursor.traced_account], rows[cursor.trace_rows - 1]
     changed = account.running != last.running or account.role != last.role

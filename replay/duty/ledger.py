@@ -109,7 +109,7 @@ class Accounts:
         return rows
 
     def number(self, member: str, series: str) -> int:
-        """0 if there is no such account."""
+        """Return the number of the member's account in the series, or 0 if it has none."""
         row = self._market.listed["series"].index_of(series)
         wanted = self._market.members.number(member)
         numbers = (

@@ -6,12 +6,12 @@ import numpy as np
 
 from firmquote.codecs.events import SECOND
 from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel
-from ..book.state import BIN, COUNTING, ELIGIBLE, BookState, Halt, Standing
+from ..book.state import BIN, COUNTING, ELIGIBLE, BookState, Standing, Trading
 from ..market.market import Market
 
 
 class TimeLeft(NamedTuple):
-    """Nanoseconds, added up over series."""
+    """These times are in nanoseconds, and are added up over series."""
 
     eligible: int
     quoted: int
@@ -59,10 +59,12 @@ def _look(book: BookState, account: Record, now: int, row: Rows) -> None:
     status, closes = series.status, book.classes[series.option_class].closes
     eligible = account.running and account.standing <= Standing.QUOTED
     quoted = eligible and account.standing == Standing.QUOTED
-    is_over = status.retired or (status.has_opened and not status.is_open and not status.halt)
+    is_over = status.trading == Trading.RETIRED or (
+        status.has_opened and status.trading == Trading.SHUT
+    )
     ahead = closes - (now if status.is_open else max(now, book.rules.opens))
     ahead = 0 if is_over or account.exempt >> account.role & 1 else max(ahead, 0)
-    trading = ahead if status.halt == Halt.NONE else 0
+    trading = ahead if status.trading < Trading.HALTED else 0
     passed = max(now - account.since, 0)
     row[0], row[1], row[2], row[3] = passed * eligible, passed * quoted, ahead, trading
     row[4], row[5] = trading if account.counting else 0, eligible and not quoted

@@ -1,4 +1,4 @@
-"""Facts about a whole day, which only its last event can settle.
+"""What a pass assumes about a whole day, which only the day's last event can confirm.
 
 A pass starts from a guess and ends with what it saw. Where the two differ, the day is replayed.
 """

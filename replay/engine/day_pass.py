@@ -82,7 +82,7 @@ class DayPass(Pipeline):
 
     @property
     def is_trading(self) -> bool:
-        """False for a date that holds only the likes of heartbeats, outside trading hours."""
+        """A date is not trading if it holds only session messages, outside trading hours."""
         captured, day = self.captured, self.market.day
         in_hours = (
             day.is_trading_day and captured.first < day.closes() and captured.last >= day.opens

@@ -17,7 +17,7 @@ from .assumptions import Assumptions
 def revised_assumptions(
     used: Assumptions, market: Market, book: BookState, captured: CaptureStatistics, doubts: Doubts
 ) -> Assumptions | None:
-    """None if the pass stands."""
+    """Return the assumptions for another pass, or None if the events bore these out."""
     settings = market.settings
     has_book = captured.count(Kind.QUOTE, Kind.ORDER) > 0
     has_feed = captured.count(Kind.DISSEMINATED, Kind.FEED_HEARTBEAT) > 0
@@ -50,13 +50,13 @@ def revised_assumptions(
 
 
 def settled_assumptions(used: Assumptions, book: BookState) -> Assumptions:
-    """After a pass that stands, the facts that leave nothing to a guess."""
+    """After a pass that stands, fill in what it left to reading ahead."""
     late = _running_late(book) if used.runs_late is None else used.runs_late
     return replace(used, open_assumed=bool(book.rules.open_assumed), runs_late=late)
 
 
 def with_listings(used: Assumptions, market: Market, captured: CaptureStatistics) -> Assumptions:
-    """`used`, with the series, classes and assignments that the captures have shown so far."""
+    """Add to `used` the series, classes and assignments that the captures have shown so far."""
     quoted = frozenset((market.member_of(badge), root) for badge, root in captured.roots_quoted())
     return replace(
         used,

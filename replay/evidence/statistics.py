@@ -70,14 +70,14 @@ class CaptureStatistics:
         return int(self.kinds[list(kinds)].sum())
 
     def series_of(self, market: Market) -> Rows:
-        """Those listed or seen on the day. The catalog holds other days' series too."""
+        """Return the series listed or seen on this day. The catalog holds other days' too."""
         listed = market.listed["number"].to_numpy()
         known = grown(self.series["seen"].copy(), listed.max(initial=0) + 1)
         known[listed] = True
         return np.flatnonzero(known)
 
     def series_beyond(self, numbers: pl.Series, field: str = "seen") -> Rows:
-        """Those that were seen, or `listed` by a capture, and are not among these."""
+        """Return the series that were seen, or `listed` by a capture, and are not in `numbers`."""
         found = np.flatnonzero(self.series[field])
         return np.compress(~np.isin(found, numbers.to_numpy(), kind="table"), found)
 
@@ -86,7 +86,7 @@ class CaptureStatistics:
         return {int(number): self._catalog.name(number) for number in heard if number != NONE}
 
     def badges(self) -> defaultdict[int, set[str]]:
-        """By connection."""
+        """Return the badges that were seen on each connection."""
         found = defaultdict(set)
         for connection, badge, _ in self._badges.entries().tolist():
             found[connection].add(self._catalog.name(badge))
@@ -166,7 +166,7 @@ def _count(state: _Tables, events: Rows, start: int) -> int:
 
 @inline
 def _supersedes(following: Record, event: Record) -> bool:
-    """Whether it will tell all that this event tells of their connection."""
+    """Whether the next event says all that this one says about their connection."""
     alike = following.connection == event.connection and following.kind == event.kind
     return bool(alike and event.kind != Kind.LOGON)
 

@@ -38,7 +38,7 @@ class Diagnosis:
         self._thin_out()
 
     def absorb(self, other: "Diagnosis") -> None:
-        """Of other series. The samples end as they would have if taken together."""
+        """Add in another group's samples. The result is as if they had been taken together."""
         self._faults += other._faults
         self._richer += other._richer
         self._never_named += other._never_named

@@ -2,18 +2,10 @@
 
 from firmquote.codecs.events import ASK, BID
 from firmquote.codecs.jit import Record, inner
+from .citing import cite_last_message, cite_message, report
+from .messages import BID_NOT_FIRM, OFFER_NOT_FIRM, firm_part, is_firm
 from .rule import Reason, load, reason_due, save, shown_by
-from .state import (
-    BID_NOT_FIRM,
-    OFFER_NOT_FIRM,
-    Fault,
-    ReconcilerState,
-    cite_last_message,
-    cite_message,
-    firm_part,
-    is_firm,
-    report,
-)
+from .state import Fault, ReconcilerState
 
 
 @inner

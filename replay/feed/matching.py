@@ -4,6 +4,8 @@ from firmquote.codecs.events import REGULAR
 from firmquote.codecs.jit import Record, inner
 from firmquote.codecs.jit.hash_table import find, store
 from ..book.state import Move
+from .citing import cite_change, cite_message, cite_top, report
+from .messages import is_firm, sent_from, shows
 from .queue import (
     NOWHERE,
     allow_for_loss,
@@ -15,18 +17,7 @@ from .queue import (
     pass_over,
 )
 from .rule import EMPTY, Reason, load, save, shown_by
-from .state import (
-    Fault,
-    ReconcilerState,
-    change_at,
-    cite_change,
-    cite_message,
-    cite_top,
-    is_firm,
-    report,
-    sent_from,
-    shows,
-)
+from .state import Fault, ReconcilerState, change_at
 
 _LOOK_AHEAD = 8  # messages
 
@@ -54,7 +45,7 @@ def _in_time(reconciler: ReconcilerState, change: Record, message: Record) -> bo
 
 @inner
 def _shown_change(reconciler: ReconcilerState, series: Record, message: Record) -> tuple[int, int]:
-    """The oldest change that it shows in time, else the oldest at all; and the newest at all."""
+    """Return the change that a message shows (the oldest, in time if it can be) and the newest."""
     chosen = furthest = NOWHERE
     reopened = False
     place, chosen_in_time, firm = series.head, False, is_firm(message.condition)
@@ -151,7 +142,7 @@ def _count_delay(reconciler: ReconcilerState, series: Record, delay: int) -> Non
 def _judge_unmatched(
     reconciler: ReconcilerState, series: Record, message: Record, out_of_turn: bool
 ) -> None:
-    """A firm message that shows none of the updates due, or not in its turn."""
+    """Judge a firm message that shows none of the updates due, or shows one out of turn."""
     required = first_required(reconciler, series)
     repeats, true_top = (
         shows(message, load(series.sent)),

@@ -6,17 +6,10 @@ change is *permitted* if it is due measured from either, and *required* only if 
 
 from firmquote.codecs.jit import Record, inner
 from ..book.state import Move
+from .citing import cite_change, cite_last_message, report
+from .messages import firm_part, shows
 from .rule import EMPTY, Reason, Top, load, reason_due, save, update_due
-from .state import (
-    Fault,
-    ReconcilerState,
-    change_at,
-    cite_change,
-    cite_last_message,
-    firm_part,
-    report,
-    shows,
-)
+from .state import Fault, ReconcilerState, change_at
 
 NOWHERE = 0
 
@@ -33,7 +26,7 @@ def enqueue(reconciler: ReconcilerState, place: int) -> None:
 
 @inner
 def next_in_flight(reconciler: ReconcilerState, change: Record) -> int:
-    """`next` also leads to changes that are yet to come."""
+    """Return the series' next change, unless it is one that has not been queued yet."""
     return int(change.next) if change.next <= reconciler.cursor.queued else NOWHERE
 
 

@@ -1,4 +1,4 @@
-"""The feed's judge: changes of the top and the feed's messages, taken in step."""
+"""The reconciler takes the changes of each top and the feed's messages together, by time."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from ..book.state import Move
 from ..stream.reorder import Reorder
 from .feed_only import follow_display, judge_against_last, report_overdue
 from .matching import judge_message
+from .messages import note_message
 from .mitigation import CHANGE
 from .queue import enqueue, expire
 from .rule import load, save, shown_by
@@ -27,7 +28,6 @@ from .state import (
     Captured,
     ReconcilerState,
     change_at,
-    note_message,
 )
 
 _SPARE = 4096
@@ -97,7 +97,7 @@ def _collect(events: Rows, messages: Rows, count: int) -> int:
 
 @kernel
 def _advance(state: ReconcilerState, horizon: int) -> bool:
-    """False if it stopped for want of room."""
+    """Reconcile up to the horizon. Return False if it stopped early because a table was full."""
     reconciler = by_reference(state)
     cursor, messages = reconciler.cursor, reconciler.messages
     _link_changes(reconciler)
@@ -130,7 +130,7 @@ def _advance(state: ReconcilerState, horizon: int) -> bool:
 
 @inner
 def _take_messages(reconciler: ReconcilerState, horizon: int) -> None:
-    """The next; on a feed alone, all that come well before the horizon and the next change."""
+    """Judge the next message. With no book to wait for, judge all that are safely past."""
     cursor, messages = reconciler.cursor, reconciler.messages
     at = end = cursor.message
     if cursor.captured == Captured.FEED_ALONE:

@@ -20,7 +20,7 @@ class Reason(IntEnum):
 
 
 def millionths(percent: Decimal) -> int:
-    """A threshold, as kernels hold it."""
+    """Turn a percentage into the whole number of millionths that kernels compare with."""
     return int(percent * _MILLION / 100)
 
 
@@ -36,7 +36,7 @@ def save(stored: Rows, top: Top) -> None:
 
 @inner
 def differ(first: Top, second: Top) -> bool:
-    """As `!=`, with no branch."""
+    """Compare two tops without a branch, which the processor would often mispredict."""
     bid = (first[0] != second[0]) | (first[1] != second[1])
     return bid | (first[2] != second[2]) | (first[3] != second[3])
 
@@ -53,7 +53,7 @@ def shown_by(message: Record) -> Top:
 
 @inner
 def reason_due(last: Top, top: Top, threshold: int) -> int:
-    """With no branch, since the processor could not guess the answer."""
+    """Say why an update is due. It has no branch, which the processor would mispredict."""
     grew = _grew(last[1], top[1], threshold) | _grew(last[3], top[3], threshold)
     reason = Reason.INCREASE.value if grew else Reason.NOT_DUE.value
     reason = Reason.DECREASE.value if (top[1] < last[1]) | (top[3] < last[3]) else reason

@@ -1,13 +1,11 @@
-"""What the feed's judge remembers, and the findings that it hands over."""
+"""What the reconciler remembers, and the findings that it hands over."""
 
 from enum import IntEnum
 from typing import NamedTuple
 
-from firmquote.codecs.events import NO_SOURCE
 from firmquote.codecs.jit import Record, Rows, inner, layout
 from firmquote.codecs.jit.arrays import offset_of
 from firmquote.codecs.jit.hash_table import Index
-from .rule import EMPTY, Reason, Top, load, save, shown_by
 
 
 class Fault(IntEnum):
@@ -26,9 +24,6 @@ class Captured(IntEnum):
     PARTIAL_BOOK = 1
     FEED_ALONE = 2
 
-
-_NOT_FIRM = tuple(b"FRTI")
-OFFER_NOT_FIRM, BID_NOT_FIRM = b"XY"
 
 SPELL = layout(  # one side of the firm's quote is better than the feed shows
     since="i8", price="i8", offset="i8", doubt_from="i8", source="i4", reported="?"
@@ -110,78 +105,3 @@ class ReconcilerState(NamedTuple):
 @inner
 def change_at(reconciler: ReconcilerState, place: int) -> Record:
     return reconciler.changes[place - 1 - reconciler.cursor.first]
-
-
-@inner
-def sent_from(message: Record) -> int:
-    """The earliest time at which the message may have been sent."""
-    return int(message.other_time or message.time)
-
-
-@inner
-def is_firm(condition: int) -> bool:
-    return condition not in _NOT_FIRM
-
-
-@inner
-def firm_part(top: Top, condition: int) -> Top:
-    if condition == OFFER_NOT_FIRM:
-        return top[0], top[1], 0, 0
-    return (0, 0, top[2], top[3]) if condition == BID_NOT_FIRM else top
-
-
-@inner
-def shows(message: Record, top: Top) -> bool:
-    return firm_part(shown_by(message), message.condition) == firm_part(top, message.condition)
-
-
-@inner
-def note_message(series: Record, message: Record) -> None:
-    series.heard_at, series.condition = message.time, message.condition
-    series.source, series.offset = message.source, message.offset
-    series.observed += 1
-
-
-@inner
-def report(reconciler: ReconcilerState, fault: int, number: int, time: int) -> Record:
-    finding = reconciler.findings[reconciler.cursor.findings]
-    reconciler.cursor.findings += 1
-    finding.fault, finding.series, finding.time = fault, number, time
-    finding.due_source = finding.came_source = NO_SOURCE
-    finding.due_time = finding.came_time = finding.doubt_from = finding.doubt_until = 0
-    finding.reason = Reason.NOT_DUE
-    save(finding.due, EMPTY)
-    save(finding.before, load(reconciler.series[number].sent))
-    return finding
-
-
-@inner
-def cite_change(finding: Record, change: Record) -> None:
-    finding.due_time, finding.reason = change.time, change.reason
-    finding.due_source, finding.due_offset = change.source, change.offset
-    save(finding.due, load(change.update))
-    save(finding.before, load(change.before))
-
-
-@inner
-def cite_top(finding: Record, series: Record) -> None:
-    """The series' latest top, and the message that made it."""
-    if series.latest_at:
-        finding.due_time = series.latest_at
-        finding.due_source, finding.due_offset = series.latest_source, series.latest_offset
-        save(finding.due, load(series.latest_top))
-
-
-@inner
-def cite_message(finding: Record, message: Record) -> None:
-    finding.came_time, finding.condition = sent_from(message), message.condition
-    finding.came_source, finding.came_offset = message.source, message.offset
-    save(finding.came, shown_by(message))
-
-
-@inner
-def cite_last_message(finding: Record, series: Record) -> None:
-    if series.heard_at:
-        finding.came_time, finding.condition = series.heard_at, series.condition
-        finding.came_source, finding.came_offset = series.source, series.offset
-        save(finding.came, load(series.sent))

@@ -29,7 +29,7 @@ class Trials:
         _try_all(changes, self._thresholds, self._series, self._sent, self._start)
 
     def absorb(self, other: "Trials") -> None:
-        """Of other series, on the same day."""
+        """Add in the trials of another group's series on the same day."""
         self._series = grown(self._series, len(other._series))
         self._series["understated"][: len(other._series)] += other._series["understated"]
         self._sent += other._sent

@@ -49,7 +49,7 @@ def judge_opening(
 
 
 def _judged_series(book: BookState, market: Market) -> Rows:
-    """In order of opening, then of symbol."""
+    """Return the series whose opening is judged, by the time of opening and then by symbol."""
     count = int(book.cursor.series)
     openings, known = book.log.openings[:count], np.zeros(count, np.bool_)
     known[market.listed["number"].to_numpy()] = True

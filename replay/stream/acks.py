@@ -1,4 +1,4 @@
-"""The exchange's answers: a rejection unmakes a quote, and a confirmed cancel is no new purge."""
+"""The exchange's acks: a rejection unmakes a quote, and a confirmed cancel is no new purge."""
 
 from firmquote.codecs.events import NONE, SET_BITS, Flag, Flaw, Kind, message_end
 from firmquote.codecs.jit import Record, inner
@@ -15,7 +15,7 @@ def _entry(position: int, head: Record) -> int:
 
 @inner
 def _owners(connection: int, badge: int) -> tuple[int, int, int]:
-    """Each connection and each badge counts its own QuoteIDs."""
+    """A QuoteID is looked up under its connection and badge together, and under each alone."""
     return connection << 32 | badge, badge, connection << 32
 
 
@@ -73,7 +73,7 @@ def _forget_request(window: Window, position: int, connection: int, badge: int, 
 
 @inner
 def apply_ack(window: Window, ack: Record, last_chance: bool) -> None:
-    """An answer can come just before its message, from another file, so it is tried twice."""
+    """An ack can come just before its message, from another file, so it is tried twice."""
     if ack.flags & Flag.BY_NUMBER:
         _reject_by_number(window, ack, last_chance)
         return

@@ -24,7 +24,7 @@ def note_quoter(window: Window, quote: Record) -> None:
 
 @inner
 def disconnect(window: Window, number: int, cause: Record, last_heard: int) -> None:
-    """`last_heard` is 0 for a logout, and else the earliest that the connection can have ended."""
+    """Disconnect each badge. `last_heard` is 0 after a logout, or else when it may have ended."""
     connection = window.connections[number]
     connection.last_badge = NONE
     at = connection.first_quoter

@@ -1,4 +1,4 @@
-"""Telling a second copy of something from a second thing."""
+"""Telling a duplicate of a message or a fill from a different one that looks like it."""
 
 from firmquote.codecs.events import NONE, UNSEQUENCED, Flag, Kind
 from firmquote.codecs.jit import Record, Rows, inner

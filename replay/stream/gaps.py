@@ -121,7 +121,7 @@ def _is_too_late(window: Window, hole: Record, event: Record) -> bool:
 
 @inner
 def _hold_successors(window: Window, hole: Record, message: Rows) -> None:
-    """A FIX engine applies nothing before a lower number, so what this message overtook waits."""
+    """A FIX engine applies messages by number, so those that overtook this one wait for it."""
     head, cursor = message[0], window.cursor
     if hole.end == 0 or hole.gap == NO_GAP or head.kind == Kind.HEARTBEAT:
         return
@@ -186,7 +186,7 @@ def _fill_holes(window: Window, numbering: Record, head: Record, end: int) -> bo
 
 @inner
 def _cut(window: Window, at: int, head: Record, end: int) -> None:
-    """The hole keeps its numbers from `end` on; those below the message become an older hole."""
+    """Split a hole around a message that fills part of it. The lower part is a new hole."""
     cursor, hole = window.cursor, window.holes[at]
     timed = head.flags & Flag.MULTICAST and not head.flags & Flag.RESENT and hole.gap != NO_GAP
     if hole.first < head.sequence:

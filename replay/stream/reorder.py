@@ -32,7 +32,7 @@ class Reorder:
         return self.release(len(self.held), horizon)
 
     def release(self, count: int, horizon: int) -> Iterator[Rows]:
-        """Of the first `count` held, those before `horizon`, which no later event may precede."""
+        """Yield, in order, those of the first `count` events that come before `horizon`."""
         self.sort(count, horizon)
         more = count > 0
         while more:
@@ -50,7 +50,7 @@ class Reorder:
         self._cursor.unsorted -= count
 
     def sort(self, count: int, horizon: int) -> None:
-        """As `release`, but those events stay, in order, at the head of the queue."""
+        """Put in order the events that `release` would yield, and leave them in the queue."""
         held, cursor = self.held, self._cursor
         _find_stragglers(held.rows[:count], cursor)
         if cursor.straggler_time < horizon:
@@ -62,7 +62,7 @@ class Reorder:
 
 
 def in_time_order(batches: Iterable[Rows], disorder: int) -> Iterator[Rows]:
-    """For events of which none is more than `disorder` nanoseconds behind an earlier one."""
+    """Sort events of which none is more than `disorder` nanoseconds behind an earlier one."""
     reorder, reached = Reorder(), 0
     for events in batches:
         reached = max(reached, int(events["time"].max(initial=0)))

@@ -9,25 +9,13 @@ from firmquote.codecs.events import EVENT, NEVER, NONE, UNSEQUENCED, Flag, Flaw,
 from firmquote.codecs.jit import Record, Rows, by_reference, grown, inline, inner, kernel, record
 from firmquote.codecs.jit.hash_table import Index, room
 from firmquote.configs.settings import LookAhead
+from . import window as layouts
 from .acks import apply_ack, is_ack, note_request, release
 from .connections import complete_market_data, disconnect, name_badges, note_quoter, thin_heartbeats
 from .duplicates import drop_repeated_fill, release_fill
 from .gaps import admit_new
 from .reorder import Reorder
-from .window import (
-    CANCEL,
-    CONNECTION,
-    CURSOR,
-    HOLE,
-    NUMBERING,
-    QUOTER,
-    SHOWN,
-    Window,
-    append,
-    event_at,
-    report,
-    same_day,
-)
+from .window import Window, append, event_at, report, same_day
 
 _SPARE = 8  # more than one message can add to any table, its own events and disconnects aside
 MOST_UNACKED = 1 << 15  # cancels, on all connections together, whose acks are still awaited
@@ -40,7 +28,7 @@ class Sequencer:
         self._reorder = Reorder()
         self._events = self._reorder.held  # those that are settled, then those in the window
         self._cursor = record(
-            CURSOR,
+            layouts.CURSOR,
             holes=1,
             quoters=1,
             rejection_ns=look_ahead.rejection.ns,
@@ -50,15 +38,15 @@ class Sequencer:
         self._window = Window(
             events=self._events.rows,
             cursor=self._cursor,
-            connections=np.zeros(0, CONNECTION),
-            numberings=np.zeros((0, 2), NUMBERING),
-            holes=np.zeros(0, HOLE),
-            quoters=np.zeros(0, QUOTER),
+            connections=np.zeros(0, layouts.CONNECTION),
+            numberings=np.zeros((0, 2), layouts.NUMBERING),
+            holes=np.zeros(0, layouts.HOLE),
+            quoters=np.zeros(0, layouts.QUOTER),
             quoter_index=Index.empty(),
             named=Index.empty(),
-            cancels=np.zeros(MOST_UNACKED, CANCEL),
-            shown_series=np.zeros(0, SHOWN),
-            shown_stocks=np.zeros(0, SHOWN),
+            cancels=np.zeros(MOST_UNACKED, layouts.CANCEL),
+            shown_series=np.zeros(0, layouts.SHOWN),
+            shown_stocks=np.zeros(0, layouts.SHOWN),
         )
 
     @property

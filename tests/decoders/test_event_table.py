@@ -227,7 +227,7 @@ def test_each_kind_takes_its_own_cells(read):
     assert quote == {
         **{"time": OPEN, "kind": Kind.QUOTE, "series": CALL, "underlying": "", "badge": "B1"},
         **{"price": [0, 1_100_000_000], "size": [OMITTED, 5], "connection": "file"},
-        **{"reference": 0, "side": 0, "condition": 0, "participant": 0},
+        **{"key": 0, "other_time": 0, "side": 0, "condition": 0, "participant": 0},
     }
     assert (feed["size"], feed["condition"], feed["participant"]) == ([7, 0], REGULAR, ord("X"))
     assert feed["connection"] == "line"

@@ -145,3 +145,10 @@ def test_without_dask_the_error_says_how_to_install_it(session, firmquote, tmp_p
     hidden = os.environ | {"PYTHONPATH": str(tmp_path)}
     ran = firmquote("replay", session, "--out", tmp_path / "out", "--workers", 2, env=hidden)
     assert ran.returncode == 2 and "pip install 'firmquote[cluster]'" in ran.stderr
+
+
+def test_a_paced_replay_follows_one_on_workers(firmquote, pytestconfig, tmp_path):
+    session = pytestconfig.rootpath / "tests" / "cases" / "rule-1081-example" / "session"
+    ran = firmquote("replay", session, "--out", tmp_path, "--workers", 1, "--speed", "max")
+    assert ran.returncode == 0, ran.stderr
+    assert "secured: MMA" in ran.stdout

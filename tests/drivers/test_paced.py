@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 import pytest
-from support.brokers import Subscriber, free_port
+from support.brokers import Subscriber, broker, free_port  # noqa: F401
 from support.writing import CALL, DATE, ns, write_table
 
 from firmquote.configs.errors import UsageError
@@ -140,7 +140,7 @@ def test_alerts_are_the_same_at_any_speed_and_near_their_times(tmp_path):
 def test_a_quiet_stretch_is_waited_out_with_progress(tmp_path, monkeypatch):
     shown = []
     monkeypatch.setattr(
-        "firmquote.gateway.drivers.watch.screen.Screen.outlooks",
+        "firmquote.gateway.drivers.watch.screen.Screen.projections",
         lambda _screen, _day, projections, _alerts: shown.append(projections[0].time_ns),
     )
     heard = rehearse(session(tmp_path, [OPEN, quote(0, "1.00")]), start="15:50")
@@ -155,7 +155,7 @@ def test_nights_are_skipped_and_timestamps_pick_days(tmp_path, caplog):
     assert rehearse(folder, "1", "10:01", "10:02").verdicts == days
     heard = rehearse(folder, "1", "2018-06-15T14:01Z", "2018-06-15 10:01:30.5")
     assert heard.verdicts == [(0, DATE), (30_500_000_000, "2018-06-15")]
-    assert f"{DATE} is not rehearsed" in caplog.text
+    assert f"{DATE} is not played" in caplog.text
 
 
 def test_a_burst_is_batched_and_at_max_the_broker_sets_the_pace(tmp_path):

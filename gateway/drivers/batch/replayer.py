@@ -135,7 +135,7 @@ class Replayer:
 
 
 def _by_name(notice: str, inputs: Inputs) -> str:
-    """No stored byte depends on where a file lies."""
+    """Name a file without its folder, since no stored byte may depend on where a file lies."""
     for name, path in inputs.references.items():
         notice = notice.replace(str(path), name)
     return notice

@@ -61,7 +61,7 @@ def append(path: Path, events: Rows) -> None:
 
 
 def batches(path: Path, size: int) -> Iterator[tuple[Rows, int]]:
-    """As they were appended, each with the count of bytes read. `size` is what the writer saw."""
+    """Yield the batches in the first `size` bytes, each with the count of bytes read so far."""
     with path.open("rb") as file:
         while file.tell() < size:
             events, words = _read(file, 2, np.int64).tolist()

@@ -43,7 +43,7 @@ class Workers:
         return self._client.submit(call, key=f"{task.__name__}-{uuid4().hex}")
 
     def take(self, pending: Pending) -> Any:
-        """The task's result, which the cluster then forgets."""
+        """Wait for the task's result, and then let the cluster forget it."""
         try:
             while not _is_done(pending):
                 _await_a_worker(self._client)
@@ -92,7 +92,7 @@ def _checked(
 
 @contextmanager
 def connected(count: int | None, scheduler: str | None, scratch: Path) -> Iterator[Workers]:
-    """To the scheduler if there is one, else to `count` processes that end with the run."""
+    """Connect to the scheduler if there is one, or else start `count` local workers."""
     for name in ("distributed", "distributed.client"):  # they repeat what is raised, as tracebacks
         logging.getLogger(name).setLevel(logging.CRITICAL)
     # A batch system stops a job with SIGTERM, and the scratch files can be huge.

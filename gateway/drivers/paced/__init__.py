@@ -1,1 +1,1 @@
-"""Rehearsing a replayed day at a chosen speed, for the systems downstream."""
+"""Playing a replayed day again at a chosen speed, for the systems downstream."""

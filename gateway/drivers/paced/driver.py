@@ -1,4 +1,4 @@
-"""Rehearsing the days of a replay, once their results are stored."""
+"""Playing the days of a replay at a pace, once their results are stored."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
@@ -59,7 +59,7 @@ class PacedReplay:
             )
             for day in days:
                 if not self._play(playback, self._settled[day.date], out):
-                    log.warning(f"{day.date} is not rehearsed: --from and --to leave none of it")
+                    log.warning(f"{day.date} is not played: --from and --to leave none of it")
                 if self._publisher:
                     if playback.speed is None:  # or the verdicts would overtake the quotes
                         self._publisher.flush()
@@ -114,6 +114,6 @@ class PacedReplay:
 
 
 def _cure(name: str, known: set[str]) -> str:
-    """An exchange has thousands of classes, which no line can list."""
+    """Suggest only the nearest names, since an exchange has thousands of classes."""
     nearest = get_close_matches(name, sorted(known), _MOST_SUGGESTED, cutoff=0)
     return suggestion(name, nearest) if nearest else "leave the option out"

@@ -13,7 +13,7 @@ class EventQueue:
 
     @property
     def next_time(self) -> int:
-        """NEVER once the events have run out."""
+        """This is the time of the next event, or NEVER once they have run out."""
         while not len(self._events):
             events = next(self._batches, None)
             if events is None:

@@ -26,7 +26,7 @@ class Pacer:
         return ceil(wall_ns * self._speed)
 
     def market_time(self) -> int:
-        """Where the rehearsal should be by now."""
+        """Where the paced replay should be by now."""
         return self._start + int((self._clock.now_ns() - self._started) * self._speed)
 
     def wait_for(self, market_time: int) -> int:

@@ -1,4 +1,4 @@
-"""What to rehearse and how fast, as the command line says it."""
+"""What to play and how fast, as the command line says it."""
 
 import re
 from contextlib import suppress
@@ -39,7 +39,7 @@ class Plan:
 def plan_of(
     speed: str | None, start: str | None, end: str | None, classes: str | None
 ) -> Plan | None:
-    """None if nothing asks for a rehearsal."""
+    """Return None if no option asks for a paced replay."""
     if (speed, start, end, classes) == (None,) * 4:
         return None
     first, last = _moment("--from", start), _moment("--to", end)

@@ -1,4 +1,4 @@
-"""One day's rehearsal: the book up to the start at once, and from there at the pace."""
+"""One day at a pace. The book is built up to the start at once, and played from there."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ _MOST_HELD = 10 * MOST_IN_A_BATCH
 
 @dataclass(frozen=True, kw_only=True)
 class Playback:
-    """What the rehearsals of all days share."""
+    """What the paced replays of all days share."""
 
     queue: EventQueue
     speed: Fraction | None
@@ -45,7 +45,7 @@ class DayPlayer:
         self._now = self._shown = self._day.start
 
     def run(self, start: int, end: int) -> bool:
-        """False if the day was over before `start`."""
+        """Play the day. Return False if it was over before `start`."""
         self._play_to(start, self._quotes.clear)
         if self._is_over(start):
             return False
@@ -101,7 +101,7 @@ class DayPlayer:
         return self._queue.next_time >= self._day.end and self._live.is_over(now, more_events=False)
 
     def _batch_due(self, pacer: Pacer, batched: int) -> int:
-        """As soon as there can be a quote, but not too soon after the last batch."""
+        """A batch is due as soon as there can be a quote, but not too soon after the last."""
         if not self._quotes.classes:
             return NEVER
         gap = max(_BETWEEN_BATCHES, _FOR_EACH_CLASS * len(self._quotes.classes))
@@ -113,7 +113,7 @@ class DayPlayer:
         if late >= self._tolerated:
             self._tolerated = 4 * late
             log.warning(
-                f"the rehearsal is {late / SECOND:.1f} s behind its pace at "
+                f"the paced replay is {late / SECOND:.1f} s behind its pace at "
                 f"{clock_text(due - due % SECOND)}; nothing is skipped, and a lower --speed helps"
             )
 

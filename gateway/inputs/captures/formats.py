@@ -30,11 +30,11 @@ class Reader(ABC):
 
     @abstractmethod
     def feed(self, piece: Piece) -> Rows:
-        """The events that these bytes settle, as whole messages."""
+        """Take more bytes, and return the events of the messages that are now whole."""
 
     @abstractmethod
     def finish(self) -> Rows:
-        """The rest, once there are no more bytes."""
+        """Return the remaining events, once there are no more bytes."""
 
     @property
     @abstractmethod

@@ -52,7 +52,7 @@ class Reading:
         return notices
 
     def absorb(self, other: "Reading", path: Path) -> None:
-        """The reading of one capture, which another process may know by another path."""
+        """Add in what a worker found in one capture, which it may know by another path."""
         for digest in other.digests.values():
             self.digests[path] = digest
         self.messages |= other.messages

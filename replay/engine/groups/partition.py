@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from firmquote.codecs.events import EVENT, NONE, Kind, blank_events
-from firmquote.codecs.jit import Record, Rows, by_reference, inline, inner, joined, kernel
+from firmquote.codecs.jit import Record, Rows, by_reference, inline, inner, joined, kernel, selected
+from firmquote.codecs.table.columns import among
 from ...book.state import BookState
 
 _EVERY_GROUP, _NO_GROUP = -1, -2
@@ -15,7 +16,6 @@ _STATUS = (Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.RESUME)
 _DIRECTED = (Kind.DIRECTED, Kind.UNDIRECTED)
 _OF_A_SERIES = (Kind.QUOTE, Kind.FILL, Kind.ORDER, Kind.DISSEMINATED)
 _OF_WHAT_THEY_NAME = (*_STATUS, Kind.PURGE, Kind.DISCONNECT, Kind.UNDERLYING)
-_OF_THE_WHOLE_DAY = (*_STATUS, *_DIRECTED)
 MOST_BUFFERED, _LARGEST_BUFFER = 1 << 20, 1 << 15  # events: of all groups, and of one
 
 
@@ -45,14 +45,14 @@ class Partition:
         self._events = self._time = 0
 
     def owned(self, group: int) -> Rows:
-        """A mask by series number."""
+        """Return a mask, by series number, of the series in this group."""
         mask: Rows = self._routes.of_series == group
         return mask
 
     def split(self, events: Rows) -> Iterator[tuple[int, Rows]]:
-        """Each group whose hand fills, with those events, which are good until the next is taken.
+        """Yield each group whose buffer fills, with its events. They are good until the next yield.
 
-        All but the feed's have their place in the day as `sequence`.
+        Each event, unless it is from the feed, gets its place in the day as its `sequence`.
         """
         routes, done = self._routes, 0
         while done < len(events):
@@ -70,31 +70,21 @@ class Partition:
 
 
 def whole_day_events(events: Rows) -> Rows:
-    """Those that settle the facts of the whole day, and the directed state that it ends with."""
-    picked = np.empty(len(events), EVENT)
-    return _until(picked[: _pick_whole_day(events, picked)], int(events["time"][-1]))
+    """Pick the status and directed events, which the day's assumptions are checked against."""
+    picked = selected(events, among(events["kind"], *_STATUS, *_DIRECTED))
+    return _until(picked, int(events["time"][-1]))
 
 
 def _until(part: Rows, time: int) -> Rows:
-    """A heartbeat at the end runs the timetable as far as all the events would have."""
+    """A heartbeat at the end runs the schedule as far as all the events would have."""
     beat = blank_events(1)
     beat["kind"], beat["time"] = Kind.HEARTBEAT, time
     return joined([part, beat])
 
 
 @kernel
-def _pick_whole_day(events: Rows, picked: Rows) -> int:
-    count = 0
-    for at in range(len(events)):
-        if events[at].kind != Kind.QUOTE and events[at].kind in _OF_THE_WHOLE_DAY:
-            picked[count] = events[at]
-            count += 1
-    return count
-
-
-@kernel
 def _route(state: _Routes, events: Rows, at: int, first_place: int) -> int:
-    """Stops when a hand is full."""
+    """Copy events to their groups' buffers, and stop as soon as one buffer is full."""
     routes, full = by_reference(state), False
     while at < len(events) and not full:
         group = _group_of(routes, events[at])
@@ -128,7 +118,7 @@ def _give(routes: _Routes, group: int, event: Record, place: int) -> bool:
 
 
 def _balanced(sizes: Rows, groups: int) -> Rows:
-    """The largest class first, each to the group that has least."""
+    """Give each class, the largest first, to the group that has the fewest series so far."""
     groups_of, loads = np.zeros(len(sizes), np.int16), [(0, group) for group in range(groups)]
     for number in np.argsort(-sizes, kind="stable"):
         load, group = loads[0]
