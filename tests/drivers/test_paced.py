@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 import pytest
-from support.brokers import Subscriber, broker, free_port  # noqa: F401
+from support.brokers import Subscriber, free_port
 from support.writing import CALL, DATE, ns, write_table
 
 from firmquote.configs.errors import UsageError

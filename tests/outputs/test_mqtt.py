@@ -17,7 +17,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 from msgspec.structs import replace
-from support.brokers import KINDS, Broker, Subscriber, broker, free_port, until  # noqa: F401
+from support.brokers import KINDS, Broker, Subscriber, free_port, until
 
 from firmquote.configs.errors import UsageError
 from firmquote.gateway import replay
