@@ -13,6 +13,8 @@ def verify(out: Results, session: MovedSession = None, log_json: LogJson = False
     with progress_bar() as progress:
         checks = check_days(out, session, progress)
     for check in checks:
-        outcome = f"NOT VERIFIED: {'. Also, '.join(check.faults)}" if check.faults else "verified"
+        outcome = "; ".join(["inputs verified", *check.changes]) if check.changes else "verified"
+        if check.faults:
+            outcome = f"NOT VERIFIED: {'. Also, '.join(check.faults)}"
         print(f"{check.date}  {printable(outcome)}")
     return FAILED if any(check.faults for check in checks) else PASSED

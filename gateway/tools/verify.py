@@ -1,5 +1,6 @@
 """Checking stored days against their inputs and a fresh replay. Nothing is written."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,6 +21,7 @@ from firmquote.replay.engine.passes import Scope
 from firmquote.replay.verdicts import FORMAT
 from ..drivers.batch.replayer import Progress, Replayer
 from ..outputs.report.day_page import day_page
+from ..outputs.results.compare import compare
 from ..outputs.results.files import (
     MANIFEST,
     REPORT,
@@ -38,6 +40,7 @@ from ..outputs.results.store import is_stale
 class Check:
     date: date
     faults: list[str] = field(default_factory=list)
+    changes: list[str] = field(default_factory=list)  # doubt that the stored release did not see
 
 
 def verify(out: Path, session: Path | None = None, progress: Progress | None = None) -> list[Check]:
@@ -52,8 +55,7 @@ def verify(out: Path, session: Path | None = None, progress: Progress | None = N
         runs[msgspec.json.encode((manifest.inputs, manifest.settings))][manifest.date] = manifest
     origins = Origins(out, session)
     for days in runs.values():
-        for day, fault in _faults(out, days, origins, progress):
-            checks[day].faults.append(fault)
+        _replay(out, days, origins, progress, checks)
     for earlier, later in pairwise(manifests):
         if is_stale(later, earlier):
             cause = f"its directed state is stale, since {earlier.date} now ends in another"
@@ -62,7 +64,7 @@ def verify(out: Path, session: Path | None = None, progress: Progress | None = N
 
 
 def _dated_folders(out: Path) -> Iterator[date]:
-    """Even one that has lost its manifest."""
+    """Yields the date of every day's folder, even of one that has lost its manifest."""
     for folder in sorted(out.glob("????-??-??")):
         with suppress(ValueError):
             yield date.fromisoformat(folder.name)
@@ -89,42 +91,58 @@ def _is_of_a_later_release(manifest: Path) -> bool:
     return False
 
 
-def _faults(
-    out: Path, days: dict[date, Manifest], origins: Origins, progress: Progress | None
-) -> Iterator[tuple[date, str]]:
-    """One replay serves all of `days`, which share their inputs and settings."""
+def _replay(
+    out: Path,
+    days: dict[date, Manifest],
+    origins: Origins,
+    progress: Progress | None,
+    checks: dict[date, Check],
+) -> None:
+    """One replay checks all of `days`, which share their inputs and settings."""
     first = next(iter(days.values()))
     try:
         inputs = origins.inputs(first)
     except ChangedInput as error:
-        yield from ((day, str(error)) for day in days)
+        for day in days:
+            checks[day].faults.append(str(error))
         return
-    fingerprints, unseen = Fingerprints(inputs), set(days)
+    fingerprints, unseen = Fingerprints(inputs), dict(days)
     scope = Scope(stored_directed=lambda _after, day: days[day].directed_before, dates=set(days))
     for result in Replayer(inputs, stored_settings(first), progress).results(scope):
-        manifest = days[result.day.date]
-        unseen.remove(manifest.date)
-        names, release = list(_differing(out, manifest, result)), ""
-        if manifest.version != version("firmquote"):  # whose pages may look different
-            release = f" (stored by release {manifest.version})"
-        elif not names:
-            folder = out / str(manifest.date)
-            names = list(_unlike(folder, {REPORT: day_page(folder)}))
-        if names:
-            yield manifest.date, f"a fresh replay differs in {', '.join(names)}{release}"
+        _compare(out, unseen.pop(result.day.date), result, checks[result.day.date])
         del result  # or two days would be in memory at once
     fingerprints.check_unchanged()
-    yield from ((day, "a fresh replay gives no result for this date") for day in unseen)
+    for day, manifest in unseen.items():
+        if _is_earlier(manifest.version):
+            checks[day].changes.append("now inconclusive: this date no longer gets a result")
+        else:
+            checks[day].faults.append("a fresh replay gives no result for this date")
 
 
-def _differing(out: Path, manifest: Manifest, result: DayResult) -> Iterator[str]:
-    day = result.day
+def _is_earlier(release: str) -> bool:
+    stored, own = (re.findall(r"[0-9]{1,9}", text)[:3] for text in (release, version("firmquote")))
+    return bool(stored) and list(map(int, stored)) < list(map(int, own))
+
+
+def _compare(out: Path, stored: Manifest, result: DayResult, check: Check) -> None:
+    day, folder = result.day, out / str(stored.date)
     with suppress(InputError):
         # A day's own notices come first. The rest tell of its run, such as a file that was skipped.
-        stored = read_day(out, day.date).notices
-        day = replace(day, notices=(*day.notices, *stored[len(day.notices) :]))
-    manifest = replace(manifest, assumptions=day.assumptions, directed_after=dict(result.directed))
-    return _unlike(out / str(day.date), verdict_files(day, manifest) | table_files(result))
+        notices = read_day(out, day.date).notices
+        day = replace(day, notices=(*day.notices, *notices[len(day.notices) :]))
+    manifest = replace(stored, assumptions=day.assumptions, directed_after=dict(result.directed))
+    files = verdict_files(day, manifest) | table_files(result)
+    if _is_earlier(stored.version):
+        names, check.changes = compare(folder, files)
+        names += [MANIFEST] if manifest.directed_after != stored.directed_after else []
+    else:
+        names = list(_unlike(folder, files))
+    is_own = stored.version == version("firmquote")  # another release's pages may look different
+    if is_own and not names:
+        names = list(_unlike(folder, {REPORT: day_page(folder)}))
+    if names:
+        release = "" if is_own else f" (stored by release {stored.version})"
+        check.faults.append(f"a fresh replay differs in {', '.join(names)}{release}")
 
 
 def _unlike(folder: Path, files: dict[str, bytes]) -> Iterator[str]:

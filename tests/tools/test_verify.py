@@ -112,6 +112,6 @@ def test_a_stale_directed_state_is_named(out, tmp_path):
 
 
 def test_days_that_share_inputs_share_a_replay(out, monkeypatch):
-    made, real = [], verifying.Replay
-    monkeypatch.setattr(verifying, "Replay", lambda *given: made.append(given) or real(*given))
+    made, real = [], verifying.Replayer
+    monkeypatch.setattr(verifying, "Replayer", lambda *given: made.append(given) or real(*given))
     assert (faults(out), len(made)) == (["", ""], 1)

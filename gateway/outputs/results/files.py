@@ -21,7 +21,7 @@ from .manifest import Manifest
 
 VERDICTS, MANIFEST, FINDINGS = "verdicts.json", "manifest.json", "findings.csv"
 LEDGER, INELIGIBLE, DISSEMINATION = "ledger.parquet", "ineligible.parquet", "dissemination.csv"
-INTRADAY, REPORT = "intraday.parquet", "report.html"
+INTRADAY, REPORT, VERDICTS_CSV = "intraday.parquet", "report.html", "verdicts.csv"
 _ROW_GROUP = 1 << 17
 
 Stored = TypeVar("Stored", Day, Manifest)
@@ -65,7 +65,7 @@ def verdict_files(day: Day, manifest: Manifest) -> dict[str, bytes]:
         if field.required or any(field.name in row for row in rows)
     }
     verdicts = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String))
-    return {VERDICTS: as_json(day), "verdicts.csv": _csv(verdicts), MANIFEST: as_json(manifest)}
+    return {VERDICTS: as_json(day), VERDICTS_CSV: _csv(verdicts), MANIFEST: as_json(manifest)}
 
 
 def _cell(value: object) -> str | None:
