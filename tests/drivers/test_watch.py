@@ -1,5 +1,6 @@
 """Following captures as they grow. The tests wait for outcomes, and time nothing."""
 
+import gzip
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from support.writing import CALL, DATE, OTHER_SERIES, PUT, Log, block, ns, short
 
 from firmquote.gateway import replay
 from firmquote.gateway.drivers.watch.loop import _caught_up
+from firmquote.gateway.drivers.watch.tail import Folder
 from firmquote.gateway.drivers.watch.tracker import Watched
 from firmquote.replay.duty.alerts import Alerts
 from firmquote.replay.duty.projection import Projection
@@ -94,6 +96,56 @@ def test_half_written_messages_rotation_and_new_files(session, rotation):
     running = look(tracker, 1200)["MM"]
     assert (running.quoted_seconds, running.state, tracker.stale) == (2400, "on_track", False)
     assert look(tracking(session), 1200)["MM"] == running, "a restart catches up"
+
+
+def test_a_file_with_new_content_on_an_old_inode_is_sorted_afresh(tmp_path):
+    """A rewrite and a rename give a new file on a reused inode, on any file system."""
+    log, folder = Growing(tmp_path / "log").quote(OPEN).flush().path, Folder(tmp_path)
+    text, feed = log.read_bytes(), write_pcap(tmp_path / "feed", []).read_bytes()
+    (tmp_path / "feed").unlink()
+    for name, content, growing, finished in (
+        ("log", text, ["fix"], []),
+        ("log.gz", gzip.compress(text, compresslevel=0), [], ["fix"]),
+        ("feed", feed, ["pcap"], []),
+        ("log", text, ["fix"], []),
+        ("table", b"time,kind\n", [], ["csv"]),
+    ):
+        log = log.rename(tmp_path / name)
+        log.write_bytes(content)
+        folder.scan()
+        assert [capture.format for capture in folder.growing.values()] == growing
+        assert [capture.format for capture in folder.finished] == finished
+
+
+def test_one_log_is_followed_through_a_rename_but_its_inode_is_not(tmp_path):
+    log, folder = Growing(tmp_path / "log").quote(OPEN).flush().path, Folder(tmp_path / "log")
+    folder.scan()
+    moved = log.rename(tmp_path / "moved")
+    folder.scan()
+    assert folder.paths() == [moved]
+    moved.write_bytes(b"".join(Growing(moved, "OTHER").quote(OPEN).messages))
+    folder.scan()
+    assert (folder.paths(), folder.growing) == ([], {})
+
+
+@pytest.mark.parametrize("rewrite", ["same size", "longer", "was a feed", "compressed"])
+def test_an_open_file_that_is_rewritten_is_read_as_what_it_now_is(session, rewrite):
+    Growing(session / "quiet", "QUIET").quote(OPEN).flush()
+    log = Growing(session / "log").quote(OPEN).sent(0, "35=Z|298=4")
+    text = b"#" * 600 + b"\n" + b"".join(log.messages)  # every version starts alike
+    before = text[: -len(log.messages[-1])].ljust(len(text) - (rewrite == "longer"), b"\n")
+    log.path.write_bytes(before)
+    if rewrite == "was a feed":
+        write_pcap(log.path, [block(OPEN, 1, short_quote(1, 1, 2, 1))])
+    tracker = tracking(session)
+    (tail,) = (tail for tail in tracker._tails.values() if tail.name == "log")
+    log.path.rename(session / "renamed")
+    compressed = rewrite == "compressed"
+    (session / "renamed").write_bytes(gzip.compress(text, compresslevel=0) if compressed else text)
+    assert tail.has_grown
+    times = [time for events in tail.new_events() for time in events["time"]]
+    assert (times == []) if compressed else (times[-1] == ns(0) and ns(OPEN) in times)
+    assert not tail.has_grown
 
 
 def test_what_comes_too_late_makes_the_tracker_stale(session):

@@ -3,7 +3,10 @@
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from io import RawIOBase
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +16,32 @@ from firmquote.codecs.registry import Decoding
 from firmquote.configs.errors import InputError
 from ...inputs.captures.decompress import compression_of, open_stored
 from ...inputs.captures.discover import Archive, Capture, capture_format, is_reference, named_files
-from ...inputs.captures.formats import READERS
+from ...inputs.captures.formats import READERS, Reader
 
 _PIECE_BYTES = 1 << 20
-_HEAD_BYTES = 512
+_SAMPLE_BYTES = 512
 
-Identity = tuple[int, int]  # device and inode, which a rename keeps
-Stamps = dict[Path, tuple[int, int]]
+Identity = tuple[int, int]  # device and inode, which a rename keeps and a new file may reuse
+Stamps = dict[Path, tuple[int, ...]]
+
+
+class _Sample(NamedTuple):
+    """A file's size and its first and last bytes, which tell a rewritten file from a grown one."""
+
+    size: int = 0
+    ends: bytes = b""
+
+    @classmethod
+    def of(cls, file: RawIOBase, size: int | None = None) -> "_Sample":
+        size = os.fstat(file.fileno()).st_size if size is None else size
+        count, ends = min(size, _SAMPLE_BYTES), b""
+        for start in (0, size - count):
+            file.seek(start)
+            ends += file.read(count) or b""
+        return cls(size, ends)
+
+    def is_start_of(self, file: RawIOBase) -> bool:
+        return self.size > 0 and self == self.of(file, self.size)
 
 
 class Tail:
@@ -28,29 +50,31 @@ class Tail:
     def __init__(self, capture: Capture, decoding: Decoding) -> None:
         self._file = open_stored(capture.path).detach()
         self._capture, self._decoding, self.name = capture, decoding, capture.name
-        self._start()
+        self._seen, self._position = _Sample(), 0
+        self._reader: Reader | None = None
 
-    def _start(self) -> None:
-        self._reader = READERS[self._capture.format](self._capture, self._decoding)
-        self._head = self._read_head()
-        self._position = 0
-
-    def _read_head(self) -> bytes:
-        self._file.seek(0)
-        return self._file.read(_HEAD_BYTES) or b""
+    def _new_reader(self) -> Reader | None:
+        """Returns None if the file, under whatever name it has now, is not a growing capture."""
+        own, path = _identity(os.fstat(self._file.fileno())), self._capture.path
+        with suppress(OSError):
+            for other in (path, *path.parent.iterdir()):
+                is_own = other.exists() and _identity(other.stat()) == own
+                if is_own and (format := _format_of(other)) in READERS:
+                    return READERS[format](replace(self._capture, format=format), self._decoding)
+        return None
 
     @property
     def has_grown(self) -> bool:
-        return os.fstat(self._file.fileno()).st_size != self._position
+        return _Sample.of(self._file) != self._seen
 
     def new_events(self) -> Iterator[Rows]:
         """Half a message waits for the rest. Damage is left to the replay at the close."""
-        size, head = os.fstat(self._file.fileno()).st_size, self._read_head()
-        if size < self._position or not head.startswith(self._head):  # emptied by a rotation
-            self._start()
-        self._head = head
+        before, self._seen = self._seen, _Sample.of(self._file)
+        if not (self._reader and before.is_start_of(self._file)):
+            self._reader, self._position = self._new_reader(), 0
         self._file.seek(self._position)
-        while piece := self._file.read(min(_PIECE_BYTES, max(size - self._position, 0))):
+        size = self._seen.size
+        while self._reader and (piece := self._file.read(min(_PIECE_BYTES, size - self._position))):
             self._position += len(piece)
             events = self._reader.feed(piece)
             yield events if events["time"].all() else selected(events, events["time"] != 0)
@@ -60,7 +84,7 @@ class Tail:
 
 
 class Finished:
-    """A table or a compressed capture, let out no faster than the growing captures go."""
+    """A table or a compressed capture. Its events are released in step with the growing files."""
 
     def __init__(self, batches: Iterator[Rows]) -> None:
         self._batches = batches
@@ -84,20 +108,21 @@ class Folder:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._formats: dict[Identity, tuple[int, str | None]] = {}  # with the size then
+        self._formats: dict[Identity, tuple[_Sample, str | None]] = {}
         self.references: dict[str, Path] = {}
         self.growing: dict[Identity, Capture] = {}
         self.finished: list[Capture] = []
         self.stamps: Stamps = {}  # of the references and the finished captures
 
     def scan(self) -> None:
+        followed = self.growing
         self.references, self.growing, self.finished, self.stamps = {}, {}, [], {}
         for name, path in self._files():
-            with suppress(FileNotFoundError):  # rotated away just now
-                self._sort(name, path, path.stat())
+            with suppress(FileNotFoundError, PermissionError):  # as when it has just been rotated
+                self._sort(name, path, followed)
 
     def paths(self) -> list[Path]:
-        """What a replay of everything so far must be given."""
+        """Returns the paths that a replay needs to read everything written so far."""
         return [self._path] if self._path.is_dir() else [path for _, path in self._files()]
 
     def _files(self) -> list[tuple[str, Path]]:
@@ -105,27 +130,36 @@ class Folder:
             return named_files([self._path], set())
         # One log may be rotated to another name beside it, such as x.log.1.
         beside = sorted(path for path in self._path.parent.iterdir() if path.is_file())
-        own = [
-            path
-            for path in beside
-            if path.name.startswith(self._path.name) or _identity(path.stat()) in self._formats
-        ]
+        own = (one for one in beside if one.name.startswith(self._path.name) or self._is_known(one))
         return [(path.name, path) for path in own]
 
-    def _sort(self, name: str, path: Path, status: os.stat_result) -> None:
-        stamp = status.st_size, status.st_mtime_ns
+    def _is_known(self, path: Path) -> bool:
+        with suppress(OSError, KeyError):
+            before, _ = self._formats[_identity(path.stat())]
+            with path.open("rb", buffering=0) as file:
+                return before.is_start_of(file)
+        return False
+
+    def _sort(self, name: str, path: Path, followed: dict[Identity, Capture]) -> None:
+        status = path.stat()
+        identity = _identity(status)
+        stamp = *identity, status.st_size, status.st_mtime_ns, status.st_ctime_ns
         if is_reference(path, [self._path]):
             self.references[path.name.lower()], self.stamps[path] = path, stamp
             return
-        size, format = self._formats.get(_identity(status), (-1, None))
-        if format is None and size != status.st_size:
-            format = _format_of(path)
-            self._formats[_identity(status)] = status.st_size, format
+        before, format = self._formats.get(identity, (_Sample(), None))
+        with path.open("rb", buffering=0) as file:
+            sample = _Sample.of(file)
+            if sample != before and not (format and before.is_start_of(file)):
+                format = _format_of(path)
+        self._formats[identity] = sample, format
         if format in READERS:
-            self.growing[_identity(status)] = Capture(name, path, format)
+            self.growing[identity] = Capture(name, path, format)
         elif format:
             self.finished.append(Capture(name, path, format.removesuffix(" compressed")))
             self.stamps[path] = stamp
+        elif identity in followed:  # a rotation has emptied it, and messages may follow
+            self.growing[identity] = Capture(name, path, followed[identity].format)
 
 
 def _identity(status: os.stat_result) -> Identity:
