@@ -84,7 +84,9 @@ def test_a_capture_cut_inside_a_packet_says_so(tmp_path):
 
 
 def test_public_packet_captures_give_their_recorded_packets(shared_data):
-    for expected in sorted(shared_data.glob("pcap/*.expected.jsonl")):
+    records = sorted(shared_data.glob("pcap/*.expected.jsonl"))
+    assert len(records) == 18
+    for expected in records:
         raw = expected.with_name(expected.name.removesuffix(".expected.jsonl")).read_bytes()
         reader = PacketReader()
         pieces = [reader.read(raw[at : at + 101]) for at in range(0, len(raw), 101)]

@@ -97,7 +97,9 @@ def test_public_fix_files_give_their_recorded_counts(shared_data):
 
 
 def test_public_packet_captures_are_named_for_what_they_are(shared_data):
-    for record in sorted(shared_data.glob("pcap/*.expected.jsonl")):
+    records = sorted(shared_data.glob("pcap/*.expected.jsonl"))
+    assert len(records) == 18
+    for record in records:
         path = record.with_suffix("").with_suffix("")
         found = inspected(path)
         assert found.packets == len(record.read_text().splitlines())
