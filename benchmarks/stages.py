@@ -20,7 +20,7 @@ _FUNCTIONS = {
     START: ["numba.core.dispatcher:Dispatcher.compile"],  # which loads a kernel from the cache
     "Read, hash": [
         f"{_CAPTURES}.read:pieces_of",
-        f"{_CAPTURES}.decompress:_Hashed.readinto",
+        f"{_CAPTURES}.decompress:_hashed",
         "firmquote.gateway.outputs.results.manifest:sha256",
     ],
     "Decompress": [f"{_CAPTURES}.decompress:_decompressed"],

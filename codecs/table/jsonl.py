@@ -27,7 +27,9 @@ def json_cells(lines: pl.DataFrame, origin: str, columns: Collection[str]) -> Ce
     try:
         values = exact.str.json_decode(shape).struct.unnest()
     except pl.exceptions.PolarsError as error:
-        _locate(lines, origin, columns, str(error).splitlines()[0])
+        _keys_line_by_line(lines, origin, columns)  # which names the line, if it can
+        place, cause = f"lines {lines[LINE][0]} to {lines[LINE][-1]}", str(error).splitlines()[0]
+        raise InputError(f"{origin}: {place}: not valid JSON ({shown(cause)}); {_CURE}") from None
     merged = [
         pl.coalesce(values[key] for key in known if keys[key] == column).alias(column)
         for column in columns
@@ -91,9 +93,3 @@ def _keys_line_by_line(
         except ValueError as error:
             raise InputError(f"{origin}: line {line}: {shown(text)} {error}") from None
     return keys
-
-
-def _locate(lines: pl.DataFrame, origin: str, columns: Collection[str], cause: str) -> NoReturn:
-    _keys_line_by_line(lines, origin, columns)
-    place = f"lines {lines[LINE][0]} to {lines[LINE][-1]}"
-    raise InputError(f"{origin}: {place}: not valid JSON ({shown(cause)}); {_CURE}")

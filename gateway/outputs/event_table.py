@@ -14,7 +14,7 @@ from firmquote.codecs.events import EVENT
 from firmquote.codecs.jit import Rows
 from firmquote.codecs.jit.backlog import Backlog
 from firmquote.codecs.table.encode import CSV_HEADER, csv_rows, event_frame, json_rows, typed_rows
-from firmquote.configs.errors import UsageError, suggestion
+from firmquote.configs.errors import UsageError
 
 BATCH_ROWS = 100_000
 _FORMATS = {
@@ -39,9 +39,6 @@ class EventWriter:
     def __init__(
         self, target: Path | BinaryIO, format: str, catalog: Catalog, sources: Sequence[str]
     ) -> None:
-        if format not in _FORMATS.values():
-            cure = suggestion(format, set(_FORMATS.values()))
-            raise UsageError(f"{format!r} is not a table format; {cure}")
         self._target = target
         self._format = format
         self._catalog = catalog

@@ -5,7 +5,7 @@ import io
 import lzma
 import re
 import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 from weakref import WeakValueDictionary
@@ -14,7 +14,6 @@ from firmquote.codecs.pieces import Piece, blank_piece
 from firmquote.configs.errors import InputError
 
 _MAGIC_BYTES = 10
-_BUFFER_BYTES = 64 << 10
 _COMPRESSIONS = {
     "gzip": rb"\x1f\x8b\x08",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",  # a frame, or a skippable one
@@ -63,56 +62,43 @@ def stored_bytes_read(path: Path, content_bytes: int) -> int:
     return content.stored_bytes if content else min(content_bytes, path.stat().st_size)
 
 
-class _Hashed(io.RawIOBase):
-    def __init__(self, stored: io.BufferedReader, digest: Any) -> None:
-        self._stored, self._digest = stored, digest
-
-    def readable(self) -> bool:
-        return True
-
-    def tell(self) -> int:
-        return self._stored.tell()
-
-    def readinto(self, buffer: Any) -> int:
-        count = self._stored.readinto(buffer) or 0
-        self._digest.update(memoryview(buffer)[:count])
-        return count
-
-
 def pieces_of(
     path: Path, size: int, digest: Any = None, most: int | None = None
 ) -> Generator[tuple[Piece, int], None, None]:
-    """The content, each piece with the count of stored bytes read. CutOff follows the last.
+    """Yields the content in pieces, each with the count of stored bytes read so far.
 
     `digest` is a hash to be given the stored bytes. `most` is where an uncompressed file is to end.
+    If a compressed file stops early, CutOff is raised after the last piece.
     """
-    with open_stored(path) as file:
-        stored = io.BufferedReader(_Hashed(file, digest), _BUFFER_BYTES) if digest else file
+    with open_stored(path) as stored:
         compression = compression_of(stored.peek(_MAGIC_BYTES))
         if compression is None:
             while True:
                 piece = blank_piece(size if most is None else min(size, most - stored.tell()))
-                if not (count := stored.readinto(piece)):
+                if not (piece := piece[: stored.readinto(piece)]):
                     return
-                yield piece[:count], stored.tell()
-        piece, filled = blank_piece(size), 0
-        try:
-            for content in _decompressed(stored, path, compression):
-                part = memoryview(content)
-                while len(part) >= (room := size - filled):
-                    piece[filled:], part = part[:room], part[room:]
-                    yield piece, stored.tell()
-                    piece, filled = blank_piece(size), 0
-                piece[filled : filled + len(part)], filled = part, filled + len(part)
-        except CutOff:
+                yield _hashed(piece, digest), stored.tell()
+        content, filled = _Content(stored, path, compression, digest), size
+        while filled == size:
+            piece, filled = blank_piece(size), 0
+            try:
+                while filled < size and (count := content.readinto(piece[filled:])):
+                    filled += count
+            except CutOff:
+                yield piece[:filled], stored.tell()
+                raise
             yield piece[:filled], stored.tell()
-            raise
-        yield piece[:filled], stored.tell()
+
+
+def _hashed(data: Piece, digest: Any) -> Piece:
+    if digest:
+        digest.update(data)
+    return data
 
 
 class _Content(io.RawIOBase):
-    def __init__(self, stored: BinaryIO, path: Path, compression: str) -> None:
-        self._stored, self._parts = stored, _decompressed(stored, path, compression)
+    def __init__(self, stored: BinaryIO, path: Path, compression: str, digest: Any = None) -> None:
+        self._stored, self._parts = stored, _decompressed(stored, path, compression, digest)
         self._part = memoryview(b"")
         self.stored_bytes = 0
 
@@ -133,12 +119,12 @@ class _Content(io.RawIOBase):
 _being_read: WeakValueDictionary[Path, _Content] = WeakValueDictionary()
 
 
-def _decompressed(stored: BinaryIO, path: Path, compression: str) -> Iterator[bytes]:
-    """The libraries' file classes take a cut frame or a corrupt later member for the end."""
-    member, errors = None, _errors(compression)
-    while data := stored.read(_STEP_INPUT[compression]):
+def _decompressed(stored: BinaryIO, path: Path, compression: str, digest: Any) -> Iterator[bytes]:
+    """The libraries' file classes are not used, as they take a cut or corrupt part for the end."""
+    member, (new_member, errors) = None, _library(compression)
+    while data := bytes(_hashed(stored.read(_STEP_INPUT[compression]), digest)):
         while data := data if member else data.lstrip(b"\0"):  # zeros may pad a member
-            member = member or _decompressor(compression)
+            member = member or new_member()
             try:
                 yield from _step(member, data)
             except errors:
@@ -165,19 +151,14 @@ def _step(member: Any, data: bytes) -> Iterator[bytes]:
         yield part
 
 
-def _decompressor(compression: str) -> Any:
+def _library(compression: str) -> tuple[Callable[[], Any], type[Exception]]:
+    """Returns what makes a decompressor, and the error that one raises on corrupt data."""
     if compression == "zstd":
-        import zstandard
+        from zstandard import ZstdDecompressor, ZstdError
 
-        return zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj()
+        return ZstdDecompressor(max_window_size=1 << 31).decompressobj, ZstdError
     if compression == "gzip":
-        return zlib.decompressobj(16 + zlib.MAX_WBITS)
-    return bz2.BZ2Decompressor() if compression == "bzip2" else lzma.LZMADecompressor()
-
-
-def _errors(compression: str) -> type[Exception]:
-    if compression == "zstd":
-        import zstandard
-
-        return zstandard.ZstdError
-    return {"gzip": zlib.error, "bzip2": OSError, "xz": lzma.LZMAError}[compression]
+        return lambda: zlib.decompressobj(16 + zlib.MAX_WBITS), zlib.error
+    if compression == "bzip2":
+        return bz2.BZ2Decompressor, OSError
+    return lzma.LZMADecompressor, lzma.LZMAError

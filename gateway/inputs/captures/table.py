@@ -21,7 +21,7 @@ from firmquote.codecs.table.jsonl import json_cells
 from firmquote.configs.errors import InputError
 from ..sheets.lines import head_lines, read_lines
 from ..sheets.sheet import Header, Sheet, find_header, missing_columns
-from ..sheets.source import is_workbook, text_source, workbook_has, workbook_source
+from ..sheets.source import is_workbook, open_source, workbook_has
 from .decompress import open_capture
 from .sniff import content_of
 
@@ -91,36 +91,22 @@ def preview_table(path: Path, format: str) -> Preview:
 
 
 def _batches(path: Path, format: str, columns: Collection[str]) -> Batches:
-    read = {
-        "csv": _csv_batches,
-        "jsonl": _json_batches,
-        "parquet": _parquet_batches,
-        "xlsx": _workbook_batches,
-    }[format]
+    read = {"jsonl": _json_batches, "parquet": _parquet_batches}.get(format, _sheet_batches)
     return ((cells, consumed) for cells, consumed in read(path, columns) if len(cells))
 
 
-def _csv_batches(path: Path, columns: Collection[str]) -> Batches:
-    with open_capture(path) as stream:
-        _, header, batches, _ = text_source(stream, str(path), KEY_COLUMNS)
+def _sheet_batches(path: Path, columns: Collection[str]) -> Batches:
+    with open_source(path, KEY_COLUMNS, columns) as (origin, header, batches, other_sheets):
+        if other_sheets:  # it may hold the rows that did not fit in the first
+            cause = f"sheet {shown(other_sheets[0])} is not part of the event table"
+            raise InputError(f"{path}: {cause}; keep one sheet in each workbook of events")
         _refuse_events_above(header, path)
-        sheet = Sheet(str(path), header, columns)
+        sheet = Sheet(origin, header, columns)
         for lines in batches:
-            _refuse_cut_row(header, path, *lines.frame.select(LINE, "text").row(-1))
+            for line, text in lines.frame.select(LINE, "text").tail(1).iter_rows():
+                _refuse_cut_row(header, path, line, text)
             yield sheet.cells(lines.frame), lines.consumed
         sheet.finish()
-
-
-def _workbook_batches(path: Path, columns: Collection[str]) -> Batches:
-    with open_capture(path) as stream:
-        source = workbook_source(stream, str(path), KEY_COLUMNS, columns)
-    if source.other_sheets:  # it may hold the rows that did not fit in the first
-        cause = f"sheet {shown(source.other_sheets[0])} is not part of the event table"
-        raise InputError(f"{path}: {cause}; keep one sheet in each workbook of events")
-    _refuse_events_above(source.header, path)
-    sheet = Sheet(source.origin, source.header, columns)
-    for lines in source.lines:
-        yield sheet.cells(lines.frame), lines.consumed
 
 
 def _refuse_events_above(header: Header, path: Path) -> None:

@@ -11,10 +11,8 @@ import polars as pl
 from firmquote.codecs.symbols import expiry_of, padded_osi
 from firmquote.codecs.table.cells import LINE, Cells, nearest_column, shown
 from firmquote.codecs.table.decode import NOT_OSI
-from ..captures.decompress import open_capture
-from ..sheets.lines import HEAD_BYTES
 from ..sheets.sheet import Header, Sheet
-from ..sheets.source import is_workbook, text_source, workbook_source
+from ..sheets.source import open_source
 
 Key = TypeVar("Key", bound=Hashable)
 Value = TypeVar("Value")
@@ -36,14 +34,7 @@ def read_cells(
     path: Path, required: Sequence[str], optional: Sequence[str], notices: list[str]
 ) -> Cells:
     columns = [*required, *optional]
-    with open_capture(path) as stream:
-        head = stream.read(HEAD_BYTES)
-    with open_capture(path) as stream:
-        source = (
-            workbook_source(stream, str(path), required, columns)
-            if is_workbook(head)
-            else text_source(stream, str(path), required)
-        )
+    with open_source(path, required, columns) as source:
         sheet = Sheet(source.origin, source.header, columns)
         parts, legacy = [], False
         for lines in source.lines:

@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Collection, Iterator
-from itertools import chain
+from contextlib import contextmanager
+from itertools import chain, islice
+from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from firmquote.codecs.table.cells import shown
 from firmquote.configs.errors import InputError
+from ..captures.decompress import open_capture
 from .lines import HEAD_BYTES, Lines, read_lines
 from .sheet import HEADER_WITHIN, Header, header_of
 
@@ -24,13 +27,21 @@ def is_workbook(head: bytes) -> bool:
     return head.startswith(b"PK\x03\x04") and bool(_WORKBOOK_PART.search(head[:HEAD_BYTES]))
 
 
-def text_source(stream: BinaryIO, origin: str, required: Collection[str]) -> Source:
-    batches = read_lines(stream, origin)
-    first = next(batches, None)
-    top = first.frame["text"].head(HEADER_WITHIN).to_list() if first else []
-    return Source(
-        origin, header_of(top, origin, required), chain([first] if first else [], batches)
-    )
+@contextmanager
+def open_source(
+    path: Path, required: Collection[str], columns: Collection[str]
+) -> Iterator[Source]:
+    """Opens the file as a workbook or as text, whichever its content is."""
+    with open_capture(path) as stream:
+        head = stream.read(HEAD_BYTES)
+    with open_capture(path) as stream:
+        if is_workbook(head):
+            yield _workbook_source(stream, str(path), required, columns)
+        else:
+            batches = read_lines(stream, str(path))
+            first = list(islice(batches, 1))
+            top = first[0].frame["text"].head(HEADER_WITHIN).to_list() if first else []
+            yield Source(str(path), header_of(top, str(path), required), chain(first, batches))
 
 
 def workbook_has(stream: BinaryIO, origin: str, required: Collection[str]) -> bool:
@@ -39,7 +50,7 @@ def workbook_has(stream: BinaryIO, origin: str, required: Collection[str]) -> bo
     return bool(Workbook(stream.read(), origin).sheets_with(required))
 
 
-def workbook_source(
+def _workbook_source(
     stream: BinaryIO, origin: str, required: Collection[str], columns: Collection[str]
 ) -> Source:
     from .workbook import Workbook
