@@ -5,46 +5,23 @@ import os
 import sys
 import traceback
 from contextlib import suppress
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from firmquote.configs.errors import FirmquoteError, file_error
 from .allocator import keep_freed_memory
-from .commands import (
-    certify,
-    decode,
-    demo,
-    explain,
-    inspect,
-    month,
-    publish,
-    replay,
-    simulate,
-    verify,
-    watch,
-)
 from .commands.options import COULD_NOT_RUN, PASSED, LogJson
 
+_COMMANDS = "replay demo decode inspect explain month verify publish simulate watch certify"
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000  # imports and the compiler make many, and free few
 _THREAD_TURN_SECONDS = 0.0005  # the longest that a stage waits to get back to its kernel
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (
-    replay.replay,
-    demo.demo,
-    decode.decode,
-    inspect.inspect,
-    explain.explain,
-    month.month,
-    verify.verify,
-    publish.publish,
-    simulate.simulate,
-    watch.watch,
-    certify.certify,
-):
-    app.command()(command)
+for name in _COMMANDS.split():  # each is the function of that name in the module of that name
+    app.command()(getattr(import_module(f".commands.{name}", __package__), name))
 
 
 @app.callback(invoke_without_command=True)

@@ -1,9 +1,10 @@
-"""Running one stage ahead of the next. The kernels release the GIL, so both really run."""
+"""Work in other threads. The kernels release the GIL, so two stages really run at once."""
 
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import nullcontext
+from threading import Thread
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -27,3 +28,18 @@ def ahead(
             wait([future for future in coming if not future.cancel()])
             if isinstance(items, Generator):
                 items.close()
+
+
+def in_daemon_thread(call: Callable[[], Item]) -> Future[Item]:
+    """Unlike an executor's thread, this one does not keep the process from exiting."""
+    future: Future[Item] = Future()
+    future.set_running_or_notify_cancel()
+
+    def work() -> None:
+        try:
+            future.set_result(call())
+        except Exception as error:
+            future.set_exception(error)
+
+    Thread(target=work, daemon=True).start()
+    return future

@@ -147,10 +147,10 @@ def whole_number(value: bytes | None) -> int | None:
     return int(value) if value and value.isdigit() and len(value) <= 18 else None
 
 
-def write_time(time_ns: int) -> str:
-    """To the millisecond, which is all that FIX 4.2 and 4.4 allow."""
+def write_time(time_ns: int, decimals: int = 3, form: str = "%Y%m%d-%H:%M:%S") -> str:
+    """By default this writes milliseconds, which is all that FIX 4.2 and 4.4 allow."""
     seconds, rest = divmod(time_ns, SECOND)
-    return f"{datetime.fromtimestamp(seconds, UTC):%Y%m%d-%H:%M:%S}.{rest // 10**6:03d}"
+    return f"{datetime.fromtimestamp(seconds, UTC):{form}}.{f'{rest:09}'[:decimals]}"
 
 
 def read_time(value: bytes | None) -> int | None:

@@ -81,26 +81,23 @@ def certify(
     if demo:
         _refuse("--demo", live)
         listening = Listening(port=0, comp_id=comp_id or "PHLX", member=member or "DEMO")
-        with connected(mqtt, mqtt_prefix) as publisher:
-            return _listen(
-                listening, chosen, _demo_folder(out), publisher, forever=False, demo=True
-            )
-    if not (comp_id and member and out):
+    elif comp_id and member and out:
+        host, port = _address(listen or str(_PORT))
+        listening = Listening(
+            host=host,
+            port=port,
+            comp_id=comp_id,
+            member=member,
+            reset_on_logon=reset_on_logon,
+            password=read_password(password_file),
+            tls_cert=tls_cert,
+            tls_key=tls_key,
+            allow_open_access=allow_open_access,
+        )
+    else:
         raise UsageError("certify: --comp-id, --member and --out are all needed; or try --demo")
-    host, port = _address(listen or str(_PORT))
-    listening = Listening(
-        host=host,
-        port=port,
-        comp_id=comp_id,
-        member=member,
-        reset_on_logon=reset_on_logon,
-        password=read_password(password_file),
-        tls_cert=tls_cert,
-        tls_key=tls_key,
-        allow_open_access=allow_open_access,
-    )
     with connected(mqtt, mqtt_prefix) as publisher:
-        return _listen(listening, chosen, out, publisher, forever=forever, demo=False)
+        return _listen(listening, chosen, out, publisher, forever=forever, demo=demo)
 
 
 def _refuse(mode: str, options: Mapping[str, object]) -> None:
@@ -114,12 +111,6 @@ def _address(text: str) -> tuple[str, int]:
     if not (port.isascii() and port.isdigit() and len(port) < 10):
         raise UsageError(f"--listen: {text!r} has no port; write it as {_LOOPBACK}:{_PORT}")
     return host.strip("[]") or _LOOPBACK, int(port)
-
-
-def _demo_folder(out: Path | None) -> Path:
-    from ..drivers.certify.application import next_folder
-
-    return out or next_folder(Path("firmquote-certify-demo"))
 
 
 def _grade(
@@ -144,7 +135,7 @@ def _grade(
 def _listen(
     listening: "Listening",
     script: Script,
-    out: Path,
+    out: Path | None,
     publisher: "Publisher | None",
     *,
     forever: bool,
@@ -152,21 +143,20 @@ def _listen(
 ) -> int:
     import asyncio
 
-    from ..drivers.certify.application import CertifyApplication
+    from ..drivers.certify.application import CertifyApplication, next_folder
     from ..drivers.certify.certificate import check_unused
     from ..drivers.certify.member import Member
     from ..logs import log
-    from ..outputs.mqtt.certificates import NewCertificates
 
     if listening.comp_id == listening.member:
         raise UsageError("--member: it is the same as --comp-id; the two sides need a CompID each")
+    out = out or next_folder(Path("firmquote-certify-demo"))
     if not forever:
         check_unused(out)
     out.mkdir(parents=True, exist_ok=True)
     if not os.access(out, os.W_OK):
         raise UsageError(f"--out: {out} cannot be written to; name another folder")
     tasks = []
-    certificates = NewCertificates(out, publisher) if publisher else None
 
     def on_ready(port: int) -> None:
         host = listening.host
@@ -174,14 +164,10 @@ def _listen(
         if demo:
             member = Member(listening.member, listening.comp_id)
             tasks.append(asyncio.create_task(member.trade(host, port)))
-        if certificates:
-            tasks.append(asyncio.create_task(certificates.follow()))
 
     announce_compiling()
     application = CertifyApplication(listening, script, out, forever=forever)
-    asyncio.run(application.work(on_ready))
-    if certificates:
-        certificates.publish()
+    asyncio.run(application.work(on_ready, publisher.certificate if publisher else None))
     if not application.results:
         log.warning("stopped before any run began, so there is no certificate")
     return _STATUS[application.results[-1]] if application.results else INCONCLUSIVE

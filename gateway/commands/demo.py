@@ -10,9 +10,8 @@ def demo(out: Out = Path("firmquote-demo"), log_json: LogJson = False) -> int:
     """Replay a built-in synthetic session with passes, a failure and a few feed faults."""
     from ..drivers.batch.run import Request
     from ..tools.simulate.demo import write_demo
-    from ..tools.simulate.destination import placed
 
-    session = placed(write_demo, out / "session")
+    write_demo(session := out / "session")
     (day,) = run_and_show(Request(paths=[session], out=out))
     print(f"The session is synthetic. Its captures are in {session}")
     print(f"The report is {out / str(day.date) / 'report.html'}")

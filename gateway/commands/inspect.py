@@ -20,6 +20,7 @@ def inspect(
     import msgspec
 
     from firmquote.configs.load import load_settings
+    from ..logs import printable
     from ..tools.inspect import inspect_file, lines_of
 
     announce_compiling()
@@ -28,6 +29,5 @@ def inspect(
         print(json.dumps(msgspec.to_builtins(found), indent=2))
         return PASSED
     for heading, text in lines_of(found):
-        # Names come from the capture, and must not steer the terminal.
-        print(f"{heading:<12}{''.join(c if c.isprintable() else ascii(c)[1:-1] for c in text)}")
+        print(f"{heading:<12}{printable(text)}")
     return PASSED

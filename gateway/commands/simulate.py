@@ -4,7 +4,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from firmquote.configs.errors import UsageError
 from ..tools.simulate.plan import FAULTS, Plan
@@ -12,6 +12,7 @@ from .options import PASSED, LogJson
 
 
 def simulate(
+    context: Context,
     folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
     seed: int = Plan.seed,
     date: Annotated[
@@ -47,28 +48,12 @@ def simulate(
     log_json: LogJson = False,
 ) -> int:
     """Write a seeded synthetic session of any size, with chosen faults."""
-    plan = Plan(
-        seed=seed,
-        date=date.date() if date else Plan.date,
-        days=days,
-        members=members,
-        classes=classes,
-        series=series,
-        entries=entries,
-        entries_per_message=entries_per_message,
-        feed=feed,
-        faults=_fault_counts(fault or []),
-        burst=burst,
-        loss=loss,
-        retransmit=retransmit,
-        split_streams=split_streams,
-        lines=lines,
-        opra_version=opra_version,
-        fix_version=fix_version,
-    )
+    # Every option sets the plan's field of the same name, but --date and --fault are converted.
+    named = {name: value for name, value in context.params.items() if name in Plan.__annotations__}
+    named |= {"date": date.date() if date else Plan.date, "faults": _fault_counts(fault or [])}
     from ..tools.simulate import write
 
-    write.simulate(folder, plan)
+    write.simulate(folder, Plan(**named))
     print(f"Wrote a synthetic session to {folder}")
     return PASSED
 

@@ -1,4 +1,4 @@
-"""What the acceptor is told, and what it offers to the application on top of it.
+"""The acceptor's settings, and the calls that it makes on the application that runs on top of it.
 
 Every call is made on the event loop's thread. Times are integer nanoseconds since the epoch, and
 never go back. `server.serve(listening, application, stop, on_ready)` joins the parts.
@@ -8,12 +8,14 @@ import os
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from simplefix import FixMessage
 
-from firmquote.codecs.fix.wire import Fields as Fields
 from firmquote.configs.errors import UsageError, file_error
+
+if TYPE_CHECKING:
+    from .sender import Link
 
 PASSWORD_VARIABLE = "FIRMQUOTE_PASSWORD"
 
@@ -71,39 +73,6 @@ def read_password(file: Path | None) -> str | None:
     return password
 
 
-class Link(Protocol):
-    """The logged-on member. Once it has gone, or has been sent a Logout, the calls do nothing.
-
-    What is sent reaches `Application.on_wire` before the call returns. `on_disconnect` is never
-    called from inside one of these calls.
-    """
-
-    @property
-    def version(self) -> str:
-        """One of "4.2", "4.4" and "5.0sp2"."""
-
-    @property
-    def expected(self) -> int | None:
-        """The MsgSeqNum whose turn it is; None once nothing would be answered."""
-
-    def send(self, msg_type: str, fields: Fields, header: Fields = ()) -> None:
-        """Send an application message, and store it for resending."""
-
-    def skip_numbers(self, count: int) -> None:
-        """Burn outbound numbers, so that the next message shows the member a gap."""
-
-    def request_resend(self, first: int) -> None:
-        """Ask again for all from `first` on. The copies reach `on_wire`, but not `on_message`."""
-
-    def test_request(self, request_id: str) -> None: ...
-
-    def logout(self, text: str) -> None:
-        """Send a Logout, and close on the reply or after two seconds."""
-
-    def drop(self) -> None:
-        """Close with no Logout."""
-
-
 class Application(Protocol):
     """An exception raised by any of these stops the server, and `serve` raises it."""
 
@@ -113,9 +82,9 @@ class Application(Protocol):
         An inbound message comes here before it is judged, so it may yet be rejected.
         """
 
-    def on_logon(self, link: Link, time_ns: int) -> None: ...
+    def on_logon(self, link: "Link", time_ns: int) -> None: ...
 
-    def on_message(self, link: Link, message: FixMessage, time_ns: int) -> bool:
+    def on_message(self, link: "Link", message: FixMessage, time_ns: int) -> bool:
         """Each application message, once, in sequence. False rejects its type as unsupported."""
 
     def on_disconnect(self, time_ns: int, logged_out: bool) -> None:

@@ -1,4 +1,4 @@
-"""The outbound half of a session. It is the application's `Link`."""
+"""The outbound half of a session, through which the application sends to the member."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -46,20 +46,24 @@ def encode(venue: Venue, sent: Sent, resent_at: int | None = None) -> bytes:
     return frame(venue.store.begin_string, pack(header) + sent.rest)
 
 
-class Sender:
+class Link:
+    """Once the member has gone, or has been sent a Logout, these calls do nothing.
+
+    What is sent reaches `Application.on_wire` before the call returns. `on_disconnect` is never
+    called from inside one of these calls.
+    """
+
     def __init__(self, venue: Venue, outlet: Outlet) -> None:
         self._venue, self._outlet, self._store = venue, outlet, venue.store
         self.dialect = fix.VERSIONS[venue.store.begin_string]
+        self.version = self.dialect.name  # "4.2", "4.4" or "5.0sp2"
         self.last_sent = venue.clock()
         self.logout_sent: int | None = None
         self.closed = False
 
     @property
-    def version(self) -> str:
-        return self.dialect.name
-
-    @property
     def expected(self) -> int | None:
+        """This is the member's next MsgSeqNum, or None once nothing would be answered."""
         return self._store.next_in if self._open else None
 
     @property
@@ -79,6 +83,7 @@ class Sender:
         self._write(encode(self._venue, sent), sent.time_ns)
 
     def skip_numbers(self, count: int) -> None:
+        """Leaves outbound numbers unused, so that the next message shows the member a gap."""
         if self._open:
             self._store.next_out += count
 

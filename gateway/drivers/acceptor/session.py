@@ -8,7 +8,7 @@ from firmquote.codecs.fix.wire import SECOND, Framed, masked, parse, whole_numbe
 from . import limits
 from . import validation as fix
 from .logon import logon_problem
-from .sender import Outlet, Sender, Venue
+from .sender import Link, Outlet, Venue
 from .validation import Fault, Reason
 
 
@@ -19,7 +19,7 @@ def too_low(expected: int, number: int) -> str:
 class Session:
     def __init__(self, venue: Venue, outlet: Outlet) -> None:
         self._venue, self._store = venue, venue.store
-        self.link = Sender(venue, outlet)
+        self.link = Link(venue, outlet)
         self.logged_out = False
         self._expelled = False  # sent a Logout for a fault: only the reply matters now
         self._interval = 0

@@ -12,7 +12,9 @@ from simplefix import FixMessage
 
 from firmquote.configs.script import Script
 from ...logs import log
-from ..acceptor.application import Link, Listening
+from ...threads import in_daemon_thread
+from ..acceptor.application import Listening
+from ..acceptor.sender import Link
 from ..acceptor.server import serve
 from . import certificate, screen
 from .exchange import Exchange, Wire, starts_a_run
@@ -22,6 +24,7 @@ from .precompile import warm_up
 from .runner import MemberGone, Runner
 
 _MOST_BEFORE_A_RUN = 2_000  # messages; beyond it the capture has the Logon, then a gap
+Publish = Callable[[certificate.Certificate], None]  # it must not wait for a broker
 
 
 class CertifyApplication:
@@ -36,12 +39,12 @@ class CertifyApplication:
         self._may_begin = True
         self.results: list[certificate.Result] = []
 
-    async def work(self, on_ready: Callable[[int], None]) -> None:
+    async def work(self, on_ready: Callable[[int], None], publish: Publish | None = None) -> None:
         loop, stop = asyncio.get_running_loop(), asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(self._interrupted.set))
         serving = asyncio.create_task(serve(self._listening, self, stop, on_ready))
-        running = asyncio.create_task(self._runs())
+        running = asyncio.create_task(self._runs(publish))
         await asyncio.wait([serving, running], return_when=asyncio.FIRST_COMPLETED)
         stop.set()
         self._interrupted.set()
@@ -98,8 +101,8 @@ class CertifyApplication:
             self._exchange = None
             self._begun.clear()
 
-    async def _runs(self) -> None:
-        warm = warm_up(self._script)
+    async def _runs(self, publish: Publish | None) -> None:
+        warm = asyncio.wrap_future(in_daemon_thread(lambda: warm_up(self._script)))
         while True:
             await self._unless_interrupted(asyncio.create_task(self._begun.wait()))
             if not self._exchange and self._link and not self._forever:
@@ -110,6 +113,8 @@ class CertifyApplication:
             result = await asyncio.to_thread(certificate.grade, session)
             certificate.write(result, session.parent)
             screen.show_certificate(result, session.parent)
+            if publish:
+                publish(result)
             self.results.append(result.result)
             if not self._forever:
                 return

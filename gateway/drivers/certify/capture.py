@@ -7,7 +7,6 @@ more field, the test exchange's clock, and the session's FIX profile reads its t
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
@@ -15,8 +14,7 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
-from firmquote.codecs.events import SECOND
-from firmquote.codecs.fix.wire import frame, read_time
+from firmquote.codecs.fix.wire import frame, read_time, whole_number, write_time
 from firmquote.configs.errors import InputError
 from firmquote.configs.script import Script
 from firmquote.configs.settings import Duration
@@ -81,12 +79,7 @@ Entry = Plan | Mark | Message
 
 
 def _whole(text: str) -> int:
-    return int(text) if text.isascii() and text.isdigit() and len(text) < 19 else 0
-
-
-def timestamp(time_ns: int) -> str:
-    whole, fraction = divmod(time_ns, SECOND)
-    return f"{datetime.fromtimestamp(whole, UTC):%Y%m%d-%H:%M:%S}.{fraction:09}"
+    return whole_number(text.encode()) or 0
 
 
 def released(pairs: Sequence[tuple[bytes, bytes]]) -> bytes:
@@ -104,7 +97,7 @@ def stamped(raw: bytes, clock: int, *, inert: bool) -> bytes:
     if inert:
         kind = b"35=U" + kind[3:]
     rest = re.sub(rb"\x010*%d=" % CLOCK_TAG, b"\x01%d=" % (CLOCK_TAG + 1), b"\x01" + rest)
-    body = b"%b\x01%d=%b%b" % (kind, CLOCK_TAG, timestamp(clock).encode(), rest)
+    body = b"%b\x01%d=%b%b" % (kind, CLOCK_TAG, write_time(clock, 9).encode(), rest)
     return frame(version.removeprefix(b"8="), body)
 
 
@@ -126,7 +119,7 @@ class LogWriter:
         self._file.close()
 
     def _line(self, real_time: int, sign: str, text: bytes) -> int:
-        prefix = f"{timestamp(real_time)} {sign} ".encode()
+        prefix = f"{write_time(real_time, 9)} {sign} ".encode()
         offset = self._file.tell() + len(prefix)
         self._file.write(prefix + text + b"\n")
         self._file.flush()

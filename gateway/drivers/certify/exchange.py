@@ -7,9 +7,11 @@ from typing import Literal, NamedTuple
 
 from simplefix import FixMessage
 
+from firmquote.codecs.fix.wire import Fields
 from firmquote.configs.script import Script
 from firmquote.replay.market.calendar import TradeDay, trade_date
-from ..acceptor.application import Fields, Link, Listening
+from ..acceptor.application import Listening
+from ..acceptor.sender import Link
 from . import messages
 from .acks import ack_of
 from .book_view import QUOTING

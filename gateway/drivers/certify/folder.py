@@ -2,11 +2,11 @@
 
 import csv
 from collections.abc import Iterable, Sequence
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, time, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from firmquote.codecs.events import SECOND
+from firmquote.codecs.fix.wire import write_time
 from firmquote.configs.errors import InputError
 from firmquote.configs.script import Script
 from firmquote.replay.market.calendar import TradeDay, instant, months_after, trade_date
@@ -14,6 +14,7 @@ from .capture import CLOCK_TAG, LOG, Plan
 
 SESSION = "session"
 _FRIDAY = 4
+# Stored runs are checked against these very bytes, comments included, so never reword them.
 _SETTINGS = f"""\
 # Every time is the test exchange's, and the connection is one badge.
 [fix]
@@ -93,8 +94,7 @@ def check_references(folder: Path, plan: Plan, window: tuple[int, int]) -> None:
 
 
 def iso_time(time_ns: int) -> str:
-    whole, fraction = divmod(time_ns, SECOND)
-    return f"{datetime.fromtimestamp(whole, UTC):%Y-%m-%dT%H:%M:%S}.{fraction:09}Z"
+    return write_time(time_ns, 9, "%Y-%m-%dT%H:%M:%S") + "Z"
 
 
 def _write(path: Path, header: str, rows: Iterable[Sequence[str]]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from firmquote.configs.script import NEEDS_OPEN, Check, Step
 from firmquote.replay.text import seconds
-from ..acceptor.application import Link
+from ..acceptor.sender import Link
 from . import messages, screen
 from .checks import CHECKS
 from .exchange import Exchange

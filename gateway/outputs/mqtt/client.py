@@ -15,6 +15,7 @@ from typing import Any
 import aiomqtt
 
 from ...logs import log
+from ...threads import in_daemon_thread
 from . import payloads
 from .broker import Broker
 from .outbox import MOST_IN_FLIGHT, Message, Outbox
@@ -36,21 +37,11 @@ class _Client(aiomqtt.Client):
                 connection.shutdown(socket.SHUT_RDWR)
 
 
-class _Unawaited(ThreadPoolExecutor):
+class _DaemonExecutor(ThreadPoolExecutor):
     """aiomqtt connects on an executor; a look-up or handshake that hangs must not hold the exit."""
 
     def submit(self, call: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
-        future: Future[Any] = Future()
-        future.set_running_or_notify_cancel()
-
-        def work() -> None:
-            try:
-                future.set_result(call(*arguments, **named))
-            except Exception as error:
-                future.set_exception(error)
-
-        Thread(target=work, name="mqtt-connect", daemon=True).start()
-        return future
+        return in_daemon_thread(lambda: call(*arguments, **named))
 
 
 class Client:
@@ -59,7 +50,7 @@ class Client:
         # One name for all connections, so that a new one ends a half-dead one, and its will.
         self._name = f"firmquote{token_hex(6)}"
         self._loop = asyncio.new_event_loop()
-        self._loop.set_default_executor(_Unawaited())
+        self._loop.set_default_executor(_DaemonExecutor())
         # A lost connection fails futures inside aiomqtt that nothing awaits.
         self._loop.set_exception_handler(lambda _loop, context: log.debug(context["message"]))
         self._work, self._day_due, self._heard = asyncio.Event(), asyncio.Event(), asyncio.Event()

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+from msgspec import to_builtins
 
 from ..results.files import with_raw_numbers
 
@@ -20,23 +21,12 @@ def payload(day: date, *parts: object) -> bytes:
     """One flat object, of the fields of each struct or dict in `parts`."""
     fields = {"format": FORMAT, "date": day}
     for part in parts:
-        fields |= part if isinstance(part, dict) else _fields(part)
+        fields |= part if isinstance(part, dict) else to_builtins(part, builtin_types=[Decimal])
     return msgspec.json.encode(with_raw_numbers(fields))
-
-
-def _fields(struct: object) -> Any:
-    return msgspec.to_builtins(struct, builtin_types=[Decimal])
 
 
 def status(state: str, **more: bool) -> bytes:
     return msgspec.json.encode({"format": FORMAT, "status": state, **more})
-
-
-def quote_rows(rows: bytes | list[Any]) -> tuple[msgspec.Raw, int]:
-    """The rows as a JSON array, and how many they are."""
-    if isinstance(rows, bytes):
-        return msgspec.Raw(rows), len(msgspec.json.decode(rows, type=list[msgspec.Raw]))
-    return msgspec.Raw(msgspec.json.Encoder(decimal_format="number").encode(rows)), len(rows)
 
 
 def finding_batches(path: Path) -> Iterator[tuple[str, int, list[dict[str, Any]]]]:

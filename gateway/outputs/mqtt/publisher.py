@@ -6,7 +6,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import msgspec
 
 from firmquote.codecs.events import SECOND
 from firmquote.replay.duty.alerts import Alert
@@ -18,7 +20,7 @@ from ..results.files import FINDINGS
 from .broker import Broker
 from .client import Client
 from .outbox import Message, Outbox
-from .payloads import finding_batches, payload, quote_rows
+from .payloads import finding_batches, payload
 from .topics import Topics
 
 if TYPE_CHECKING:
@@ -83,9 +85,9 @@ class Publisher:
                 Message("alerts", topic, payload(day, {"alert": alert.alert}, alert.projection))
             )
 
-    def quotes(self, day: date, underlying: str, payload_rows: bytes | list[Any]) -> None:
-        """`payload_rows` is a list, or a JSON array that is already encoded."""
-        rows, count = quote_rows(payload_rows)
+    def quotes(self, day: date, underlying: str, array: bytes) -> None:
+        """`array` holds the quotes as a JSON array that is already encoded."""
+        rows, count = msgspec.Raw(array), len(msgspec.json.decode(array, type=list[msgspec.Raw]))
         topic = self._topics.of(day, "quote", underlying)
         self._batches[topic] += 1
         fields = {"underlying": underlying, "batch": self._batches[topic], "quotes": rows}

@@ -1,8 +1,12 @@
 """The built-in synthetic session: three members that pass, one that fails, and a faulty feed."""
 
+import filecmp
+import shutil
 from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+from firmquote.configs.errors import UsageError
 from .actions import MINUTE, SECOND, Act, fills
 from .plan import Plan
 from .script import Hours, Script
@@ -21,8 +25,16 @@ _OPEN = int(datetime(2018, 6, 14, 13, 30, tzinfo=UTC).timestamp()) * SECOND
 
 
 def write_demo(folder: Path) -> None:
-    """Write the demo session into a new or empty folder."""
-    write_session(folder, PLAN, {PLAN.date: Hours(_OPEN, _at(16, 0))}, _bad_day)
+    """Writes the demo session into a folder that is new, empty, or holds the same session."""
+    with TemporaryDirectory() as scratch:
+        write_session(Path(scratch), PLAN, {PLAN.date: Hours(_OPEN, _at(16, 0))}, _bad_day)
+        for file in folder.glob("*"):
+            twin = Path(scratch, file.name)
+            if not (twin.exists() and filecmp.cmp(file, twin, shallow=False)):
+                raise UsageError(f"{file}: not the demo's own; remove it, or choose another --out")
+        folder.mkdir(parents=True, exist_ok=True)
+        for file in Path(scratch).iterdir():
+            shutil.copy2(file, folder)
 
 
 def _at(hour: int, minute: int) -> int:
