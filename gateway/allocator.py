@@ -7,7 +7,7 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for these options
 
 
 def keep_freed_memory() -> None:
-    """Otherwise glibc hands each batch's memory back, and the next batch waits for fresh pages."""
+    """Stops glibc from returning freed memory, or each batch would wait for fresh pages."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_MMAP_THRESHOLD, 32 << 20)
         mallopt(_TRIM_THRESHOLD, 128 << 20)

@@ -54,7 +54,7 @@ def main() -> None:
 
 
 def _allow_many_files() -> None:
-    """Every capture of a session is open at once."""
+    """Raises the limit on open files, since every capture of a session is open at once."""
     with suppress(ImportError, OSError, ValueError):
         import resource
 

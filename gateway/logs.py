@@ -54,5 +54,5 @@ def _one_line(_logger: Any, _level: str, entry: Any) -> str:
 
 
 def printable(text: str) -> str:
-    """Users' text cannot move the cursor or start a line."""
+    """Escapes control characters, so that a user's text cannot move the cursor or end a line."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -13,7 +13,7 @@ Item = TypeVar("Item")
 def ahead(
     items: Iterator[Item], depth: int, thread: ThreadPoolExecutor | None = None
 ) -> Generator[Item, None, None]:
-    """`items`, which must not hold None, drawn up to `depth` in advance.
+    """Yields `items`, which must not hold None, while drawing up to `depth` of them in advance.
 
     They are drawn in a thread of their own, or in `thread`, which must have one worker.
     """

@@ -14,7 +14,7 @@ _BLANK_TRAILER = f"10=000{SOH}"
 
 
 def fields(*pairs: tuple[int, Value]) -> pl.Expr:
-    """Tags and values as text, in the order given."""
+    """Writes tags and values as FIX text, in the order given."""
     template = "".join(
         f"{tag}={'{}' if isinstance(value, pl.Expr) else value}{SOH}" for tag, value in pairs
     )
@@ -23,7 +23,7 @@ def fields(*pairs: tuple[int, Value]) -> pl.Expr:
 
 
 def decimal(scaled: pl.Expr, places: int) -> pl.Expr:
-    """A scaled integer that is not negative, as text."""
+    """Writes a scaled integer that is not negative as a decimal number."""
     fraction = (scaled % 10**places).cast(pl.String).str.zfill(places)
     return pl.format("{}.{}", scaled // 10**places, fraction)
 

@@ -91,7 +91,7 @@ class Framer:
 
 
 def parse(raw: bytes) -> FixMessage | None:
-    """The fields of one whole message; None if a tag or a data length is malformed."""
+    """Parses one whole message. Returns None if a tag or a data length is malformed."""
     pairs: list[tuple[bytes, bytes]] = []
     at = 0
     while at < len(raw):
@@ -112,7 +112,7 @@ def parse(raw: bytes) -> FixMessage | None:
 
 
 def pack(fields: Fields) -> bytes:
-    """Fields as they go on the wire. Only a data field may hold the delimiter."""
+    """Encodes fields for the wire. Only a data field may hold the delimiter."""
     parts = []
     for tag, value in fields:
         text = value if isinstance(value, bytes) else str(value).encode()
@@ -123,13 +123,13 @@ def pack(fields: Fields) -> bytes:
 
 
 def frame(begin_string: bytes, body: bytes) -> bytes:
-    """A whole message around packed fields that start with MsgType."""
+    """Adds BeginString, BodyLength and CheckSum to packed fields that start with MsgType."""
     start = b"8=%b\x019=%d\x01%b" % (begin_string, len(body), body)
     return b"%b10=%03d\x01" % (start, sum(start) % 256)
 
 
 def masked(framed: Framed) -> Framed:
-    """The message with every password replaced, and its lengths and CheckSum right."""
+    """Returns the message with every password replaced, and its lengths and CheckSum right."""
     pairs = framed.message.pairs
     if not any(tag in _SECRETS for tag, _ in pairs):
         return framed
@@ -154,7 +154,7 @@ def write_time(time_ns: int, decimals: int = 3, form: str = "%Y%m%d-%H:%M:%S") -
 
 
 def read_time(value: bytes | None) -> int | None:
-    """A UTCTimestamp in nanoseconds since the epoch; None if it is not one."""
+    """Reads a UTCTimestamp as nanoseconds since the epoch. Returns None if it is not one."""
     parts = _TIMESTAMP.fullmatch(value or b"")
     if parts is None:
         return None

@@ -73,7 +73,7 @@ _RECORD = _packed(time=("<u4", 2), lengths=("<u4", 2), ethernet=_ETHERNET, ip=_I
 def blocks(
     messages: Array, starts: Array, sequence: Array, time_ns: Array, version: int
 ) -> list[bytes]:
-    """One block from each of `starts`, with its sequence number and time."""
+    """Encodes messages as blocks. `starts` has the index of each block's first message."""
     data, lengths = _encoded(messages, version)
     filled = np.add.reduceat(lengths, starts)
     pads = (_BLOCK.itemsize + filled) % 2
@@ -93,7 +93,7 @@ def blocks(
 
 
 def retransmitted(block: bytes) -> bytes:
-    """The same block, marked V."""
+    """Returns the same block, marked as a retransmission."""
     header = np.frombuffer(block, _BLOCK, 1).copy()
     header["feed"] = b"OV"
     header["checksum"] += ord("V") - ord(" ")
@@ -103,7 +103,7 @@ def retransmitted(block: bytes) -> bytes:
 def packets(
     payloads: list[bytes], time_ns: Array, line: Array, stream_b: Array, resent: Array
 ) -> bytes:
-    """A pcap record for each payload, addressed as OPRA addresses that line and stream."""
+    """Builds a pcap record for each payload, with OPRA's address for its line and stream."""
     lengths = np.fromiter(map(len, payloads), np.int64, len(payloads)) + _UDP.itemsize
     records = np.zeros(len(payloads), _RECORD)
     ethernet, ip, udp = records["ethernet"], records["ip"], records["udp"]
@@ -125,7 +125,7 @@ def packets(
 
 
 def _encoded(messages: Array, version: int) -> tuple[Array, Array]:
-    """The messages back to back, each quote short where it fits, and their lengths."""
+    """Returns the messages' bytes and lengths. A quote takes the short form where it fits."""
     sides = np.column_stack([messages[name] for name in _SIDES])
     tenths, finer = np.divmod(messages["strike"], 100)
     fits = np.strings.endswith(messages["root"], b" ") & (finer == 0)

@@ -28,7 +28,7 @@ def spreadsheet_text(text: pl.Expr) -> pl.Expr:
 
 
 def plain_word(text: str) -> str:
-    """A column's name or a keyword, without what varies in how it is typed."""
+    """Drops case, spaces, hyphens and underscores from a column's name or a keyword."""
     return re.sub(r"[\s_\-\u200b\ufeff]", "", text).lower()
 
 
@@ -82,7 +82,7 @@ class Cells:
             self.refuse(self.text(column).is_null(), column, "is not allowed here; fill it in")
 
     def where(self, used: Mapping[str, pl.Series]) -> "Cells":
-        """The same rows, with each named column blank outside its mask."""
+        """Returns the same rows, with each named column blank outside its mask."""
         kept = [pl.when(used[name]).then(name).alias(name) for name in used if name in self]
         return replace(self, frame=self.frame.with_columns(kept))
 
@@ -113,7 +113,7 @@ class Cells:
     def each(
         self, column: str, text: pl.Series, read: Callable[[str], Any], dtype: pl.DataType
     ) -> pl.Series:
-        """`read` applied once to each distinct text. Its ValueError is the complaint."""
+        """Calls `read` once for each distinct text, and reports its ValueError at that cell."""
         distinct = text.drop_nulls().unique(maintain_order=True)
         if distinct.is_empty():
             return pl.Series(column, dtype=dtype).extend_constant(None, len(self))
@@ -162,7 +162,7 @@ class Cells:
         return self.numbers(column, 0, MAX_SIZE)
 
     def numbers(self, column: str, decimals: int, most: int, unit: str = "") -> pl.Series:
-        """In units of the last decimal place, as `most` is."""
+        """Reads numbers as integers, in units of the last decimal place. `most` is in those."""
         if (typed := self._typed_numbers(column, decimals, most)) is not None:
             return typed
         text = self.text(column)

@@ -72,7 +72,7 @@ def _columns_of(text: str, columns: Collection[str]) -> dict[str, str | None]:
 
 
 def _keys(lines: pl.DataFrame, origin: str, columns: Collection[str]) -> dict[str, str | None]:
-    """Each key's column. Without their values the lines have few shapes, each read once."""
+    """Maps each key to its column. Lines that differ only in values are parsed just once."""
     shapes = lines["text"].str.replace_all(_VALUE, '":0')
     keys: dict[str, str | None] = {}
     for shape in shapes.unique(maintain_order=True):

@@ -23,7 +23,7 @@ _EXACT = Context(prec=2000, rounding=ROUND_HALF_EVEN)
 
 
 def scaled(text: str, decimals: int, *, unit: str = "", rounds: bool = False) -> int:
-    """A number that is not negative, in units of its last allowed decimal place."""
+    """Reads a number that is not negative, in units of its last allowed decimal place."""
     text = text.removeprefix(unit).removesuffix(unit).strip().removeprefix("+")
     negative, text = text.startswith("-"), text.removeprefix("-")
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
@@ -68,7 +68,7 @@ def day(text: str) -> date:
 
 
 def _readings(text: str) -> list[tuple[str, str, str]]:
-    """Every (year, month, day) that the text may stand for."""
+    """Returns every (year, month, day) that the text may stand for."""
     if re.fullmatch(r"(19|20|99)[0-9]{6}", text):
         return [(text[:4], text[4:6], text[6:])]
     parts = re.split(r"[-/., ]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
@@ -104,7 +104,7 @@ def clock(text: str) -> time:
 
 
 def zone(text: str) -> str:
-    """The ISO 8601 offset, or nothing for New York."""
+    """Returns a time zone as an ISO 8601 offset, or as empty text for New York."""
     text = text.upper()
     if text in ("", "ET", "AMERICA/NEW_YORK"):
         return ""

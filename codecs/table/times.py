@@ -35,7 +35,7 @@ def dates(cells: Cells, column: str) -> pl.Series:
 
 
 def times(cells: Cells, column: str, *, bare_dates: bool = False) -> pl.Series:
-    """Nanoseconds since 1970. With `bare_dates`, a date alone is its midnight in New York."""
+    """Reads epoch nanoseconds. With `bare_dates`, a date alone is its midnight in New York."""
     if column in cells and isinstance(cells.frame[column].dtype, pl.Datetime):
         return _of_datetimes(cells, column, cells.frame[column])
     text = cells.text(column)

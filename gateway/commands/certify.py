@@ -1,4 +1,4 @@
-"""`certify`."""
+"""The `certify` command."""
 
 import os
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""`decode`."""
+"""The `decode` command."""
 
 import sys
 from enum import StrEnum

@@ -1,4 +1,4 @@
-"""`explain`."""
+"""The `explain` command."""
 
 from datetime import datetime
 from typing import Annotated

@@ -49,7 +49,7 @@ def participant_setting(code: str | None) -> dict[str, Any]:
 
 
 def announce_compiling() -> None:
-    """Say once, when it begins, why this run is slow."""
+    """Arranges for one log line when Numba starts to compile, since that makes a run slow."""
     from numba.core import event
 
     from ..logs import log

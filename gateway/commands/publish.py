@@ -31,7 +31,7 @@ MqttPrefix = Annotated[
 
 @contextmanager
 def connected(url: str | None, prefix: str) -> Iterator["Publisher | None"]:
-    """Entering never waits for the broker. Leaving waits a bounded time, and says what is lost."""
+    """Gives a publisher at once. On exit it waits a bounded time, and logs what is unsent."""
     if url is None:
         yield None
         return

@@ -1,4 +1,4 @@
-"""`simulate`."""
+"""The `simulate` command."""
 
 from datetime import datetime
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`verify`."""
+"""The `verify` command."""
 
 from .options import FAILED, PASSED, LogJson, MovedSession, Results, announce_compiling
 

@@ -34,7 +34,7 @@ def format_of(path: Path) -> str:
 
 
 class EventWriter:
-    """A context manager. A file appears whole on a clean exit, or not at all."""
+    """Use this in a `with` block. A file appears whole on a clean exit, or not at all."""
 
     def __init__(
         self, target: Path | BinaryIO, format: str, catalog: Catalog, sources: Sequence[str]

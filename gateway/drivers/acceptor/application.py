@@ -22,7 +22,7 @@ PASSWORD_VARIABLE = "FIRMQUOTE_PASSWORD"
 
 @dataclass(frozen=True, kw_only=True)
 class Listening:
-    """Where to listen, and who gets in."""
+    """These settings say where to listen, and who may log on."""
 
     host: str = "127.0.0.1"
     port: int
@@ -57,7 +57,7 @@ def _is_loopback(host: str) -> bool:
 
 
 def read_password(file: Path | None) -> str | None:
-    """The password in `file`, else the one in the environment, else none."""
+    """Returns the password in `file`, or else the one in the environment, or else None."""
     if file is None:
         source, password = PASSWORD_VARIABLE, os.environ.get(PASSWORD_VARIABLE)
         if password is None:
@@ -77,7 +77,7 @@ class Application(Protocol):
     """An exception raised by any of these stops the server, and `serve` raises it."""
 
     def on_wire(self, time_ns: int, inbound: bool, raw: bytes) -> None:
-        """Each well-framed message, in wire order, from the accepted Logon on, passwords masked.
+        """Gets each well-framed message in order, from the accepted Logon on, passwords masked.
 
         An inbound message comes here before it is judged, so it may yet be rejected.
         """
@@ -85,10 +85,10 @@ class Application(Protocol):
     def on_logon(self, link: "Link", time_ns: int) -> None: ...
 
     def on_message(self, link: "Link", message: FixMessage, time_ns: int) -> bool:
-        """Each application message, once, in sequence. False rejects its type as unsupported."""
+        """Gets each application message once, in sequence. Return False to reject its type."""
 
     def on_disconnect(self, time_ns: int, logged_out: bool) -> None:
-        """`logged_out`: the member sent a Logout, of its own accord or in reply."""
+        """`logged_out` is true if the member sent a Logout, of its own accord or in reply."""
 
     def on_tick(self, time_ns: int) -> None:
-        """About every 50 ms, whether or not the member is connected."""
+        """This is called about every 50 ms, whether or not the member is connected."""

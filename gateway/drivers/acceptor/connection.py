@@ -1,4 +1,4 @@
-"""Connections from first byte to last, with no I/O: bytes and ticks in, calls on an outlet out."""
+"""The logic of one connection. It takes bytes and ticks, and leaves all I/O to an `Outlet`."""
 
 from firmquote.codecs.fix.wire import Framed, Framer, Garbled, OversizedError, pack
 from . import limits
@@ -10,7 +10,7 @@ from .validation import LOGOUT
 
 
 class Acceptor:
-    """The venue, and its one place for a logged-on connection."""
+    """Holds what all connections share, and the one connection that may be logged on."""
 
     def __init__(self, venue: Venue) -> None:
         self.venue = venue
@@ -70,7 +70,7 @@ class Connection:
         self._venue.application.on_disconnect(self._venue.clock(), self.session.logged_out)
 
     def _live(self) -> bool:
-        """Also winds up a session that has closed its link."""
+        """Tells whether the connection is still open, and ends it if its session has closed."""
         if self.session and self.session.link.closed:
             self.end()
         return not self._ended

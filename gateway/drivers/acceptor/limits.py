@@ -1,4 +1,4 @@
-"""How much one client may cost."""
+"""Limits on the time, memory and log lines that one client may use."""
 
 from firmquote.codecs.fix.wire import SECOND
 
@@ -25,7 +25,7 @@ LOG_LINES_A_SECOND = 10
 
 
 class Allowance:
-    """So many in each second."""
+    """Counts uses, and allows only a fixed number of them in each second."""
 
     def __init__(self, each_second: int) -> None:
         self._each_second = each_second

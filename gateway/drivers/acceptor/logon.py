@@ -1,4 +1,4 @@
-"""Who gets in."""
+"""The checks that a Logon must pass."""
 
 from hashlib import sha256
 from hmac import compare_digest
@@ -10,7 +10,7 @@ from .validation import LOGON, VERSIONS, find_fault, identity_fault
 
 
 def refusal(message: FixMessage, listening: Listening, now: int) -> str | None:
-    """Why a connection's first message does not let it in, if it does not."""
+    """Returns why a connection's first message is refused, or None if it is a good Logon."""
     if message.message_type != LOGON:
         return "the first message is not a Logon"
     if message.begin_string not in VERSIONS:

@@ -15,7 +15,7 @@ _MIRRORED = {115: 128, 116: 129, 144: 145, 128: 115, 129: 116, 145: 144}
 
 
 class Outlet(Protocol):
-    """A connection, as the session logic sees it. Neither call calls back."""
+    """The session logic writes to a socket through this. Neither method calls back into it."""
 
     def write(self, raw: bytes) -> None: ...
 
@@ -24,7 +24,7 @@ class Outlet(Protocol):
 
 @dataclass(frozen=True)
 class Venue:
-    """What all connections share."""
+    """All connections share these settings, callbacks and sequence numbers."""
 
     listening: Listening
     application: Application
@@ -119,7 +119,7 @@ class Link:
         self.send(kind, [(tag, value) for tag, value in fields if value is not None], routing)
 
     def resend(self, first: int, last: int) -> None:
-        """Application messages go again; a gap fill stands for each run of anything else."""
+        """Application messages are sent again. A gap fill replaces each run of other messages."""
         last = min(last, self._store.next_out - 1)
         if first <= self._store.forgotten:
             lost = f"{first} to {min(last, self._store.forgotten)}"

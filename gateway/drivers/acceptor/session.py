@@ -32,7 +32,7 @@ class Session:
         self._resends = limits.Allowance(limits.RESEND_REQUESTS_A_SECOND)
 
     def _forget_gap(self) -> None:
-        self._held: list[tuple[int, bytes]] = []  # a heap; no bytes where it is dealt with already
+        self._held: list[tuple[int, bytes]] = []  # a heap; b"" marks one already processed
         self._held_bytes = 0
         self._asked_up_to = 0
         self._stuck_on = self._stuck_since = 0
@@ -83,7 +83,7 @@ class Session:
         self._chase_gap(now)
 
     def _chase_gap(self, now: int) -> None:
-        """A resent message can be garbled too, and the member would never know."""
+        """Asks again for a gap that is not closing, since a resent message can be garbled too."""
         if not self._held or self._stuck_on != self._store.next_in:
             self._stuck_on, self._stuck_since = self._store.next_in if self._held else 0, now
         elif now - self._stuck_since >= limits.RESEND_TIME:
@@ -100,7 +100,7 @@ class Session:
         )
 
     def _route(self, raw: bytes, message: FixMessage, number: int) -> None:
-        """First the messages that act whatever their number, then the rest by their number."""
+        """Some admin messages act whatever their MsgSeqNum. The rest are taken in sequence."""
         kind = message.message_type
         if kind == fix.LOGOUT:
             self._answer_logout(number)
@@ -182,7 +182,7 @@ class Session:
             self.link.request_resend(self._store.next_in)
 
     def _release(self) -> None:
-        """Held messages whose turn has come. One that a gap fill passes over did arrive."""
+        """Processes held messages once their gap has closed, even those that a gap fill skips."""
         released = None
         while self._held and self._held[0][0] <= self._store.next_in:
             if self.link.closed or self._expelled:

@@ -21,7 +21,7 @@ class Store:
 
     def reset(self) -> None:
         self.next_in = self.next_out = 1
-        self.forgotten = 0  # the last number that was let go to make room
+        self.forgotten = 0  # the highest MsgSeqNum that was dropped to make room
         self._size = 0
         self._kept.clear()
 

@@ -158,7 +158,7 @@ def duplicate_fault(message: FixMessage) -> Fault | None:
 
 
 def identity_fault(message: FixMessage, sender: str, target: str, now: int) -> Fault | None:
-    """Wrong CompIDs or a wrong clock. Missing and malformed ones are for `find_fault`."""
+    """Finds wrong CompIDs or a wrong clock. `find_fault` finds missing and malformed ones."""
     for tag, name in ((49, sender), (56, target)):
         if message.get(tag) not in (None, b"", name.encode()):
             return Fault(Reason.COMPID_PROBLEM)

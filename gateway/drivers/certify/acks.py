@@ -4,7 +4,7 @@ from firmquote.codecs.events import NONE, Flaw, Kind
 from firmquote.codecs.jit import Record
 from .book_view import Applied, BookView
 from .capture import Message
-from .messages import Outgoing, Refusal, answer
+from .messages import Outgoing, Refusal, ack
 
 _UNKNOWN_SYMBOL, _BAD_SPREAD, _BAD_PRICE = 1, 7, 8
 
@@ -16,8 +16,8 @@ def ack_of(asked: Applied, book: BookView, version: str) -> Outgoing:
     by_entry = len(names) == len(set(names)) == len(refusals) and all(map(all, names))
     if first and asked.message.type == "i" and by_entry and not all(refusals):
         entries = {name: why for name, why in zip(names, refusals, strict=True) if why}
-        return answer(asked.message, version, None, entries)
-    return answer(asked.message, version, first, {})
+        return ack(asked.message, version, None, entries)
+    return ack(asked.message, version, first, {})
 
 
 def _refusal(event: Record, book: BookView) -> Refusal | None:

@@ -86,7 +86,7 @@ class CertifyApplication:
                 self._release(self._exchange)
 
     def on_tick(self, time_ns: int) -> None:
-        """A run keeps its own time."""
+        """Nothing is done here, because the runner has timers of its own."""
 
     def _begin(self) -> None:
         folder = next_folder(self._out) if self._forever else self._out

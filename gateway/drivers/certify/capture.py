@@ -71,7 +71,7 @@ class Message:
 
     @cached_property
     def time(self) -> int:
-        """By the exchange's clock; 0 if it has none."""
+        """This is the message's time by the exchange's clock, or 0 if it has none."""
         return read_time(self.get(CLOCK_TAG).encode("latin-1")) or 0
 
 
@@ -83,13 +83,13 @@ def _whole(text: str) -> int:
 
 
 def released(pairs: Sequence[tuple[bytes, bytes]]) -> bytes:
-    """A held message, to be logged again in its turn: a replay would drop a number it has seen."""
+    """Moves a held message's MsgSeqNum to another tag, or a replay would drop it as a copy."""
     renamed = ((_HELD_TAG if int(tag) == 34 else int(tag), value) for tag, value in pairs[2:-1])
     return frame(pairs[0][1], b"".join(b"%d=%b\x01" % pair for pair in renamed if pair[0] != 43))
 
 
 def stamped(raw: bytes, clock: int, *, inert: bool) -> bytes:
-    """The message with the exchange's clock after its MsgType, and framed again.
+    """Returns the message with the exchange's clock added after its MsgType.
 
     An `inert` one gets a user-defined type, so that a replay does not act on it.
     """

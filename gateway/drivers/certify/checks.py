@@ -23,12 +23,12 @@ _NOTHING = Showing(False, "nothing came")
 
 @dataclass
 class Trial:
-    """One step, as far as it has gone."""
+    """Holds what has happened so far in one step of the script."""
 
     step: Step
     target: str
     since: int  # when the member's time began to run
-    sent: list[Message] = field(default_factory=list)  # by the exchange, but for its answers
+    sent: list[Message] = field(default_factory=list)  # by the exchange, but for its acks
     refusals: list[Message] = field(default_factory=list)
     recovery: list[Message] = field(default_factory=list)  # the member's requests and copies
     applied: list[Applied] = field(default_factory=list)  # its accepted quotes and cancels
@@ -134,7 +134,7 @@ def _reconnect(trial: Trial, book: BookView) -> Showing:
 
 
 def _hold(trial: Trial, book: BookView) -> Showing:
-    """The figure is left to a replay of the whole capture."""
+    """Only collects the evidence. A replay of the whole capture decides this step later."""
     changes = [applied.message for applied in trial.applied]
     return Showing(False, "", [*changes[:1], *book.quoted_by.values()])
 

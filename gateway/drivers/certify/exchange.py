@@ -1,4 +1,4 @@
-"""The exchange's side of one run: its clock, its log, and its answers to the member."""
+"""The exchange's side of one run: its clock, its log, and its acks to the member."""
 
 import time
 from collections.abc import Iterable
@@ -32,7 +32,7 @@ class Wire(NamedTuple):
 
 
 class Exchange:
-    """It logs from the start. Until `wake`, the engine is not ready and the member's turns wait."""
+    """Messages are logged from the start, but get no ack until `wake` gives it a grader."""
 
     grader: Grader
 
@@ -102,7 +102,7 @@ class Exchange:
         return note.time
 
     def act_on(self, message: FixMessage, time_ns: int) -> None:
-        """The session layer has passed it. A quote that waited behind a gap is firm from now."""
+        """Responds to a valid message. A quote that waited behind a gap is firm only from now."""
         number = int(message.get(34))
         waited = number != self._came_in_turn and self.link and self.link.expected
         if waited and message.message_type.decode() in QUOTING:
@@ -116,11 +116,11 @@ class Exchange:
         elif request := self._requests.pop(number, None):
             self._list(request)
         elif self.link and (asked := self.grader.book.unanswered.get(number)):
-            answer = ack_of(asked, self.grader.book, self.link.version)
-            self.send(answer, to=asked.message)
+            ack = ack_of(asked, self.grader.book, self.link.version)
+            self.send(ack, to=asked.message)
 
     def send(self, outgoing: messages.Outgoing, to: Message | None = None) -> None:
-        """`to` is a message of the badge that this is for."""
+        """Sends a message. With `to`, it is addressed to the badge that sent that message."""
         header: Fields = [(57, to.get(50).encode("latin-1"))] if to and to.get(50) else []
         if self.link:
             self.link.send(outgoing.type, outgoing.body, header)

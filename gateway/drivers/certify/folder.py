@@ -30,12 +30,12 @@ rejection = "600s"
 
 
 def clock_start(real_time: int) -> int:
-    """10:00 in New York, so that no run meets midnight or a scheduled open or close."""
+    """A run's clock starts at 10:00 in New York, far from midnight, the open and the close."""
     return instant(trade_date(real_time), time(10))
 
 
 def listed_series(script: Script, day: date) -> list[str]:
-    """OSI symbols. They expire in about two months, so that none is exempt."""
+    """Returns the run's OSI symbols. They expire in about two months, so none is exempt."""
     fifteenth = months_after(day, 2).replace(day=15)
     expiry = fifteenth + timedelta((_FRIDAY - fifteenth.weekday()) % 7)
     return [

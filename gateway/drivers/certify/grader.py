@@ -65,7 +65,7 @@ class Grader:
             self._judge(self.trial, entry.time)
 
     def all_grades(self) -> list[Grade]:
-        """With the steps that were never finished."""
+        """Returns a grade for every step, with `not_run` for those that were never finished."""
         unfinished = [
             Grade(
                 number=number,

@@ -67,10 +67,10 @@ def fill(
     return Outgoing("8", [*ids, *instrument(series, version), *trade, *totals])
 
 
-def answer(
+def ack(
     asked: Message, version: str, whole: Refusal | None, entries: dict[tuple[str, str], Refusal]
 ) -> Outgoing:
-    """`entries` are those refused, by QuoteSetID and QuoteEntryID."""
+    """Builds the ack of a quote or cancel. `entries` has refusals by set ID and entry ID."""
     outcome = f"rejected: {whole.text}" if whole else "accepted"
     if entries:
         outcome += f", but for {len(entries)}: {next(iter(entries.values())).text}"
@@ -93,5 +93,5 @@ def _refused_sets(entries: dict[tuple[str, str], Refusal]) -> Body:
 
 
 def _echo(value: str) -> bytes:
-    """The member's own bytes."""
+    """Turns text from the member's message back into the bytes that the member sent."""
     return value.encode("latin-1")

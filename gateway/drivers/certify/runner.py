@@ -1,4 +1,4 @@
-"""Plays a script: prompts the member, provokes it, and waits. The grader does all the judging."""
+"""Runs a script: it prompts the member, sends each step's events, and waits for the grader."""
 
 import asyncio
 from collections.abc import Callable
@@ -43,7 +43,7 @@ class Runner:
                 screen.show_grade(self._exchange.grader.grades[-1], len(self._script.steps))
 
     async def finish(self, why: str) -> None:
-        """`why` is empty if the script ran to its end."""
+        """Closes the market and logs the member out. `why` is empty if the script ran to its end."""
         exchange = self._exchange
         if self._window and exchange.now() < self._window[1]:
             write_window(exchange.session, self._window[0], exchange.now())
@@ -160,7 +160,7 @@ class Runner:
         self._exchange.send(messages.status(root, messages.RESUMES))
 
     async def _reconnect(self, step: Step, link: Link, deadline: int) -> None:
-        """The line is cut: after a Logout, QuickFIX's SocketInitiator does not connect again."""
+        """Drops the connection with no Logout, after which QuickFIX would not connect again."""
         exchange = self._exchange
         await self._until(lambda: exchange.link is None, exchange.now() + _WARNING_NS)
         if not (exchange.grader.trial and exchange.grader.trial.sent_of("A")):

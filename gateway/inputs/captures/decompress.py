@@ -35,7 +35,7 @@ def compression_of(head: bytes) -> str | None:
 
 
 def open_stored(path: Path) -> io.BufferedReader:
-    """The file's own bytes."""
+    """Opens the file as it is stored, without decompressing it."""
     try:
         return path.open("rb")
     except OSError as error:
@@ -43,7 +43,7 @@ def open_stored(path: Path) -> io.BufferedReader:
 
 
 def open_capture(path: Path) -> BinaryIO:
-    """The file's content. Reading it raises CutOff where a compressed file stops early."""
+    """Opens the file's content. Reading raises CutOff where a compressed file stops early."""
     stored = open_stored(path)
     compression = compression_of(stored.peek(_MAGIC_BYTES))
     if compression is None:
@@ -57,7 +57,7 @@ def open_capture(path: Path) -> BinaryIO:
 
 
 def stored_bytes_read(path: Path, content_bytes: int) -> int:
-    """How far into the stored file the reader of an `open_capture` stream has come."""
+    """Returns how far into the stored file the reader of an `open_capture` stream has come."""
     content = _being_read.get(path)
     return content.stored_bytes if content else min(content_bytes, path.stat().st_size)
 

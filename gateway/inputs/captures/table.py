@@ -34,7 +34,7 @@ Batches = Iterator[tuple[Cells, int]]
 
 
 def table_format(path: Path, head: bytes) -> str | None:
-    """One of csv, jsonl, parquet and xlsx, or None if the file has no time and kind columns."""
+    """Returns csv, jsonl, parquet or xlsx, or None if the file has no time and kind columns."""
     if head.startswith(b"PAR1"):
         with open_capture(path) as stream, _parquet_errors(path):
             return "parquet" if _has_keys(pl.scan_parquet(stream).collect_schema()) else None
@@ -49,9 +49,9 @@ def table_format(path: Path, head: bytes) -> str | None:
 
 
 def _leading_keys(lines: list[str]) -> Iterator[list[str]]:
-    """The keys of the first few JSON objects.
+    """Yields the keys of the first few JSON objects.
 
-    An array, or lines behind a comment, are claimed too: they must be refused, not passed over.
+    An array, or lines after a comment, count too, so that they are refused and not skipped.
     """
     for line in islice(filter(str.strip, lines), _JSON_WITHIN):
         with suppress(ValueError, RecursionError):
@@ -69,7 +69,7 @@ def _has_keys(headings: Collection[str]) -> bool:
 def read_table(
     path: Path, format: str, name: str, catalog: Catalog, participant: str | None
 ) -> Iterator[tuple[Rows, int]]:
-    """Batches of events in file order, each with the count of the file's bytes read so far."""
+    """Yields batches of events in file order, each with the count of bytes read so far."""
     for cells, consumed in _batches(path, format, READ_COLUMNS):
         yield decode_events(cells, catalog, name, participant), consumed
 
@@ -117,7 +117,7 @@ def _refuse_events_above(header: Header, path: Path) -> None:
 
 
 def _refuse_cut_row(header: Header, path: Path, line: int, text: str) -> None:
-    """Cut short, a purge of one series would be read as a purge of all."""
+    """A last row that is cut short could turn a purge of one series into a purge of all."""
     if text.endswith(("\n", "\r")) or not text.strip("\x1a \t") or text.count('"') % 2:
         return
     if len(header.cells_of(text)) < len(header.headings):

@@ -19,7 +19,7 @@ _FROM_WINDOWS_1252 = {
 
 
 def log_encoding(head: bytes) -> str | None:
-    """How the first FIX message is written: "bytes", a UTF-16 codec's name, or None for none."""
+    """Returns "bytes" or a UTF-16 codec's name for the first FIX message, or None without one."""
     found = re.search(rb"8=FIX[.T]|8\0=\0F\0I\0X\0[.T]", head)
     if found is None or b"\0" not in found[0]:
         return found and "bytes"
@@ -35,7 +35,7 @@ class Utf16Text:
         self._offset = 0  # of the text in hand
 
     def narrow(self, piece: bytes, *, final: bool) -> tuple[bytes, Rows]:
-        """The wire's bytes, and the offset in the file of each."""
+        """Returns the bytes as they were on the wire, and the offset in the file of each."""
         text = self._text + self._decoder.decode(piece)
         spans, end = _single_byte_spans(text, final)
         parts, at = [], 0
@@ -50,14 +50,14 @@ class Utf16Text:
 
 
 def _as_utf8(text: str) -> tuple[bytes, Rows]:
-    """With the bytes of UTF-16 that each byte stands for."""
+    """Returns the text as UTF-8, and how many bytes of the UTF-16 file each byte stands for."""
     data = text.encode(errors="surrogatepass")
     array = np.frombuffer(data, np.uint8)
     return data, 2 * (array >> 6 != 2) + 2 * (array >= 0xF0)
 
 
 def _single_byte_spans(text: str, final: bool) -> tuple[list[tuple[int, bytes]], int]:
-    """The bodies to write as Latin-1, and how much of the text is settled."""
+    """Returns the bodies that were Latin-1, and how much of the text needs no more input."""
     spans, at = [], 0
     while head := _HEAD.search(text, at):
         delimiter, length, at = head[1], int(head[2]), head.end()

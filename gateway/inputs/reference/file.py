@@ -81,7 +81,7 @@ def underlyings(cells: Cells) -> pl.Series:
 
 
 def names(cells: Cells, column: str) -> pl.Series:
-    """An unseen character would keep a member or badge from matching its quotes."""
+    """Refuses control characters, which would keep a member or badge from matching quotes."""
     given = cells.names(column)
     cells.refuse(given.str.contains(r"\p{Cc}"), column, "holds a control character; remove it")
     return given
@@ -107,7 +107,7 @@ def contradiction(cells: Cells, row: int, column: str, earlier: int) -> NoReturn
 
 
 def agreed(cells: Cells, column: str, rows: Iterable[tuple[Key, Value]]) -> dict[Key, Value]:
-    """The value of each key, which may be repeated but not contradicted."""
+    """Returns the value of each key. A key may be repeated, but only with the same value."""
     found: dict[Key, tuple[int, Value]] = {}
     for row, (key, value) in enumerate(rows):
         earlier, known = found.setdefault(key, (row, value))

@@ -54,7 +54,7 @@ def encoding_of(head: bytes) -> Encoding:
 
 
 def head_lines(head: bytes) -> list[str]:
-    """The first lines of a file that may be anything."""
+    """Decodes the start of a file into lines. It never fails, whatever the file holds."""
     encoding = encoding_of(head)
     return re.split(r"\r\n?|\n", head[len(encoding.mark) :].decode(encoding.name, "replace"))
 

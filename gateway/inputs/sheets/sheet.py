@@ -42,7 +42,7 @@ class Header:
 
 
 def _cell_pattern(delimiter: str) -> str:
-    """One cell, with the delimiter before it."""
+    """Returns a regular expression for one cell, with the delimiter before it."""
     return rf'[{delimiter}](?:{_OPENED}" *|[^{delimiter}]*)'
 
 
@@ -58,7 +58,7 @@ def _split_line(text: str, delimiter: str) -> list[str]:
 def find_header(
     lines: Iterable[str], required: Collection[str], delimiters: str = _DELIMITERS
 ) -> Header | None:
-    """The first line that names the required columns, or else the most of them."""
+    """Finds the first line that names the required columns, or else the most of them."""
     top = [text[:HEAD_BYTES] for text in islice(lines, HEADER_WITHIN)]
     best, most = None, 0
     for at, text in enumerate(top):
@@ -95,7 +95,7 @@ def header_of(
 
 
 class Sheet:
-    """Give it a file's batches of lines in order, then call `finish`."""
+    """Splits lines into cells. Pass a file's batches to `cells` in order, then call `finish`."""
 
     def __init__(self, origin: str, header: Header, columns: Collection[str]) -> None:
         self._origin = origin

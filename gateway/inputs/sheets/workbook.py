@@ -99,7 +99,7 @@ class Workbook:
             yield number, _line(texts)
 
     def _refuse_merged(self, sheet: str, header: Header, read: Collection[int]) -> None:
-        """All but one of them are stored blank, and a blank has a meaning of its own."""
+        """Merged cells are refused: all but one are stored blank, and a blank has a meaning."""
         text = b""
         with self._book[sheet]._get_source() as source:
             while piece := source.read(_PIECE_BYTES):

@@ -43,7 +43,7 @@ def _exact(number: float) -> Decimal:
 
 
 def _name(value: Any, number_format: str) -> str:
-    """The format 0000 is how a spreadsheet shows the badge 0123."""
+    """Reads a number as a name, with the zeros that its format shows: 123 as 0000 is 0123."""
     whole = isinstance(value, int | float) and not value % 1
     if not (whole and _PLAIN_FORMAT.fullmatch(number_format)):
         raise ValueError("is a name that was turned into a number or date; type it again as text")

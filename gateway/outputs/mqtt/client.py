@@ -26,7 +26,7 @@ _READ_BACK_SECONDS = 2  # of silence, before a verdict is taken to be missing
 _GOODBYE_SECONDS = 2
 _QUIET_SECONDS = 60  # between warnings
 
-_silent = logging.Logger("mqtt", logging.CRITICAL + 1)  # trouble is told once, in our own words
+_silent = logging.Logger("mqtt", logging.CRITICAL + 1)  # `_complain` logs trouble instead
 
 
 class _Client(aiomqtt.Client):
@@ -147,13 +147,13 @@ class Client:
                 helper.cancel()
 
     async def _send(self, client: _Client, message: Message) -> None:
-        """However slow the broker is; the keep-alive finds a dead one."""
+        """Waits for the broker with no time limit, since the keep-alive detects a dead one."""
         await client.publish(message.topic, message.payload, 1, message.retained, timeout=math.inf)
         self._outbox.acknowledge(message)
         self._work.set()
 
     async def _listen(self, client: _Client) -> None:
-        """This also raises as soon as the connection is lost."""
+        """Records the messages that are read back, and raises when the connection is lost."""
         async for message in client.messages:
             if isinstance(message.payload, bytes) and message.payload:
                 self._held[message.topic.value] = message.payload

@@ -1,4 +1,4 @@
-"""What is owed to the broker, in bounded memory. Two threads share it."""
+"""Holds the messages not yet delivered to the broker, in bounded memory, for two threads."""
 
 from collections import Counter, OrderedDict
 from collections.abc import Hashable, Mapping
@@ -19,7 +19,7 @@ _ROOM = {
 _OVERHEAD = 400  # bytes that Python takes for a message, beside its topic and payload
 _LONGEST_TOPIC = 65_535
 MOST_IN_FLIGHT = 64
-_BULK_IN_FLIGHT, _BULK_BYTES_IN_FLIGHT = 32, _MEGABYTE // 4  # all that an alert can wait behind
+_BULK_IN_FLIGHT, _BULK_BYTES_IN_FLIGHT = 32, _MEGABYTE // 4  # so alerts are not held up
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -85,7 +85,7 @@ class Outbox:
             self._dropped[kind] += count
 
     def put_day(self, pattern: str, verdicts: list[Message]) -> None:
-        """These become all the verdicts that the topic filter `pattern` matches."""
+        """Queues a day's verdicts in place of all that the topic filter `pattern` matches."""
         waiting, withdrawals = self._lanes["verdicts"], self._lanes["withdrawals"]
         with self._lock:
             for topic in self._under(pattern):
@@ -104,7 +104,7 @@ class Outbox:
         return {topic: kept for topic, kept in self._retained.items() if topic.startswith(stem)}
 
     def take(self) -> Message | None:
-        """The most urgent message that may go now. It stays owed until it is acknowledged."""
+        """Returns the most urgent message that may go now. It is kept until acknowledged."""
         with self._lock:
             flying = len(self._in_flight)
             kind = next((kind for kind, lane in self._lanes.items() if lane.waiting), None)
@@ -122,7 +122,7 @@ class Outbox:
             del self._in_flight[message]
 
     def start_again(self) -> None:
-        """On a new connection: the broker may have lost what was in flight, and all it retained."""
+        """Queues retained and unacknowledged messages again, as a broker may have lost them."""
         with self._lock:
             for message in reversed(self._in_flight):
                 lane = self._lanes[message.kind]
@@ -135,7 +135,7 @@ class Outbox:
                 self._lanes[message.kind].put(message)
 
     def day_to_check(self) -> tuple[str, Mapping[str, Message]] | None:
-        """A day to read back from the broker, once every verdict is acknowledged."""
+        """Returns a day to read back from the broker, once every verdict is acknowledged."""
         with self._lock:
             flying = any(message.kind == "verdicts" for message in self._in_flight)
             if flying or self._lanes["verdicts"].waiting:

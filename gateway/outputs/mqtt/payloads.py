@@ -18,7 +18,7 @@ _FINDINGS_IN_A_BATCH = 200
 
 
 def payload(day: date, *parts: object) -> bytes:
-    """One flat object, of the fields of each struct or dict in `parts`."""
+    """Encodes the fields of every struct or dict in `parts` as one flat JSON object."""
     fields = {"format": FORMAT, "date": day}
     for part in parts:
         fields |= part if isinstance(part, dict) else to_builtins(part, builtin_types=[Decimal])
@@ -30,7 +30,7 @@ def status(state: str, **more: bool) -> bytes:
 
 
 def finding_batches(path: Path) -> Iterator[tuple[str, int, list[dict[str, Any]]]]:
-    """From findings.csv: a kind, how many of it came before the batch, and the batch."""
+    """Yields findings.csv in batches, each after its kind and the index of its first row."""
     kinds: defaultdict[str, list[dict[str, Any]]] = defaultdict(list)
     with path.open(encoding="utf-8", newline="") as file:
         for row in csv.DictReader(file, strict=True):

@@ -43,7 +43,7 @@ class Publisher:
             self.flush()  # so that a year's findings never wait in memory together
 
     def day(self, out: Path, day: Day) -> None:
-        """The verdicts, in place of any that the broker holds for the date; then the findings."""
+        """Publishes a day's verdicts, replacing any that the broker holds, then its findings."""
         verdicts = [self._verdict(day.date, day.rulebook, row) for row in day.verdicts]
         self._outbox.put_day(self._topics.of(day.date, "verdict") + "/#", verdicts)
         self._client.wake()
@@ -99,11 +99,11 @@ class Publisher:
 
     @property
     def undelivered(self) -> dict[str, int]:
-        """By kind: what is still owed, and what was dropped."""
+        """Counts the messages of each kind that are still waiting or were dropped."""
         return self._outbox.undelivered
 
     def flush(self) -> None:
-        """Wait while what is owed keeps reaching new lows, so a flapping broker cannot hold us."""
+        """Waits for delivery, but gives up when the backlog has not shrunk for a while."""
         least, since = self._outbox.owed, time.monotonic()
         self._gave_up &= least > 0  # one fruitless wait is enough, until the broker catches up
         while not self._gave_up and (owed := self._outbox.owed):

@@ -9,7 +9,7 @@ _LONGEST_PREFIX = 256
 
 
 def escaped(name: str) -> str:
-    """Percent-encoded where MQTT gives a character a meaning, or brokers refuse it."""
+    """Percent-encodes the characters that have a meaning in MQTT, or that brokers refuse."""
     level = "".join(
         _encoded(letter) if letter in "/+#%" or not letter.isprintable() else letter
         for letter in name
@@ -27,7 +27,7 @@ class Topics:
         if not (plain and all(prefix.split("/")) and len(prefix) <= _LONGEST_PREFIX):
             raise UsageError(
                 f"--mqtt-prefix: {prefix!r} cannot start a topic; write it as firmquote or "
-                f"desk/options: no +, #, leading $ or empty level, up to {_LONGEST_PREFIX} letters"
+                f"firm/options: no +, #, leading $ or empty level, up to {_LONGEST_PREFIX} letters"
             )
         self.prefix = prefix
         self.status = f"{prefix}/status"

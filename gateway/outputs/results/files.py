@@ -32,13 +32,13 @@ class _Versioned(msgspec.Struct):
 
 
 def as_json(value: object) -> bytes:
-    """With every Decimal as a plain number, digit for digit."""
+    """Encodes a value as JSON, with every Decimal written as a plain number, digit for digit."""
     plain = with_raw_numbers(msgspec.to_builtins(value, builtin_types=[Decimal]))
     return msgspec.json.format(msgspec.json.encode(plain)) + b"\n"
 
 
 def with_raw_numbers(value: Any) -> Any:
-    """msgspec alone would write a nanosecond as 1E-9."""
+    """Replaces each Decimal by its digits, since msgspec would write a nanosecond as 1E-9."""
     if isinstance(value, dict):
         return {key: with_raw_numbers(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -79,7 +79,7 @@ def _csv(frame: pl.DataFrame) -> bytes:
 
 
 def _parquet(parts: Iterable[pl.DataFrame]) -> bytes:
-    """Written as the parts come, in row groups of one size whatever theirs."""
+    """The parts are written as they come, in row groups whose size does not depend on theirs."""
     rest, buffer = iter(parts), BytesIO()
     first = next(rest)
 

@@ -38,7 +38,7 @@ class Manifest(Struct, frozen=True, kw_only=True):
 
 
 def input_files(inputs: Inputs) -> Iterator[tuple[str, str, Path]]:
-    """The name, format and path of each file that a replay reads."""
+    """Yields the name, format and path of each file that a replay reads."""
     for name, path in sorted(inputs.references.items()):
         yield name, "reference", path
     for capture in inputs.captures:
@@ -62,7 +62,7 @@ class Fingerprints:
         self.abandoned = Event()
 
     def take_others(self) -> dict[Path, tuple[int, str]]:
-        """Of the files that are not hashed as they are decoded."""
+        """Returns the size and SHA-256 of each file that is not hashed while it is decoded."""
         paths = [path for _, format, path in self._files if format not in READERS]
         return {path: (path.stat().st_size, sha256(path, self.abandoned)) for path in paths}
 
@@ -73,7 +73,7 @@ class Fingerprints:
         }
 
     def check_unchanged(self, *, growing: bool = False) -> None:
-        """With `growing`, a log or packet capture stands for as much of it as was read."""
+        """Raises if an input has changed. With `growing`, logs and packet captures may have."""
         for (_, format, path), stamp in zip(self._files, self._stamps, strict=True):
             if not (growing and format in READERS) and _stamp(path) != stamp:
                 raise InputError(f"{path}: it changed during the replay; replay a finished copy")

@@ -1,4 +1,4 @@
-"""Going back from a stored day to the very inputs and settings that made it."""
+"""Finds the inputs and settings from which a stored day was made."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -23,7 +23,7 @@ def stored_settings(manifest: Manifest) -> Settings:
 
 
 class Origins:
-    """`session` is where to look first, for inputs that have moved."""
+    """Finds inputs where they were last seen, or in `session` if they have moved there."""
 
     def __init__(self, out: Path, session: Path | None) -> None:
         self._session, self._locations = session, read_locations(out)

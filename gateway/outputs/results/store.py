@@ -98,7 +98,7 @@ class Store:
 
 
 def is_stale(day: Manifest, before: Manifest) -> bool:
-    """Whether a day did not start from what the stored day before it now ends with."""
+    """A day is stale if its first directed state is not the last one of the day before it."""
     return _directed(before.directed_after) != _directed(day.directed_before)
 
 

@@ -46,7 +46,7 @@ ACTION = np.dtype(
 
 
 def actions(act: Act, time: ArrayLike, connection: ArrayLike, **columns: ArrayLike) -> Array:
-    """Any argument may be one value for all."""
+    """Builds an array of actions. An argument that is a single value applies to every row."""
     columns |= {"act": act, "time": time, "connection": connection}
     made = np.zeros(np.broadcast_shapes((1,), *map(np.shape, columns.values())), ACTION)
     for name, column in columns.items():
@@ -61,7 +61,7 @@ def quotes(
     series: Array,
     depth: Array | int = ORDINARY_DEPTH,
 ) -> Array:
-    """Quotes for 100 a side, `depth` ticks behind the narrowest market. No two can cross."""
+    """Builds quotes for 100 a side, `depth` ticks behind the narrowest market. None can cross."""
     value, tick = market.value[series], market.tick[series]
     return actions(
         Act.QUOTE,
@@ -85,7 +85,7 @@ def fills(traded_quotes: Array, act: ArrayLike, delay: ArrayLike, size: ArrayLik
 
 
 def in_order(parts: list[Array]) -> Array:
-    """By time, and then as a replay breaks ties: the logs' names sort as their connections do."""
+    """Sorts actions by time and then by connection, which is how a replay breaks ties."""
     # Whole rows are moved as raw bytes, which NumPy does many times faster than field by field.
     raw = np.concatenate([part.view(f"V{ACTION.itemsize}") for part in parts])
     joined = raw.view(ACTION)

@@ -28,7 +28,7 @@ class Exchange:
         self._updates: list[tuple[int, ...]] = []
 
     def apply(self, batch: Array) -> Array:
-        """The updates due, and a notice for each series that is halted."""
+        """Applies the actions, and returns the updates due and a notice for each halted series."""
         quotes = zip(*(batch[name].tolist() for name in SIDES), strict=True)
         rows = zip(*(batch[name].tolist() for name in _COLUMNS), quotes, strict=True)
         quoting, filling = int(Act.QUOTE), (Act.BID_FILL, Act.ASK_FILL)

@@ -1,4 +1,4 @@
-"""Where faults go. Each has a series to itself for one slot of time."""
+"""Places the planted faults. Each one has a series to itself for a ten-second slot."""
 
 import numpy as np
 
@@ -36,12 +36,12 @@ def plant(script: Script, plan: Plan, random: np.random.Generator) -> Array:
 
 
 def in_slot(faults: Array, time: Array, key: Array, fault_key: Array) -> Array:
-    """Whether each time falls in the slot of a fault that has the same key, such as a series."""
+    """Tells for each time whether it is in the slot of a fault with the same series or line."""
     return np.isin((time // SLOT << 32) + key, (faults["time"] // SLOT << 32) + fault_key)
 
 
 def _free_slots(script: Script) -> Array:
-    """The slots in which every class is open and nothing else is scripted."""
+    """Returns the slots in which every class is open and nothing else is scripted."""
     hours = script.hours
     slots = np.arange((hours.open + MINUTE) // SLOT, (hours.close - 10 * MINUTE) // SLOT)
     busy = np.unique(np.concatenate([part["time"] // SLOT for part in script.parts]))
@@ -70,7 +70,7 @@ def _set_up(script: Script, faults: Array) -> None:
     lead_in = quotes(market, slot + _LEAD_IN, specialist, series, depth=1)
     better = quotes(market, faults["time"], specialist, series, depth=0)
     larger = quotes(market, faults["time"], specialist, series, depth=1)
-    larger["bid_size"] += 9  # per cent: just too little to be due
+    larger["bid_size"] += 9  # 9% more is just too little for an update to be due
     script.parts += [
         lead_in,
         better[np.isin(kind, ("missed", "late", "wrong"))],
@@ -80,7 +80,7 @@ def _set_up(script: Script, faults: Array) -> None:
 
 
 def _surround(script: Script, faults: Array, random: np.random.Generator) -> None:
-    """The specialist flickers between two prices and a few sizes, before and after each fault."""
+    """Adds quick requotes by the specialist, at two prices, before and after each fault."""
     market, series = script.market, faults["series"]
     specialist = market.specialist[market.underlying[series]]
     for direction in (-1, 1):

@@ -1,4 +1,4 @@
-"""The exchange's updates on their way to OPRA: spoiled by faults, delayed, and among others'."""
+"""Adds planted faults, delays and other exchanges' quotes to the updates that go to OPRA."""
 
 import numpy as np
 import polars as pl
@@ -20,7 +20,7 @@ class Feed:
         self._in_flight: list[pl.DataFrame] = []
 
     def carry(self, updates: Array, until: int) -> pl.DataFrame:
-        """The quotes that OPRA sends before `until`, in order. The rest wait for the next call."""
+        """Returns the quotes that OPRA sends before `until`. The rest wait for the next call."""
         faults = self._faults.filter(pl.col("time") < until)
         self._faults = self._faults.slice(len(faults))
         own = self._spoiled(pl.from_numpy(updates), faults)
@@ -50,7 +50,7 @@ class Feed:
         )
 
     def _uncalled_for(self, faults: pl.DataFrame) -> pl.DataFrame:
-        """Updates that show the quote by which the specialist leads in to a fault."""
+        """Builds updates that were not due. Each repeats the specialist's quote before a fault."""
         time, series = faults["time"].to_numpy(), faults["series"].to_numpy()
         shown = quotes(self._market, time, 0, series, depth=1)
         updates = np.zeros(len(faults), UPDATE)
@@ -70,7 +70,7 @@ class Feed:
         )
 
     def _delayed(self, updates: pl.DataFrame) -> pl.DataFrame:
-        """Updates with one cause travel together, but for some stragglers."""
+        """Updates with the same cause get the same delay, except that one in eight gets more."""
         causes, cause = np.unique(updates["time"].to_numpy(), return_inverse=True)
         delay = self._random.integers(*_DELAY, len(causes))[cause]
         stragglers = self._random.integers(8, size=len(delay)) == 0

@@ -28,7 +28,7 @@ class Lines:
         self._controls = _controls(hours, plan, self._reset_at)
 
     def blocks(self, quotes: pl.DataFrame, until: int) -> pl.DataFrame:
-        """The blocks of these quotes, and of the control messages before `until`."""
+        """Returns the blocks for these quotes and for the control messages before `until`."""
         controls = self._controls.filter(pl.col("time") < until)
         self._controls = self._controls.slice(len(controls))
         quotes = quotes.with_columns(line=self._line_of[quotes["series"].to_numpy()])
@@ -84,7 +84,7 @@ class Lines:
         return numbers
 
     def _spared(self, line: Array, time: Array) -> Array:
-        """The blocks that at least one stream must deliver."""
+        """Marks the blocks that at least one of the two streams must deliver."""
         # Nothing from before a reset can be asked for after it.
         to_reset = self._reset_at - time
         spared: Array = (line == _RESET_LINE) & (to_reset >= 0) & (to_reset <= RESENT_WITHIN)
@@ -108,7 +108,7 @@ def _controls(hours: Hours, plan: Plan, reset_at: int) -> pl.DataFrame:
 
 
 def _block_starts(line: Array, time: Array, control: Array) -> Array:
-    """A control message travels alone."""
+    """Returns the index of each block's first message. A control message gets its own block."""
     fresh = (np.diff(line, prepend=-1) != 0) | (np.diff(time // BATCH, prepend=-1) != 0)
     fresh |= control | np.roll(control, 1)
     at = np.arange(len(line))

@@ -27,7 +27,7 @@ class Logs:
         self._numbered = np.zeros(2 * len(self._names), np.int64)  # by connection and direction
 
     def lines(self, batch: Array) -> Iterator[tuple[str, bytes]]:
-        """The name of each log that has new lines, and the lines."""
+        """Yields the name of each log that has new lines, with those lines."""
         begin_string = _BEGIN_STRINGS[self._version]
         starts = np.flatnonzero(~batch["continues"])
         for part in np.split(batch, starts[_MESSAGES_AT_ONCE::_MESSAGES_AT_ONCE]):
@@ -72,7 +72,7 @@ class Logs:
         )
 
     def _content(self, act: Act) -> tuple[str, pl.Expr]:
-        """The MsgType, and the fields after TargetCompID."""
+        """Returns the MsgType of an action's message, and its fields after TargetCompID."""
         match act:
             case Act.QUOTE:
                 count = pl.col("count")
@@ -105,7 +105,7 @@ def _instrument(version: str) -> pl.Expr:
 
 
 def _entries(quotes: pl.DataFrame) -> pl.DataFrame:
-    """The text and the count of each MassQuote's entries."""
+    """Returns the text and the count of each MassQuote's entries."""
     # Looking a number's text up is several times faster than formatting it.
     cents = pl.int_range(quotes.select(pl.max("ask")).item() + 1)
     prices = pl.lit(pl.select(decimal(cents, 2)).to_series())

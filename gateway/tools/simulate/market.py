@@ -31,13 +31,13 @@ class Market:
         self.class_start = np.cumsum(self.class_size) - self.class_size
         self.place = np.arange(plan.series) - self.class_start[self.underlying]
 
-        rung, month = np.divmod(self.place // 2, _EXPIRIES)
+        level, month = np.divmod(self.place // 2, _EXPIRIES)
         step = _STRIKE_STEPS[self.underlying % len(_STRIKE_STEPS)]
         self.call = self.place % 2 == 0
         self.expiry = np.array([_third_friday(last_day, n + 1) for n in range(_EXPIRIES)])[month]
-        self.strike = 20_000 + rung * step  # in thousandths
+        self.strike = 20_000 + level * step  # in thousandths
 
-        above_stock = (rung - self.class_size[self.underlying] // (4 * _EXPIRIES)) * step // 10
+        above_stock = (level - self.class_size[self.underlying] // (4 * _EXPIRIES)) * step // 10
         intrinsic = np.clip(np.where(self.call, -above_stock, above_stock), 0, 9_000)
         self.value = intrinsic // 10 * 10 + 50 + 40 * month
         self.tick = np.where(self.value < 270, 5, 10)
@@ -50,7 +50,7 @@ class Market:
         return np.flatnonzero((self.quoters == member).any(axis=1))
 
     def badges(self) -> list[str]:
-        """Two for each member: A quotes the even classes and B the odd."""
+        """Each member has two badges: A quotes the even classes and B the odd ones."""
         return [member + letter for member in self.members for letter in "AB"]
 
     def terms(self) -> pl.DataFrame:
@@ -92,7 +92,7 @@ def _write_lines(path: Path, lines: list[str]) -> None:
 
 
 def _third_friday(after: date, months: int) -> int:
-    """As YYYYMMDD."""
+    """Returns the third Friday of the month that is `months` later, as YYYYMMDD."""
     year, month = divmod(after.year * 12 + after.month - 1 + months, 12)
     earliest = date(year, month + 1, 15)
     return int(f"{earliest + timedelta((4 - earliest.weekday()) % 7):%Y%m%d}")

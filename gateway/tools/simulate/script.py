@@ -1,4 +1,4 @@
-"""The set events of a trading day. Random traffic keeps out of their way."""
+"""The scheduled events of a trading day. No random quote is sent where it would undo one."""
 
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ class Pause(NamedTuple):
 
 
 class Script:
-    """Logons, the opening, one short cancel by each member, one halt, and the close."""
+    """A day has logons, the opening, one short cancel by each member, one halt, and the close."""
 
     def __init__(
         self, market: Market, hours: Hours, entries_per_message: int, random: np.random.Generator
@@ -62,7 +62,7 @@ class Script:
         return sent
 
     def stand_aside(self, member: int, underlying: int, start: int, end: int) -> None:
-        """No random traffic from `start`; at `end` the member quotes the whole class afresh."""
+        """Stops a member's random quotes in a class at `start`. At `end` it quotes all again."""
         last = self.sweep(end, member, self.market.series_of(underlying))["time"][-1]
         self.pauses.append(Pause(member, underlying, start - MARGIN, int(last)))
 

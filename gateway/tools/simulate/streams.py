@@ -38,7 +38,7 @@ class Streams:
             self._launch(again, again)
 
     def captured(self, until: int) -> dict[str, bytes]:
-        """The pcap records that arrive before `until`, by file."""
+        """Returns the pcap records that arrive before `until`, by the name of their file."""
         if not self._in_flight:
             return {}
         flying = pl.concat(self._in_flight)

@@ -1,4 +1,4 @@
-"""Random quoting and trading around a day's script, a slice of time after another."""
+"""Generates random quotes and trades around a day's script, one slice of time at once."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -18,7 +18,7 @@ _SIZES = np.array([100, 100, 100, 102, 105, 109, 110, 111, 120, 150, 90, 50], np
 def slices(
     script: Script, faults: Array, entries: int, random: np.random.Generator
 ) -> Iterator[tuple[Array, int]]:
-    """The day's actions in order, each batch with the time before which nothing is left."""
+    """Yields the day's actions in order, each batch with the time up to which it is complete."""
     scripted = in_order(script.parts)
     left = entries - int(np.count_nonzero(scripted["act"] == Act.QUOTE))
     first, last = script.hours.open + SECOND, script.hours.close
@@ -38,13 +38,13 @@ def slices(
 def _traffic(
     script: Script, faults: Array, span: range, entries: int, random: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Up to `entries` quotes in MassQuotes of neighbouring series, and fills of a few."""
+    """Returns up to `entries` quotes, in MassQuotes of neighbouring series, and a few fills."""
     market = script.market
     underlying, sizes = _messages(script, entries, random)
     member = market.quoters[underlying, random.integers(market.quoters.shape[1], size=len(sizes))]
-    # Each message has a beat of its own, and its fill comes within that beat.
-    beat = len(span) // max(len(sizes), 1)
-    time = span.start + np.arange(len(sizes)) * beat + random.integers(beat // 2, size=len(sizes))
+    # Each message has an interval of its own, and its fill comes within that interval.
+    step = len(span) // max(len(sizes), 1)
+    time = span.start + np.arange(len(sizes)) * step + random.integers(step // 2, size=len(sizes))
     message = np.repeat(np.arange(len(sizes)), sizes)
     position = np.arange(entries) - (np.cumsum(sizes) - sizes)[message]
     class_size = market.class_size[underlying]
@@ -59,11 +59,11 @@ def _traffic(
     for price, size, away in (("bid", "bid_size", -1), ("ask", "ask_size", 1)):
         quoted[price] += away * market.tick[series] * random.choice(_TICKS_BACK, len(series))
         quoted[size] = random.choice(_SIZES, len(series))
-    return quoted, _trades(quoted, min(beat // 2, MARGIN - MILLISECOND), random)
+    return quoted, _trades(quoted, min(step // 2, MARGIN - MILLISECOND), random)
 
 
 def _messages(script: Script, entries: int, random: np.random.Generator) -> tuple[Array, Array]:
-    """The class and the number of entries of each message."""
+    """Returns the class and the number of entries of each message."""
     full = np.minimum(script.market.class_size, script.entries_per_message)
     underlying = random.integers(len(full), size=-(-entries // int(full.min())))
     sizes = np.diff(np.minimum(np.cumsum(full[underlying]), entries), prepend=0)
@@ -80,7 +80,7 @@ def _paused(script: Script, span: range, time: Array, member: Array, underlying:
 
 
 def _trades(quoted: Array, longest_delay: int, random: np.random.Generator) -> Array:
-    """Partial fills, which leave each quote counting."""
+    """Returns fills of a few quotes. They are partial, so each quote still counts afterwards."""
     firsts = np.flatnonzero(~quoted["continues"])
     traded = quoted[firsts[random.integers(_FILL_ODDS, size=len(firsts)) == 0]]
     return fills(

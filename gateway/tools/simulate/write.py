@@ -106,7 +106,7 @@ def _write_day(
 ) -> tuple[int, int]:
     """Returns the number of updates due, and of blocks lost."""
     market = script.market
-    # With chances of their own, the feed and its losses leave the logs and each other unchanged.
+    # Delays and losses have their own generators, so neither changes the logs or the other.
     delays, losses = random.spawn(2)
     logs, exchange = Logs(market, plan.fix_version), Exchange(market)
     feed, lines = Feed(market, faults, delays), Lines(market, plan, script.hours, faults)
