@@ -74,7 +74,8 @@ def test_explain(release, prefix, command):
         for row in day["verdicts"]:
             question = ("explain", results, "--date", day["date"], "--member", row["member"])
             status, text = command(*question)
-            assert status == 0 and row["role"] in text and str(row["percent"]) in text
+            assert status == 0 and f"as {row['role']}: {row['verdict']}" in text
+            assert f"{row['quoted_seconds']:,} of {row['eligible_seconds']:,}" in text
             own = ledger.filter(member=row["member"], role=row["role"]).sort("quoted_ns")
             status, text = command(*question, "--series", own["series"][-1], "--session", session)
             assert status == 0 and f"{row['member']}.messages.log" in text
@@ -83,7 +84,8 @@ def test_explain(release, prefix, command):
 def test_month(release, command):
     stored = read(release / "month.json")
     status, text = command("month", release / "results", "--json")
-    assert status == 0
+    rows = [row for month in stored["months"] for row in month["verdicts"]]
+    assert status == any(row["failing_days"] for row in rows)
     assert cut_to(stored, json.loads(text, parse_float=Decimal)) == stored
 
 

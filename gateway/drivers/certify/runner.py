@@ -43,7 +43,7 @@ class Runner:
                 screen.show_grade(self._exchange.grader.grades[-1], len(self._script.steps))
 
     async def finish(self, why: str) -> None:
-        """Closes the market and logs the member out. `why` is empty if the script ran to its end."""
+        """Closes the market and logs the member out. `why` is empty if the script was finished."""
         exchange = self._exchange
         if self._window and exchange.now() < self._window[1]:
             write_window(exchange.session, self._window[0], exchange.now())

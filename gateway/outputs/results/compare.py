@@ -104,7 +104,7 @@ def _day(old: Row, new: Row) -> Iterator[str]:
     for section in ("dissemination", "opening"):
         _same(VERDICTS, old[section], new[section], but=("verdict",))
         yield from _outcome(section, old[section]["verdict"], new[section]["verdict"])
-    before, after = Counter(old["findings"]), Counter(new["findings"])
+    before, after = Counter[str](old["findings"]), Counter[str](new["findings"])
     lost, gained = before - after, after - before
     _require(lost.keys() <= _FEED_KINDS and lost.total() == gained.pop("unverifiable", 0))
     _require(gained.keys().isdisjoint({*_KINDS, *before}))
