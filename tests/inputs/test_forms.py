@@ -146,11 +146,11 @@ def test_packets_and_tables_are_known_for_what_they_hold(tmp_path):
     write_pcap(tmp_path / "both", [feed, *(bytes(12) + b"\x08\x00" + ip for _, ip in packets)])
     write_table(tmp_path / "table", [(0, "Disseminated", {"series": CALL}), (1, "open", {})])
 
-    def holdings(name):
+    def content(name):
         captures = find_inputs([tmp_path / name]).captures
-        return reading.CaptureReader(captures, load_settings(), Catalog(), None).holdings()
+        return reading.CaptureReader(captures, load_settings(), Catalog(), None).content()
 
-    assert [holdings(name) for name in ("fix", "opra", "both", "table")] == [
+    assert [content(name) for name in ("fix", "opra", "both", "table")] == [
         Content.BOOK,
         Content.FEED,
         Content.BOOK | Content.FEED,

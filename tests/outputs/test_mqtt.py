@@ -173,7 +173,7 @@ def test_the_oldest_quotes_are_dropped_and_counted():
 
 def test_the_will_tells_of_a_killed_publisher(broker):
     program = (
-        "import sys; from firmquote.gateway.commands.publishing import connected\n"
+        "import sys; from firmquote.gateway.commands.publish import connected\n"
         "with connected(sys.argv[1], 'firmquote'): sys.stdin.read()"
     )
     command = [sys.executable, "-c", program, broker.url]

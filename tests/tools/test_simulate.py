@@ -208,7 +208,7 @@ def test_exactly_what_both_streams_lose_is_retransmitted(tmp_path):
 
 def test_the_demo_needs_neither_numba_nor_the_calendar(tmp_path):
     program = (
-        "import pathlib, sys; from firmquote.gateway.simulate.demo import write_demo; "
+        "import pathlib, sys; from firmquote.gateway.tools.simulate.demo import write_demo; "
         "write_demo(pathlib.Path('demo')); print({'numba', 'pandas'} & set(sys.modules))"
     )
     run = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
