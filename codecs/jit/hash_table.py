@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import layout, record, selected, zeroed
-from .decorators import Record, Rows, by_reference, inline, inner, kernel
+from .decorators import Record, Rows, inline, inner, kernel
 from .intrinsics import folded_product, prefetch_part
+from .numba_patches import by_reference
 
 MISSING = 0
 _SLOT = layout(first="i8", second="i8", value="i8")

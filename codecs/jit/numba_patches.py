@@ -1,24 +1,32 @@
 """All that leans on Numba's internals. All but `_NoFloats` only saves compile or run time."""
 
+import inspect
+import pickle
+import sys
 from collections.abc import Callable
-from contextlib import suppress
 from copy import copy
+from hashlib import sha256
 from pathlib import Path
-from pickle import UnpicklingError
 from typing import Any, TypeVar
 
+import llvmlite
+import numba
+import numpy as np
 from llvmlite.binding import Linkage
 from numba import types
-from numba.core import cgutils, config, ir
-from numba.core.caching import FunctionCache
+from numba.core import cgutils, config, ir, serialize
+from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler import CompilerBase, CompileResult, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.typed_passes import NopythonTypeInference
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
+from . import cache
+
 State = TypeVar("State")
+_VERSIONS = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
 
 
 class _UnsignedIndexes(FunctionPass):  # type: ignore[misc]
@@ -107,32 +115,32 @@ class WholeProgramCompiler(_KernelCompiler):
     library = _WholeProgramLibrary
 
 
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Loads machine code without first loading the compiler, which takes half a second."""
+class KernelCache(NullCache):  # type: ignore[misc]
+    """Keeps a kernel's machine code in `cache`, with an entry for each CPU and signature.
 
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
-        try:
-            return self._load_overload(signature, target_context)
-        except (OSError, EOFError, UnpicklingError):  # a spoilt cache is compiled again
-            with suppress(OSError):
-                self.flush()
-            return None
+    Numba's own cache has no checksum, notices changes to the kernel's own file only, and loads
+    the whole compiler before it reads anything.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__name__}"
+        source = cache.source_digest(Path(inspect.getfile(function)))
+        self._key = (source, function.__code__.co_firstlineno, _VERSIONS, config.BOUNDSCHECK)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        content = cache.load(self._entry(signature, context.codegen()))
+        return CompileResult._rebuild(context, *pickle.loads(content)) if content else None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError):  # so is one that a full disk did not take
-            super().save_overload(signature, result)
+        if not result.library.has_dynamic_globals:  # such code holds this process's addresses
+            cache.save(self._entry(signature, result.codegen), serialize.dumps(result._reduce()))
+
+    def _entry(self, signature: Any, codegen: Any) -> str:
+        key = repr((self._key, codegen.magic_tuple(), [str(kind) for kind in signature]))
+        return f"{self._name}-{sha256(key.encode()).hexdigest()[:32]}"
 
 
-def cache_in(dispatcher: Any, folder: Path) -> None:
-    users_own = config.CACHE_DIR
-    config.CACHE_DIR = str(folder)
-    try:
-        dispatcher._cache = _QuickCache(dispatcher.py_func)
-    finally:
-        config.CACHE_DIR = users_own
-
-
-def widen_integer_arguments(dispatcher: Any) -> None:
+def widen_integers(dispatcher: Any) -> None:
     """Numba would compile a copy for each integer width and each literal value."""
     specialise = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, kws: specialise(tuple(map(_widened, args)), kws)

@@ -1,14 +1,12 @@
 """Trading days and early closes, from the New York Stock Exchange's calendar."""
 
-from contextlib import suppress
+import functools
 from datetime import date
-from functools import cache
 from importlib.metadata import version
-from tempfile import NamedTemporaryFile
 
 import msgspec
 
-from firmquote.codecs.jit.decorators import cache_home
+from firmquote.codecs.jit import cache
 from firmquote.replay.market.calendar import TradeDay
 
 _Year = dict[date, bool]  # each trading day, and whether it closes early
@@ -19,20 +17,14 @@ def trade_day(day: date) -> TradeDay:
     return TradeDay(day, is_trading_day=day in year, closes_early=year.get(day, False))
 
 
-@cache
+@functools.cache
 def _year(year: int) -> _Year:
     """Kept on disk, since loading the calendar takes longer than a small replay."""
-    home = cache_home()
-    if home is None:
-        return _look_up(year)
-    path = home / f"xnys-{year}-{version('exchange_calendars')}.json"
-    with suppress(OSError, msgspec.DecodeError):
-        return msgspec.json.decode(path.read_bytes(), type=_Year)
+    name = f"xnys-{year}-{version('exchange_calendars')}"
+    if saved := cache.load(name):
+        return msgspec.json.decode(saved, type=_Year)
     days = _look_up(year)
-    with suppress(OSError):
-        with NamedTemporaryFile(dir=home, delete=False) as file:
-            file.write(msgspec.json.encode(days))
-        (home / file.name).replace(path)
+    cache.save(name, msgspec.json.encode(days))
     return days
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from firmquote.codecs.jit import decorators
+from firmquote.codecs.jit import cache
 
 ROOT = Path(__file__).parents[2]
 LAYERS = ["gateway", "replay", "codecs", "configs"]
@@ -60,7 +60,7 @@ def test_the_cache_key_follows_what_a_kernel_imports(tmp_path):
             shutil.copytree(ROOT / layer, tmp_path / copy / layer)
         with (tmp_path / copy / "codecs" / "events.py").open("a") as file:
             file.write(edit)
-        keys.append(decorators.source_digest(tmp_path / copy / "replay" / "book" / "dispatch.py"))
+        keys.append(cache.source_digest(tmp_path / copy / "replay" / "book" / "dispatch.py"))
     assert keys[0] == keys[1] != keys[2]
 
 
