@@ -1,4 +1,4 @@
-"""Structured arrays as kernels use them: declared by field name, grown by Python."""
+"""Helpers to declare, allocate, grow and copy the structured arrays that kernels work on."""
 
 import mmap
 from typing import Any
@@ -15,7 +15,7 @@ def layout(**fields: Any) -> np.dtype[np.void]:
 
 
 def packed_layout(**fields: Any) -> np.dtype[np.void]:
-    """With no padding, for a table of tens of millions of rows."""
+    """A layout without padding, which saves memory in a table of tens of millions of rows."""
     return np.dtype(list(fields.items()))
 
 
@@ -25,7 +25,7 @@ def offset_of(dtype: np.dtype[np.void], field: str) -> int:
 
 
 class _Record(np.void):  # type: ignore[misc]
-    """As np.record, whose attributes take many times as long."""
+    """A row whose fields are attributes. np.record does the same, but many times more slowly."""
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -38,17 +38,17 @@ class _Record(np.void):  # type: ignore[misc]
 
 
 def zeroed(shape: int | tuple[int, ...], dtype: np.dtype[Any]) -> Rows:
-    """As np.zeros, but a sizeable table lies on huge pages, where random look-ups cost less."""
+    """Like np.zeros, but a large table is put on huge pages, where random look-ups cost less."""
     size = int(np.prod(shape)) * dtype.itemsize
     if size < _HUGE_PAGE // 8:
         return np.zeros(shape, dtype)
-    block = np.zeros(size + 2 * _HUGE_PAGE, np.uint8)  # NumPy asks for them from 4 MiB on
+    block = np.zeros(size + 2 * _HUGE_PAGE, np.uint8)  # NumPy asks for huge pages from 4 MiB
     start = -block.ctypes.data % _HUGE_PAGE
     return block[start : start + size].view(dtype).reshape(shape)
 
 
 def sparse(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Rows:
-    """As np.zeros, but on small pages, each of which takes memory only once it is written."""
+    """Like np.zeros, but on small pages, each of which takes memory only once it is written."""
     pages = mmap.mmap(-1, int(np.prod(shape)) * dtype.itemsize, access=mmap.ACCESS_COPY)
     return np.frombuffer(pages, dtype).reshape(shape)
 
@@ -82,5 +82,5 @@ def selected(rows: Rows, which: Rows) -> Rows:
 
 
 def opaque(rows: Rows) -> Rows:
-    """A view that NumPy copies as plain bytes. It copies structured rows field by field."""
+    """View rows as plain bytes, which NumPy copies whole instead of field by field."""
     return rows.view(f"V{rows.dtype.itemsize}")

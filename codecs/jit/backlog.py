@@ -8,8 +8,8 @@ import numpy as np
 from .arrays import opaque
 from .decorators import Rows
 
-_LARGE = 64 << 20  # bytes from which a backlog hands its memory back as it drains
-_STRETCH = 16 << 20  # how much at a time
+_LARGE = 64 << 20  # a backlog of this many bytes or more gives memory back as it drains
+_STRETCH = 16 << 20  # memory is moved and given back this many bytes at a time
 
 
 class Backlog:
@@ -17,8 +17,8 @@ class Backlog:
 
     def __init__(self, dtype: np.dtype[np.void]) -> None:
         self._array: Rows = np.zeros(0, dtype)
-        self._pages: mmap.mmap | None = None  # under a large array
-        self._returned = 0  # bytes at its start
+        self._pages: mmap.mmap | None = None  # the memory of the array, if it is large
+        self._returned = 0  # how many bytes at the start of that memory have been given back
         self._start = 0
         self._length = 0
         self.first = 0  # the number of the oldest row
@@ -31,15 +31,16 @@ class Backlog:
         return self._array[self._start : self._start + self._length]
 
     def with_room(self, extra: int) -> Rows:
-        """The queued rows followed by `extra` free ones, for a kernel to fill. See `keep`."""
+        """The queued rows followed by `extra` free ones, for a kernel to fill."""
         needed = self._length + extra
         oversized = self._pages and 16 * needed < len(self._array)
-        # Moving to the front as soon as that is cheap spares most of the array's pages.
+        # Moving the rows to the front while they are few leaves most pages untouched.
         if oversized or self._start + needed > len(self._array) or self._start > 4 * self._length:
             self._move(needed)
         return self._array[self._start : self._start + needed]
 
     def keep(self, length: int) -> None:
+        """Set the length of the queue, after a kernel has filled rows from `with_room`."""
         self._length = length
 
     def extend(self, rows: Rows) -> None:
@@ -61,7 +62,7 @@ class Backlog:
         self._return_pages(self._start)
 
     def _move(self, needed: int) -> None:
-        """To the front of an array with room to spare. A large one is never held twice."""
+        """Move the rows to the front of an array with room, freeing old pages along the way."""
         array, pages = self._array, self._pages
         fits = 3 * needed <= 2 * len(array)
         if not fits or (pages and (16 * needed < len(array) or self._start <= 4 * self._length)):

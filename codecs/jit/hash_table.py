@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import layout, record, selected, zeroed
-from .decorators import Record, Rows, inline, inner, kernel
+from .decorators import Record, Rows, by_reference, inline, inner, kernel
 from .intrinsics import folded_product, prefetch_part
-from .numba_patches import by_reference
 
 MISSING = 0
 _SLOT = layout(first="i8", second="i8", value="i8")
@@ -49,7 +48,7 @@ class Index(NamedTuple):
 
 
 def most_keys(slots: int) -> int:
-    """A small table is kept emptier, and so quicker. A large one must save memory."""
+    """How many keys fit. A small table is kept emptier for speed, a large one fuller for size."""
     return slots // 2 if slots < _LARGE else 3 * slots // 4
 
 
@@ -129,7 +128,7 @@ def forget(index: Index, first: int, second: int) -> None:
     index.usage.count -= 1
     at = (hole + 1) & mask
     while slots[at].value != MISSING:
-        # A key moves back only if the hole lies on its way from home.
+        # A key may fill the hole only if a search from its first slot would pass the hole.
         if (at - _home(index, slots[at].first, slots[at].second)) & mask >= (at - hole) & mask:
             slots[hole] = slots[at]
             hole = at

@@ -1,15 +1,21 @@
-"""Single machine instructions that Numba has no words for. LLVM makes them portable."""
+"""Machine instructions that Numba does not offer, written in LLVM's portable form.
 
-from collections.abc import Callable
+The functions at the end of the file say in plain Python what each one does. They run in its
+place when the compiler is off.
+"""
+
+import ctypes
 from functools import reduce
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .decorators import Bytes, Rows
+from .decorators import Bytes, Rows, compiled_as
+from .numba_patches import POSITION
 
 WORD = 8
 VECTOR = 64
@@ -17,18 +23,13 @@ _CACHE_LINE = 64
 _BYTE, _INT32, _INT64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any, span: int) -> Any:
-    parts = context.make_array(array_type)(context, builder, array)
+def _load(context: Any, builder: Any, signature: Any, arguments: Any, shape: Any, span: int) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0])
+    at = context.cast(builder, arguments[1], types.int64, POSITION)
     if context.enable_boundscheck:
         for end in (at, builder.add(at, _INT64(span - 1))):
-            index = builder.select(builder.icmp_signed("<", end, _INT64(0)), parts.nitems, end)
-            cgutils.do_boundscheck(context, builder, index, parts.nitems)
-    return builder.gep(parts.data, [at])
-
-
-def _load(context: Any, builder: Any, signature: Any, arguments: Any, shape: Any, span: int) -> Any:
-    address = _address(context, builder, signature.args[0], arguments[0], arguments[1], span)
-    return builder.load(builder.bitcast(address, shape.as_pointer()), align=1)
+            cgutils.do_boundscheck(context, builder, end, data.nitems)
+    return builder.load(builder.bitcast(builder.gep(data.data, [at]), shape.as_pointer()), align=1)
 
 
 def _spread(builder: Any, byte: Any) -> Any:
@@ -116,7 +117,7 @@ def _fetch(context: Any, builder: Any, rows: Any, arguments: Any, size: int) -> 
     )
     shape = ir.FunctionType(ir.VoidType(), [pointer, _INT32, _INT32, _INT32])
     function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-    last = [size - 1] if _CACHE_LINE % size else []  # such rows straddle lines
+    last = [size - 1] if _CACHE_LINE % size else []  # such a row may cross into one more line
     for offset in (*range(0, size, _CACHE_LINE), *last):
         builder.call(function, [builder.gep(row, [_INT64(offset)]), *map(_INT32, (0, 3, 1))])
     return context.get_dummy_value()
@@ -137,21 +138,60 @@ def _prefetch_part(_typing: Any, rows: Any, _at: Any, size: Any) -> Any:
     return types.void(rows, types.int64, size), generate
 
 
-# The WORD bytes from `at`, the first in the lowest place.
-word_at: Callable[[Bytes, int], int] = intrinsic(_word_at)
-# Unsigned integers in network order.
-big16: Callable[[Bytes, int], int] = _big_endian(2)
-big32: Callable[[Bytes, int], int] = _big_endian(4)
-# A bit for each of the VECTOR bytes from `at`, set where it is this byte.
-places_of: Callable[[Bytes, int, int], int] = intrinsic(_places_of)
-# The sum of the first so many of the VECTOR bytes from `at`.
-sum_of: Callable[[Bytes, int, int], int] = intrinsic(_sum_of)
-lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
-# The two halves of the 128-bit product, combined by exclusive or.
-folded_product: Callable[[int, int], int] = intrinsic(_folded_product)
-# So many rows at an address, of the same type as the given ones. Python must keep them alive.
-rows_at: Callable[[int, int, Rows], Rows] = intrinsic(_rows_at)
-# Start fetching a row from memory. It reads nothing, so any position will do.
-prefetch: Callable[[Rows, int], None] = intrinsic(_prefetch)
-# As `prefetch`, for the first so many bytes of the row, which must be a constant.
-prefetch_part: Callable[[Rows, int, int], None] = intrinsic(prefer_literal=True)(_prefetch_part)
+def _span(data: Bytes, at: int, length: int) -> bytes:
+    return bytes(data[place] for place in range(at, at + length))
+
+
+@compiled_as(intrinsic(_word_at))
+def word_at(data: Bytes, at: int) -> int:
+    return int.from_bytes(_span(data, at, WORD), "little", signed=True)
+
+
+@compiled_as(_big_endian(2))
+def big16(data: Bytes, at: int) -> int:
+    return int.from_bytes(_span(data, at, 2), "big")
+
+
+@compiled_as(_big_endian(4))
+def big32(data: Bytes, at: int) -> int:
+    return int.from_bytes(_span(data, at, 4), "big")
+
+
+@compiled_as(intrinsic(_places_of))
+def places_of(data: Bytes, at: int, byte: int) -> int:
+    """A mask with one bit for each of the next VECTOR bytes, set where that byte is `byte`."""
+    return sum(1 << place for place, found in enumerate(_span(data, at, VECTOR)) if found == byte)
+
+
+@compiled_as(intrinsic(_sum_of))
+def sum_of(data: Bytes, at: int, count: int) -> int:
+    return sum(_span(data, at, VECTOR)[:count])
+
+
+@compiled_as(intrinsic(_lowest_bit))
+def lowest_bit(bits: int) -> int:
+    return (bits & -bits).bit_length() - 1 if bits else 64
+
+
+@compiled_as(intrinsic(_folded_product))
+def folded_product(first: int, second: int) -> int:
+    """The two halves of the unsigned 128-bit product, combined by exclusive or."""
+    high, low = divmod((int(first) % 2**64) * (int(second) % 2**64), 2**64)
+    return high ^ low
+
+
+@compiled_as(intrinsic(_rows_at))
+def rows_at(address: int, count: int, like: Rows) -> Rows:
+    """The rows at an address, of the same type as `like`. The caller must keep them alive."""
+    memory = (ctypes.c_char * (count * like.itemsize)).from_address(address)
+    return np.frombuffer(memoryview(memory), like.dtype)
+
+
+@compiled_as(intrinsic(_prefetch))
+def prefetch(rows: Rows, at: int) -> None:
+    """Start fetching a row from memory. Nothing is read, so the row need not exist."""
+
+
+@compiled_as(intrinsic(prefer_literal=True)(_prefetch_part))
+def prefetch_part(rows: Rows, at: int, size: int) -> None:
+    """Start fetching the first `size` bytes of a row. The size must be a constant."""

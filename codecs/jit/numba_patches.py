@@ -1,4 +1,8 @@
-"""All that leans on Numba's internals. All but `_NoFloats` only saves compile or run time."""
+"""Everything that depends on Numba's internals. docs/kernels.md says what each patch buys.
+
+Two patches refuse something: a negative index and a float. One widens integer arguments, as plain
+Python does too. The others change only how long a kernel takes to compile, load or run.
+"""
 
 import inspect
 import pickle
@@ -7,7 +11,7 @@ from collections.abc import Callable
 from copy import copy
 from hashlib import sha256
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import llvmlite
 import numba
@@ -21,37 +25,64 @@ from numba.core.compiler import CompilerBase, CompileResult, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.typed_passes import NopythonTypeInference
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_cast,
+    lower_getattr_generic,
+    models,
+    register_model,
+)
 
 from . import cache
+from .plain import NEGATIVE_INDEX
 
-State = TypeVar("State")
 _VERSIONS = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
 
 
-class _UnsignedIndexes(FunctionPass):  # type: ignore[misc]
-    """No kernel counts from an array's end, and allowing for it slows every look-up."""
+class _Position(types.Integer):  # type: ignore[misc]
+    """The type of an array index. A cast to it raises IndexError if the integer is negative."""
 
-    _name = "firmquote_unsigned_indexes"
+
+POSITION = _Position("position", bitwidth=64, signed=False)
+
+
+def _to_position(context: Any, builder: Any, source: Any, _target: Any, value: Any) -> Any:
+    index = context.cast(builder, value, source, types.int64)
+    with cgutils.if_unlikely(builder, cgutils.is_neg_int(builder, index)):
+        context.call_conv.return_user_exc(builder, IndexError, (NEGATIVE_INDEX,))
+    return index
+
+
+def _as_position(index: Any) -> Any:
+    if isinstance(index, types.BaseTuple):
+        return types.Tuple([_as_position(part) for part in index])
+    return POSITION if isinstance(index, types.Integer) else index
+
+
+class _NoNegativeIndexes(FunctionPass):  # type: ignore[misc]
+    """Refuses a negative index, which costs less than counting from the end of the array."""
+
+    _name = "firmquote_no_negative_indexes"
 
     def __init__(self) -> None:
         super().__init__()
 
     def run_pass(self, state: Any) -> bool:
         for operation, signature in list(state.calltypes.items()):
-            indexes = isinstance(operation, ir.SetItem) or getattr(operation, "op", "") == "getitem"
-            if indexes and isinstance(signature.args[0], types.Array):
+            reads = getattr(operation, "op", "") in ("getitem", "static_getitem")
+            indexes = reads or isinstance(operation, ir.SetItem | ir.StaticSetItem)
+            if indexes and signature and isinstance(signature.args[0], types.Array):
                 array, index, *value = signature.args
-                if isinstance(index, types.Integer):
-                    del state.calltypes[operation]
-                    state.calltypes[operation] = signature.replace(
-                        args=(array, types.uintp, *value)
-                    )
+                del state.calltypes[operation]  # Numba refuses to overwrite an entry
+                state.calltypes[operation] = signature.replace(
+                    args=(array, _as_position(index), *value)
+                )
         return True
 
 
 class _NoFloats(FunctionPass):  # type: ignore[misc]
-    """Numba makes a float of an unsigned and a signed integer, and that could round a time."""
+    """Refuses floats. Numba makes one where int64 and uint64 meet, which could round a time."""
 
     _name = "firmquote_no_floats"
 
@@ -69,7 +100,7 @@ class _KernelCompiler(CompilerBase):  # type: ignore[misc]
 
     def define_pipelines(self) -> list[Any]:
         passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.add_pass_after(_UnsignedIndexes, NopythonTypeInference)
+        passes.add_pass_after(_NoNegativeIndexes, NopythonTypeInference)
         passes.add_pass_after(_NoFloats, NopythonTypeInference)
         passes.finalize()
         return [passes]
@@ -83,7 +114,7 @@ class _KernelCompiler(CompilerBase):  # type: ignore[misc]
 class _UnoptimisedLibrary(JITCodeLibrary):  # type: ignore[misc]
     @property
     def codegen(self) -> Any:
-        # There is no machine code in which to set an environment.
+        # Numba writes a function's environment into its machine code, and this library has none.
         codegen = copy(self._codegen)
         codegen.set_env = lambda _name, _environment: None
         return codegen
@@ -96,7 +127,7 @@ class _UnoptimisedLibrary(JITCodeLibrary):  # type: ignore[misc]
 
 
 class LinkOnlyCompiler(_KernelCompiler):
-    """Leaves optimising to the calling kernel. Numba would redo it at each level of calls."""
+    """Leaves an inner function for its kernel to optimise. Numba would do it for each caller."""
 
     library = _UnoptimisedLibrary
 
@@ -141,7 +172,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
 
 def widen_integers(dispatcher: Any) -> None:
-    """Numba would compile a copy for each integer width and each literal value."""
+    """Pass each integer as int64, or Numba compiles a copy for each width and each constant."""
     specialise = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, kws: specialise(tuple(map(_widened, args)), kws)
 
@@ -152,7 +183,7 @@ def _widened(argument: Any) -> Any:
 
 
 class _Reference(types.Type):  # type: ignore[misc]
-    """The address of a named tuple. By value, each call would copy seven words for each array."""
+    """The address of a named tuple. Passing the tuple itself copies seven words for each array."""
 
     def __init__(self, target: Any) -> None:
         self.target = target
@@ -188,11 +219,12 @@ def _take_address(_context: Any, state: Any) -> Any:
     return _Reference(state)(state), generate
 
 
-register_pass(mutates_CFG=False, analysis_only=False)(_UnsignedIndexes)
+register_pass(mutates_CFG=False, analysis_only=False)(_NoNegativeIndexes)
 register_pass(mutates_CFG=False, analysis_only=True)(_NoFloats)
+register_model(_Position)(models.IntegerModel)
+lower_cast(types.Integer, _Position)(_to_position)
+lower_cast(types.IntegerLiteral, _Position)(_to_position)
 register_model(_Reference)(_ReferenceModel)
 infer_getattr(_ReferenceMembers)
 lower_getattr_generic(_Reference)(_load_member)
-
-# A kernel calls this once on its named tuple of state, and hands the result to inner functions.
-by_reference: Callable[[State], State] = intrinsic(_take_address)
+take_address = intrinsic(_take_address)

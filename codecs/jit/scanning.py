@@ -10,7 +10,7 @@ _HIGH_NIBBLES = -0x0F0F0F0F0F0F0F10
 
 @inline
 def places(data: Bytes, at: int, byte: int) -> int:
-    """A bit for each of the next VECTOR bytes, or as many as there are, set where it is `byte`."""
+    """Like `places_of`, but it also works where fewer than VECTOR bytes are left."""
     return places_of(data, at, byte) if at + VECTOR <= len(data) else _last_places(data, at, byte)
 
 
@@ -24,7 +24,7 @@ def _last_places(data: Bytes, at: int, byte: int) -> int:
 
 @inline
 def find_byte(data: Bytes, at: int, end: int, byte: int) -> int:
-    """The next place of a byte, or `end`."""
+    """The position of the first `byte` from `at` on, or `end` if there is none before that."""
     while at < end:
         found = places(data, at, byte)
         if found:
@@ -46,7 +46,7 @@ def byte_sum(data: Bytes, at: int, end: int) -> int:
 
 @inline
 def short_text(data: Bytes, start: int, length: int) -> int:
-    """One to eight bytes as an integer, the last in the highest place."""
+    """Read one to eight bytes into a word, so that the last of them is the word's top byte."""
     if start + WORD <= len(data):
         return word_at(data, start) << (8 * (WORD - length))
     word = 0
@@ -57,26 +57,27 @@ def short_text(data: Bytes, start: int, length: int) -> int:
 
 @inline
 def short_digits(text: int, length: int) -> int:
-    """The value of what `short_text` gives, or INVALID."""
+    """The number that a word from `short_text` spells, or INVALID if it is not all digits."""
     word = text ^ (_ZEROS << (8 * (WORD - length)))
     return INVALID if stray_bytes(word) else whole_number(word)
 
 
 @inline
 def digit_values(data: Bytes, start: int, end: int) -> int:
-    """As `short_text`, where WORD bytes can be read, but with each digit as its value."""
+    """Like `short_text`, but each digit becomes its value. WORD bytes must be readable."""
     return (word_at(data, start) ^ _ZEROS) << (8 * (WORD - end + start))
 
 
 @inline
 def stray_bytes(word: int) -> int:
-    """0 if no byte is over 9."""
+    """The result is 0 if every byte of the word is the value of a digit, from 0 to 9."""
     return (word | (word + 0x0606060606060606)) & _HIGH_NIBBLES
 
 
 @inline
 def whole_number(word: int) -> int:
-    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF  # pairs of digits, then fours, then all
+    """Combine eight digit values into a number: first in pairs, then in fours, then all."""
+    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF
     word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF
     return (word * 10_000 + (word >> 32)) & 0xFFFFFFFF
 
