@@ -64,24 +64,39 @@ def test_the_cache_key_follows_what_a_kernel_imports(tmp_path):
     assert keys[0] == keys[1] != keys[2]
 
 
-def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    """A folder that holds the installed wheel, and a way to run Python with it there."""
+    folder = tmp_path_factory.mktemp("wheel")
     for layer in LAYERS:
-        shutil.copytree(ROOT / layer, tmp_path / "source" / layer)
+        shutil.copytree(ROOT / layer, folder / "source" / layer)
     for name in ("pyproject.toml", "README.md"):
-        shutil.copy(ROOT / name, tmp_path / "source")
+        shutil.copy(ROOT / name, folder / "source")
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", "site"]
-    subprocess.run([*pip, "./source"], cwd=tmp_path, check=True, capture_output=True)
-    # -S keeps the checkout's editable install out of reach.
-    libraries = [str(tmp_path / "site"), *(path for path in sys.path if path.endswith("-packages"))]
-    # The one test of a user's first run: an empty cache, and no bounds checks.
-    first_run = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    subprocess.run([*pip, "./source"], cwd=folder, check=True, capture_output=True)
+    libraries = [str(folder / "site"), *(path for path in sys.path if path.endswith("-packages"))]
+    # These are the only tests of a user's first run: an empty cache, and no bounds checks.
+    first_run = os.environ | {"NUMBA_CACHE_DIR": str(folder / "kernels")}
     del first_run["NUMBA_BOUNDSCHECK"]
-    ran = subprocess.run(
-        [sys.executable, "-S", "site/bin/firmquote", "demo"],
-        cwd=tmp_path,
-        env=first_run | {"PYTHONPATH": os.pathsep.join(libraries)},
-        capture_output=True,
-        text=True,
-    )
-    assert ran.returncode == 0, ran.stderr
-    assert (tmp_path / "firmquote-demo" / "2018-06-14" / "verdicts.json").is_file()
+
+    def python(*arguments, also=()):
+        # -S keeps the checkout's editable install out of reach.
+        command = [sys.executable, "-S", *arguments]
+        settings = first_run | {"PYTHONPATH": os.pathsep.join([*libraries, *map(str, also)])}
+        ran = subprocess.run(command, cwd=folder, env=settings, capture_output=True, text=True)
+        assert ran.returncode == 0, ran.stdout + ran.stderr
+        return ran.stdout
+
+    return folder, python
+
+
+def test_the_wheel_runs_the_demo_outside_the_checkout(wheel):
+    folder, python = wheel
+    python("site/bin/firmquote", "demo")
+    assert (folder / "firmquote-demo" / "2018-06-14" / "verdicts.json").is_file()
+
+
+def test_the_wheel_gets_every_case_right_without_bounds_checks(wheel):
+    _, python = wheel
+    passed = python("-m", "support.shipped_cases", "cases", also=[ROOT / "tests"]).split()
+    assert passed == sorted(case.name for case in (ROOT / "tests" / "cases").glob("*/"))
