@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -23,13 +24,15 @@ def compiled_kernels():
 
 
 def imports(source):
+    """The library, or the layer of the project, that each import names."""
+    package = ".".join(("firmquote", *source.parent.parts))
     for node in ast.walk(ast.parse((ROOT / source).read_text())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            package = source.parts[: len(source.parts) - node.level] if node.level else ()
-            first = (*package, *(node.module or "").split("."))[0]
-            yield f"firmquote.{first}" if node.level else first
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        if isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            names = [f"{module}.{alias.name}" for alias in node.names]
+        for parts in (name.split(".") for name in names):
+            yield ".".join(parts[:2]) if parts[0] == "firmquote" else parts[0]
 
 
 def test_imports_run_one_way():
