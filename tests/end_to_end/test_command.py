@@ -14,7 +14,7 @@ import pytest
 from support.writing import CALL, DATE, Log, findings_in, write_table
 
 from firmquote.gateway import FirmquoteError, replay
-from firmquote.replay.duty.formulas import shown_percent
+from firmquote.replay.text import shown_percent
 
 CASES = Path(__file__).parents[1] / "cases"
 QUOTE = {"series": CALL, "badge": "B1", "bid": 1, "bid_size": 1, "ask": 2, "ask_size": 1}

@@ -14,11 +14,11 @@ from support.forms import COMPRESSORS, LAYOUTS, Container
 from support.writing import CALL, block, decoded, short_quote, write_pcap, write_table
 
 from firmquote.codecs.catalog import Catalog
+from firmquote.codecs.protocol import Carries
 from firmquote.configs.load import load_settings
 from firmquote.gateway import replay
 from firmquote.gateway.inputs.captures import read as reading
 from firmquote.gateway.inputs.captures.discover import find_inputs
-from firmquote.gateway.inputs.captures.sniff import Content
 
 TROUBLES = ("split", "repeated", "reordered", "wrapped")
 LOG_OPTIONS = {
@@ -151,8 +151,8 @@ def test_packets_and_tables_are_known_for_what_they_hold(tmp_path):
         return reading.CaptureReader(captures, load_settings(), Catalog(), None).content()
 
     assert [content(name) for name in ("fix", "opra", "both", "table")] == [
-        Content.BOOK,
-        Content.FEED,
-        Content.BOOK | Content.FEED,
-        Content.FEED,
+        Carries.QUOTES,
+        Carries.FEED,
+        Carries.QUOTES | Carries.FEED,
+        Carries.FEED,
     ]
