@@ -62,7 +62,12 @@ class Formula:
             return None
         # A large member's total passes 2**63 nanoseconds.
         totals = ledger.select(pl.col("quoted_ns", "eligible_ns").cast(pl.Int128).sum()).row(0)
-        return self.judge_day(ledger, self.by_time(ledger["member"][0], ledger["role"][0], *totals))
+        verdict = self.judge_day(
+            ledger, self.by_time(ledger["member"][0], ledger["role"][0], *totals)
+        )
+        # The margin and the month are worked out from the score, so it must decide the verdict.
+        assert self.adds_up or verdict.score.unit, "judge_day must set covered, needed and counted"
+        return verdict
 
     def judge_month(self, days: Sequence[Verdict]) -> Outcome:
         """What the month earned is held against what it owed."""

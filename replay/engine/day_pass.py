@@ -10,6 +10,7 @@ import polars as pl
 from firmquote.codecs.events import Kind
 from firmquote.codecs.jit import Rows
 from ..book.findings import report_breaches
+from ..book.state import Standing
 from ..duty.formulas import quoting_verdict
 from ..evidence.doubt import Doubts
 from ..evidence.losses import TELLING, Damage
@@ -145,7 +146,11 @@ class DayPass(Pipeline):
         )
 
     def start_trace(self, member: str, series: str) -> None:
-        self.book.state.cursor.traced_account = self.accounts.number(member, series)
+        book, number = self.book.state, self.accounts.number(member, series)
+        account, first = book.ledger.accounts[number], book.log.trace[0]
+        book.cursor.traced_account, first["role"] = number, account["role"]
+        if account["exempt"] >> account["role"] & 1:
+            account["standing"] = first["standing"] = Standing.EXEMPT
 
     def _coverage(self) -> Coverage:
         names = self.captured.names

@@ -150,8 +150,9 @@ class Market:
             )
             return dict.fromkeys(quoted, "market_maker")
         roles: dict[tuple[str, str], str] = {}
-        # Of two roles in one class, the later in the rulebook holds.
-        for row in sorted(self.reference.assignments, key=lambda row: self.role_number(row.role)):
+        # Of two roles in one class, specialist holds, or else the later in the rulebook.
+        rank = {role: (role == "specialist", at) for at, role in enumerate(self.role_names)}
+        for row in sorted(self.reference.assignments, key=lambda row: rank.get(row.role, (0, 0))):
             if row.first <= self.day.date <= row.last:
                 roles[row.member, row.underlying] = self.role_names[self.role_number(row.role)]
         return dict(sorted(roles.items()))

@@ -2,6 +2,7 @@
 
 import json
 import struct
+from datetime import date
 
 import pytest
 from support import toy_formula, toy_protocol
@@ -12,10 +13,12 @@ from firmquote.configs.errors import UsageError
 from firmquote.configs.load import load_settings
 from firmquote.gateway import replay
 from firmquote.gateway.outputs.terminal import show_day
+from firmquote.gateway.tools.explain.stored import Question, of_series
 from firmquote.gateway.tools.inspect import inspect_file
 from firmquote.gateway.tools.month import report_months
 from firmquote.replay import findings
 from firmquote.replay.duty import formulas
+from firmquote.replay.duty.formula import Formula
 
 OPEN, CLOSE = -1800, 21600
 
@@ -113,3 +116,30 @@ def test_a_misspelt_role_or_formula_is_refused(table, cure, tmp_path):
 def test_every_kind_of_finding_is_documented(pytestconfig):
     page = (pytestconfig.rootpath / "docs" / "results.md").read_text()
     assert [kind for kind in findings.KINDS if f"`{kind}`" not in page] == []
+
+
+def test_a_formula_must_say_what_was_earned_and_owed(tmp_path, monkeypatch):
+    monkeypatch.setitem(formulas.FORMULAS, "silent", Formula)
+    session = one_quote(
+        reference(tmp_path / "s", settings='[roles.market_maker]\nformula = "silent"')
+    )
+    with pytest.raises(AssertionError, match="must set covered"):
+        replay(session)
+
+
+def test_a_role_of_ones_own_never_displaces_the_specialist(tmp_path):
+    settings = '[roles.lead]\nformula = "share_of_time"\nrequired_percent = 5\nexempt = []\n'
+    session = one_quote(reference(tmp_path / "s", "specialist\nMM,XYZ,lead", settings))
+    assert [(row.role, row.verdict) for row in replay(session)[0].verdicts] == [
+        ("specialist", "fail")
+    ]
+
+
+def test_a_specialists_timeline_starts_with_its_own_first_event(tmp_path):
+    session = reference(tmp_path / "s", "specialist")
+    log = Log().sent(OPEN - 60, "35=A").received(OPEN - 60, "35=A").quote(OPEN - 1, number=5)
+    log.sent(CLOSE + 1, "35=5").received(CLOSE + 1, "35=5").write(session / "MM.log")
+    replay(session, out=tmp_path / "out")
+    question = Question(out=tmp_path / "out", date=date.fromisoformat(DATE), member="MM")
+    _, timeline, *_ = of_series(question, CALL, None, lambda *_: None, every_quote=True)
+    assert [str(cell).split()[0] for cell in timeline.columns[2].cells][:2] == ["quote", "open"]
