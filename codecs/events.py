@@ -40,14 +40,15 @@ class Kind(IntEnum):
     LISTING = 13  # adds a series to the day's list
     DISCONNECT = 14  # the connection on which a badge quoted has ended, perhaps at `other_time`
     REJECTED = 15  # a quote that was never firm
-    LOGON = 16
+    LOGON = 16  # `size[0]` is the heartbeat interval in seconds, or 0
     LOGOUT = 17
-    HEARTBEAT = 18  # a connection was alive
+    HEARTBEAT = 18  # a connection was alive; with a `badge`, the message acked its quotes
     FEED_HEARTBEAT = 19  # a line of the feed was alive
     GAP = 20  # messages are missing, sent between `other_time` and `time`
     DAMAGE = 21  # `condition` holds the Flaw; `other_time`, if set, is its own, earlier time
     RESET = 22  # numbers start afresh, which hides any loss since `other_time`
     REJECTION = 23  # names a quote to reject; the stream applies it, so no table holds one
+    ACK = 24  # the first time in a day that a connection acked a quote of this badge
 
 
 class Flaw(IntEnum):
@@ -76,6 +77,10 @@ class Flaw(IntEnum):
     BAD_RECORD = 20
     EARLIER_DATE = 21
     AMBIGUOUS_BADGE = 22
+    UNKNOWN_TYPE = 23
+    UNKNOWN_VALUE = 24  # of a field that decides the fate of a quote or a series
+    WILD_TIME = 25  # later messages contradict its time; it was sent from `other_time` to `time`
+    CLOCK = 26  # a message's time is far from its packet's, which is `other_time`
 
 
 class Flag(IntEnum):

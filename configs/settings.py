@@ -117,7 +117,21 @@ class FixProfile(_Table, frozen=True, kw_only=True):
     directed_tag: Tag | None = None
     directed_value: str | None = None
     lenient: bool = False
+    harmless: tuple[str, ...] = ()  # a MsgType such as "U1", or a value such as "326=21"
     tags: dict[str, Tag] = {}
+
+
+class Stated(_Table, frozen=True, kw_only=True, omit_defaults=True):
+    """What the user vouches for, where the captures cannot show it."""
+
+    all_series_quoted: bool = False
+    all_members_captured: bool = False
+    one_direction: bool = False
+    heartbeats_removed: bool = False
+    feed_loss_percent: Decimal = Decimal(0)
+
+    def __post_init__(self) -> None:
+        check_range("feed_loss_percent", self.feed_loss_percent, 100)
 
 
 class Settings(_Table, frozen=True, kw_only=True):
@@ -146,6 +160,9 @@ class Settings(_Table, frozen=True, kw_only=True):
     look_ahead: LookAhead
     fix: FixProfile
     lines: dict[str, tuple[Destination, ...]] = {}  # by line: where its copies are sent
+    ignore: tuple[str, ...] = ()  # patterns of files that are no captures
+    stated: Stated = Stated()
+    clocks: dict[str, str] = {}  # by pattern of files: a time zone, or an offset to add
 
     def __post_init__(self) -> None:
         check_range("intraday_width", self.intraday_width, 1_000_000)

@@ -35,6 +35,15 @@ class Verdict(Struct, frozen=True, kw_only=True, omit_defaults=True):
     counted: int | None = None
     classes_short: int | None = None  # quoted in by a directed member, and lacking what they need
     unit: str | None = None  # left out where it is series, or the classes of `classes_short`
+    # Where eligible time is in doubt too, these bound what was earned less what was owed, in
+    # seconds or in the unit that is counted. One that is left out then has no bound.
+    eligible_in_doubt: bool = False
+    margin_low: Decimal | None = None
+    margin_high: Decimal | None = None
+    assumed: tuple[str, ...] = ()  # This and the rest are the verdict's basis, in short phrases.
+    stated: tuple[str, ...] = ()  # by the user
+    missing: str | None = None  # the chief thing that the captures lack, if there are bounds
+    settled_by: str | None = None  # the one thing that would settle it, if it is inconclusive
 
     @property
     def score(self) -> Score:
@@ -59,6 +68,9 @@ class Dissemination(Struct, frozen=True, kw_only=True, omit_defaults=True):
     p99_delay_ns: int | None = None
     max_delay_ns: int | None = None
     likely_causes: tuple[str, ...] = ()
+    checked_percent: Decimal | None = None  # of its messages, if the feed lost some
+    missing: str | None = None
+    settled_by: str | None = None
 
 
 class WhatIf(Struct, frozen=True, kw_only=True):
@@ -72,6 +84,8 @@ class WhatIf(Struct, frozen=True, kw_only=True):
 class Opening(Struct, frozen=True, kw_only=True, omit_defaults=True):
     verdict: Outcome
     judged: int = 0  # series
+    missing: str | None = None
+    settled_by: str | None = None
 
 
 class Day(Struct, frozen=True, kw_only=True):
@@ -85,11 +99,14 @@ class Day(Struct, frozen=True, kw_only=True):
     findings: dict[str, int]
     assumptions: tuple[str, ...]
     notices: tuple[str, ...]
+    stated: tuple[str, ...] = ()
+    missing: str | None = None  # This and the next are set if nothing at all could be judged.
+    settled_by: str | None = None
 
     @property
     def outcomes(self) -> set[Outcome]:
         sections = {self.dissemination.verdict, self.opening.verdict}
         outcomes = sections | {row.verdict for row in self.verdicts}
-        if outcomes == {"not_checked"} and "damaged" in self.findings:  # it may hide a verdict
-            outcomes.add("inconclusive")
+        if self.missing or (outcomes == {"not_checked"} and "damaged" in self.findings):
+            outcomes.add("inconclusive")  # What is missing or damaged may hide a verdict.
         return outcomes

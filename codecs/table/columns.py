@@ -26,7 +26,7 @@ QUOTES = (Kind.QUOTE, Kind.REJECTED)
 TWO_SIDED = (*QUOTES, Kind.DISSEMINATED)
 TRADING = (Kind.FILL, Kind.ORDER)
 _OF_A_SERIES = (*TWO_SIDED, *TRADING, Kind.LISTING)
-_OF_A_BADGE = (*QUOTES, Kind.PURGE, Kind.DIRECTED, Kind.UNDIRECTED, Kind.DISCONNECT)
+_OF_A_BADGE = (*QUOTES, Kind.PURGE, Kind.DIRECTED, Kind.UNDIRECTED, Kind.DISCONNECT, Kind.ACK)
 _SCOPED = (*_OF_A_SERIES, Kind.PURGE, Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.DIRECTED)
 
 USED_BY: dict[str, tuple[Kind, ...]] = {
@@ -39,7 +39,7 @@ USED_BY: dict[str, tuple[Kind, ...]] = {
     "ask_size": TWO_SIDED,
     "side": TRADING,
     "price": TRADING,
-    "size": (*TRADING, Kind.GAP),
+    "size": (*TRADING, Kind.GAP, Kind.LOGON),
     "order_id": TRADING,
     "condition": (Kind.DISSEMINATED, Kind.DAMAGE),
     "since": (Kind.GAP, Kind.RESET, Kind.DAMAGE, Kind.DISCONNECT),

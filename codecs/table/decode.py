@@ -55,7 +55,7 @@ def decode_events(cells: Cells, catalog: Catalog, connection: str, participant: 
         _need(cells, kinds, column, among(kinds, *needing))
     _read_names(cells, events, catalog, connection)
     _read_sides(cells, events, kinds)
-    if among(kinds, *TRADING, Kind.GAP).any():
+    if among(kinds, *TRADING, Kind.GAP, Kind.LOGON).any():
         _read_trades_and_gaps(cells, events, kinds, catalog)
     _read_other_times(cells, events)
     _read_conditions(cells, events, kinds)
@@ -155,7 +155,7 @@ def _read_trades_and_gaps(cells: Cells, events: Rows, kinds: Rows, catalog: Cata
     _need(cells, kinds, "side", placed)
     _need(cells, kinds, "price", placed)
     sides = _filled(cells.choices("side", SIDES | {"b": BID, "s": ASK}, pl.UInt8()))
-    rows = np.flatnonzero(among(kinds, *TRADING, Kind.GAP))
+    rows = np.flatnonzero(among(kinds, *TRADING, Kind.GAP, Kind.LOGON))
     events["side"] = sides
     events["price"][rows, sides[rows]] = _filled(cells.prices("price"))[rows]
     events["size"][rows, sides[rows]] = sizes[rows]
@@ -166,7 +166,11 @@ def _read_other_times(cells: Cells, events: Rows) -> None:
     for column, sign, where in (("since", 1, "after"), ("until", -1, "before")):
         if column in cells:
             other = _filled(times(cells, column))
-            wrong = (other != 0) & (sign * (other - events["time"]) > 0)
+            wrong = (
+                (other != 0)
+                & (events["kind"] != Kind.DAMAGE)
+                & (sign * (other - events["time"]) > 0)
+            )
             cells.refuse(pl.Series(wrong), column, f"is {where} the time; swap the two")
             events["other_time"] += other
 

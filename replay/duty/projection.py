@@ -39,6 +39,7 @@ class Projection(Struct, frozen=True, kw_only=True):
     required_percent: Decimal
     out_of_reach_seconds: Decimal | None  # from now, as things stand; None for never
     state: State
+    in_doubt: str | None = None  # what the captures lack, if the figures rest on it
 
 
 def project(book: BookState, market: Market, accounts: Accounts, now: int) -> Iterator[Projection]:

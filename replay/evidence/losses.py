@@ -36,6 +36,10 @@ _DETAILS = {
     Flaw.LATE_RETRANSMISSION: "the lost quote came after the look-ahead, so it was not used",
     Flaw.SEQUENCE_RESTART: "the sequence number was used before, with no logon or reset between",
     Flaw.AMBIGUOUS_BADGE: "a fill names no badge, and several quote on its connection",
+    Flaw.UNKNOWN_TYPE: "the message is of a type that is neither applied nor known to be harmless",
+    Flaw.UNKNOWN_VALUE: "a status or type has a value that is neither applied nor harmless",
+    Flaw.WILD_TIME: "the connection's later messages contradict this message's time",
+    Flaw.CLOCK: "the message's time is 15 minutes or more from its packet's",
     Flaw.BAD_RECORD: "a packet record has an impossible length, so the rest of the file is lost",
 }
 # These messages are whole, so each flaw is a kind of finding by itself.

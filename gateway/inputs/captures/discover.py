@@ -52,6 +52,7 @@ class Inputs:
     references: dict[str, Path] = field(default_factory=dict)  # by standard name
     captures: list[Capture] = field(default_factory=list)  # in order of name, which settles ties
     notices: list[str] = field(default_factory=list)
+    unread: list[str] = field(default_factory=list)  # names of files that may hold captures
 
 
 def find_inputs(paths: Sequence[Path], emit: Path | None = None) -> Inputs:

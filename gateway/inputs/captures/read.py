@@ -40,6 +40,7 @@ class Reading:
     digests: dict[Path, tuple[int, str]] = field(default_factory=dict)  # size and SHA-256, as read
     messages: set[str] = field(default_factory=set)
     unpublished: set[str] = field(default_factory=set)
+    unread: set[str] = field(default_factory=set)  # names of captures with packets that went unread
 
     @property
     def notices(self) -> list[str]:
@@ -57,6 +58,7 @@ class Reading:
             self.digests[path] = digest
         self.messages |= other.messages
         self.unpublished |= other.unpublished
+        self.unread |= other.unread
 
 
 class CaptureReader:
