@@ -1,5 +1,6 @@
 """Numbers for the series and names that events mention. Number 0 stands for none."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, SupportsIndex
 
 import numpy as np
@@ -11,7 +12,7 @@ from .jit import Bytes, Record, Rows, by_reference, grown, inline, inner, kernel
 from .jit.hash_table import MISSING, Index, find, mixed, room, stirred, store
 from .jit.intrinsics import WORD, word_at
 from .jit.scanning import INVALID, short_text
-from .symbols import ROOT_LENGTH, TERMS_LENGTH, parse_osi, write_osi
+from .symbols import ROOT_LENGTH, TERMS_LENGTH, bare_name, bare_root, parse_osi, write_osi
 
 MAX_NAME_BYTES = 256
 MAX_SERIES = 20_000_000
@@ -21,13 +22,16 @@ KEY_SEED = 1 << 20  # for the identifiers of orders and quotes
 _SALT = 0x589965CC75374CC3
 _SYMBOL_BYTES = ROOT_LENGTH + TERMS_LENGTH
 _NAME = layout(start="i8", end="i8", peer="i8")  # peer: a connection's other direction
-_USAGE = layout(series="i8", names="i8", text="i8", spells_orders="?")
+_USAGE = layout(series="i8", names="i8", text="i8", spells_orders="?", merges_roots="?")
 _AS_SERIES, _AS_NAME, _AS_ORDER = range(3)
+_AS_LISTED, _BY_BARE_ROOT, _RESPELT = range(3)
+_MOST_NEW_ROOTS = 1024
 
 
 class Tables(NamedTuple):
     series_index: Index
     spelling_index: Index  # a series, by some bytes that named it, or by their fingerprint
+    root_index: Index  # the spelling that a root is given: see `merge_roots`
     symbols: Rows
     name_index: Index
     names: Rows
@@ -65,6 +69,7 @@ class Catalog:
         self.tables = Tables(
             series_index=Index.empty(),
             spelling_index=Index.empty(),
+            root_index=Index.empty(),
             symbols=np.zeros((1, _SYMBOL_BYTES), np.uint8),
             name_index=Index.empty(),
             names=np.zeros(1, _NAME),
@@ -89,11 +94,29 @@ class Catalog:
         self.tables = tables._replace(
             series_index=tables.series_index.with_room(entries),
             spelling_index=tables.spelling_index.with_room(entries),
+            root_index=tables.root_index.with_room(min(entries, _MOST_NEW_ROOTS)),
             symbols=grown(tables.symbols, self.series_count + entries),
             name_index=tables.name_index.with_room(entries),
             names=grown(tables.names, self.name_count + entries),
             text=grown(tables.text, int(tables.usage.text) + text_bytes),
         )
+
+    def merge_roots(self, listed: Sequence[str]) -> None:
+        """From now on, roots that differ only in marks are one, spelt as `listed` has it."""
+        spellings: dict[tuple[int, int], int] = {}
+        for root in listed:
+            packed, bare = (int.from_bytes(x.encode(), "little") for x in (root, bare_name(root)))
+            spellings |= {(packed, _AS_LISTED): packed, (bare, _BY_BARE_ROOT): packed}
+        self.tables = self.tables._replace(
+            root_index=self.tables.root_index.with_entries(spellings)
+        )
+        self.tables.usage.merges_roots = True
+
+    def respelt_roots(self) -> list[tuple[str, str]]:
+        """Each root that was met in another spelling than the list's, with the list's."""
+        entries = self.tables.root_index.entries()
+        pairs = entries[entries["second"] == _RESPELT][["first", "value"]].tolist()
+        return sorted((_root_text(met), _root_text(listed)) for met, listed in pairs)
 
     def series_numbers(self, symbols: pl.Series) -> Rows:
         """Null, or text that is no OSI symbol, gives NONE."""
@@ -168,6 +191,10 @@ class Catalog:
         return numbers
 
 
+def _root_text(root: int) -> str:
+    return root.to_bytes(ROOT_LENGTH, "little").rstrip(b"\0").decode()
+
+
 def _nones(numbers: Rows) -> Rows:
     return np.flatnonzero(numbers == NONE)
 
@@ -192,12 +219,23 @@ def series_number(tables: Tables, root: int, terms: int) -> int:
     if root == INVALID or terms == INVALID:
         return NONE
     number = find(tables.series_index, root, terms)
+    if number == MISSING and tables.usage.merges_roots:
+        root = _one_spelling(tables.root_index, root)
+        number = find(tables.series_index, root, terms)
     if number == MISSING:
         number = tables.usage.series
         write_osi(root, terms, tables.symbols[number])
         store(tables.series_index, root, terms, number)
         tables.usage.series += 1
     return number
+
+
+@inner
+def _one_spelling(roots: Index, root: int) -> int:
+    listed = find(roots, root, _AS_LISTED) or find(roots, bare_root(root), _BY_BARE_ROOT)
+    if listed != MISSING and listed != root and room(roots) > 0:
+        store(roots, root, _RESPELT, listed)
+    return listed or bare_root(root)
 
 
 @inner

@@ -10,7 +10,7 @@ TERMS_LENGTH = 15  # YYMMDD, C or P, and the strike in thousandths
 STRIKE_LIMIT = 10**8
 STRIKE_UNIT = 10**6  # one thousandth of a dollar, as a price
 
-_OSI = r"^([A-Z0-9][A-Z0-9./]{0,5}) *([0-9]{6}[CP][0-9]{8})$"
+_OSI = r"^([A-Z0-9][A-Z0-9./-]{0,5}) *([0-9]{6}[CP][0-9]{8})$"
 
 
 def padded_osi(text: pl.Expr) -> pl.Expr:
@@ -18,6 +18,11 @@ def padded_osi(text: pl.Expr) -> pl.Expr:
     parts = text.str.strip_chars().str.to_uppercase().str.extract_groups(_OSI)
     symbol = parts.struct[0].str.pad_end(ROOT_LENGTH) + parts.struct[1]
     return pl.when(expiry_of(symbol).is_not_null()).then(symbol)
+
+
+def bare_name(name: str) -> str:
+    """A root or a class's name, without the marks in which its spellings differ."""
+    return name.translate(str.maketrans("", "", "./- "))
 
 
 def root_of(symbol: pl.Expr) -> pl.Expr:
@@ -44,6 +49,20 @@ def days_in_month(year: int, month: int) -> int:
 
 
 @inner
+def _is_mark(letter: int) -> bool:
+    return letter == 32 or 45 <= letter <= 47
+
+
+@inner
+def bare_root(root: int) -> int:
+    bare = 0
+    for at in range(ROOT_LENGTH - 1, -1, -1):
+        letter = root >> 8 * at & 255
+        bare = bare * 256 + letter if letter and not _is_mark(letter) else bare
+    return bare
+
+
+@inner
 def pack_root(data: Bytes, start: int, end: int) -> int:
     """A root's characters as one integer, the first in the lowest byte, or INVALID."""
     while end > start and data[end - 1] == 32:
@@ -55,7 +74,7 @@ def pack_root(data: Bytes, start: int, end: int) -> int:
         letter = int(data[at])
         if 97 <= letter <= 122:
             letter -= 32
-        if not (65 <= letter <= 90 or 48 <= letter <= 57 or (at > start and 46 <= letter <= 47)):
+        if not (65 <= letter <= 90 or 48 <= letter <= 57 or (at > start and _is_mark(letter))):
             return INVALID
         root = root * 256 + letter
     return root

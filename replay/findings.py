@@ -14,7 +14,14 @@ KINDS = (
     *("missed", "late", "wrong", "unmitigated", "phantom", "not_open", "undisplayed"),
     *("unverifiable", "opened_early", "opened_without_valid_width", "specialist_absent"),
     *("damaged", "cut_off", "late_start", "dropped", "gap", "sequence_restart"),
-    *("out_of_order", "late_rejection", "late_retransmission"),
+    *(
+        "out_of_order",
+        "late_rejection",
+        "late_retransmission",
+        "one_direction",
+        "wild_time",
+        "clock",
+    ),
 )
 
 

@@ -1,9 +1,9 @@
 """One framed message to its events, by its MsgType."""
 
-from ..events import NONE, Flag, Kind
+from ..events import MAX_SIZE, NONE, UNSEQUENCED, Flag, Flaw, Kind
 from ..jit import inner
 from . import quoting, trading
-from .fields import code, field
+from .fields import code, field, number
 from .frame import INTACT
 from .header import read_badge, read_header, read_sequence_reset
 from .market_data import read_increment, read_snapshot
@@ -35,22 +35,24 @@ def read_message(message: Message) -> int:
         read_sequence_reset(message)
     elif what == _LOGON and cursor.sequence == 1:
         cursor.event_flags |= Flag.RESTARTS
+    if cursor.flaw == Flaw.BAD_TIME:  # It gives up its number, so that a gap brackets its time.
+        cursor.span = UNSEQUENCED
     if cursor.flaw == INTACT:
         _read_body(message, what)
     if cursor.flaw != INTACT:
         add_damage(message, cursor.flaw)
     elif cursor.event_count == cursor.first_event:
-        _add_heartbeat(message)
+        _add_heartbeat(message, what in _ACKS)
     return what
 
 
 @inner
-def _add_heartbeat(message: Message) -> None:
+def _add_heartbeat(message: Message, is_ack: bool) -> None:
     """A message that changes nothing only shows that its connection was alive when it was sent."""
     focus(message, 1, message.cursor.field_end)
     event, sent = add(message, Kind.HEARTBEAT), message.fields[field(message, Tag.SendingTime)]
     event.time = max(parse_time(message.data, sent.start, sent.end), 0) or event.time
-    event.badge = NONE
+    event.badge = event.badge if is_ack else NONE
 
 
 @inner
@@ -82,6 +84,6 @@ def _read_body(message: Message, what: int) -> None:
     elif what == _INCREMENT:
         read_increment(message)
     elif what == _LOGON:
-        add(message, Kind.LOGON)
+        add(message, Kind.LOGON).size[0] = min(max(number(message, Tag.HeartBtInt), 0), MAX_SIZE)
     elif what == _LOGOUT:
         add(message, Kind.LOGOUT)

@@ -224,7 +224,7 @@ def read_reject(message: Message) -> None:
     what, rejected = code(message, Tag.RefMsgType), number(message, Tag.RefSeqNum)
     if rejected > 0 and (what == ABSENT or what in FROM_MEMBER):
         event = add(message, Kind.REJECTION)
-        event.key, event.condition = rejected, what
+        event.key = rejected
         event.flags |= Flag.BY_NUMBER
 
 

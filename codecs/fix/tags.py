@@ -31,6 +31,7 @@ class Tag(IntEnum):
     TargetCompID = 56
     TimeInForce = 59
     PossResend = 97
+    HeartBtInt = 108
     QuoteID = 117
     GapFillFlag = 123
     BidPx = 132

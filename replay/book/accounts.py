@@ -3,6 +3,7 @@
 from firmquote.codecs.events import NONE
 from firmquote.codecs.jit import Record, inline, inner
 from firmquote.codecs.jit.hash_table import find
+from ..evidence.possible import spend_doubt, weigh_doubt
 from . import state
 from .state import BIN, DIRECTED, OWN, BookState, Ledger, Standing
 
@@ -16,19 +17,14 @@ def restate(book: BookState, number: int, time: int) -> None:
         _spend(ledger, number, account.standing, time)
         if account.standing <= Standing.QUOTED:
             _add_by_the_clock(book, account, state.ELIGIBLE, time)
-            if account.in_doubt:
-                doubted = (
-                    state.DOUBTED_QUOTED
-                    if account.standing == Standing.QUOTED
-                    else state.DOUBTED_UNQUOTED
-                )
-                _spend(ledger, number, doubted, time)
         if account.standing == Standing.QUOTED:
             _add_by_the_clock(book, account, state.COUNTING, time)
+    if book.rules.layers:
+        spend_doubt(book, number, plane_of(account), time)
     account.since, account.role = time, account.assigned_role
     if ledger.members[account.member].directed:
         account.role = ledger.roles[account.role].when_directed
-    account.running = book.series[account.series].status.is_open
+    account.running = book.series[account.series].status.is_open and not account.is_unlisted
     if account.exempt >> account.role & 1:
         account.standing = Standing.EXEMPT
     elif account.exclusions:
@@ -37,6 +33,8 @@ def restate(book: BookState, number: int, time: int) -> None:
         account.standing = Standing.QUOTED
     else:
         account.standing = account.cause
+    if book.rules.layers:
+        weigh_doubt(book, number, time)
 
 
 @inner
@@ -109,6 +107,11 @@ def set_standing(book: BookState, quote: Record, standing: int, time: int) -> No
     account.counting += int(counts) - int(counted)
     if not counts:
         account.cause = standing
+    if book.rules.layers:
+        doubt, bit = book.ledger.doubts[number], book.names[quote.badge].bit
+        doubt.counting = (
+            doubt.counting | bit if counts else doubt.counting & (~bit | state.SHARED_BIT)
+        )
     restate(book, number, time)
 
 

@@ -18,7 +18,8 @@ from ..market.schedule import DirectedState
 from . import quote_index, state
 from .breaches import BREACH, Breach
 from .dispatch import QUOTES_AT_ONCE, ROOM_A_LEVEL, apply_events
-from .state import BookState, Log
+from .reordering import MOST_REORDERINGS
+from .state import BookState, Log, Subject
 
 _CENT = DOLLAR // 100
 _TICKS = {"nickel": (5, 10), "penny": (1, 5), "all_penny": (1, 1)}  # in cents: below $3, from $3
@@ -47,7 +48,9 @@ class Book:
                 omitted_side_stays=settings.omitted_side == "unchanged",
                 halt_purges=settings.halt_purges,
                 disconnect_purges=settings.disconnect_purges,
-                has_doubt=bool(assumed.doubts),
+                layers=assumed.layers,
+                overtime=[assumed.until(Subject.OVERTIME), assumed.until(Subject.SOME_OVERTIME)],
+                clock_skew=settings.clock_skew.ns,
                 open_assumed=bool(assumed.open_assumed),
                 closes_known=assumed.runs_late is not None,
             ),
@@ -73,7 +76,10 @@ class Book:
             steps=self._steps.rows,
             schedule=schedule,
             valid_widths=_valid_widths(settings.opening),
-            ledger=accounts.ledger,
+            ledger=accounts.ledger._replace(
+                checkpoints=np.zeros(len(schedule) if assumed.doubts else 0, state.CHECKPOINT)
+            ),
+            histories=np.zeros(len(assumed.reordered) + 1, state.HISTORY),
             log=Log(
                 findings=np.zeros((len(Breach), settings.max_findings + 1), BREACH),
                 counts=np.zeros(len(Breach), np.int64),
@@ -84,10 +90,17 @@ class Book:
             ),
         )
         self._catch_up()
-        numbers = market.listed["number"].to_numpy()
+        numbers = market.accounted["number"].to_numpy()
         self.state.series["first_account"][numbers] = accounts.firsts
         self.state.series["accounts"][numbers] = accounts.counts
         self.state.series["runs_late"][sorted(assumed.runs_late or ())] = True
+        self.state.series["history"][sorted(assumed.reordered)] = range(
+            1, len(self.state.histories)
+        )
+        for doubt in assumed.doubts:
+            if doubt.subject == Subject.ONE_DIRECTION:
+                member = market.members.number(market.member_of(doubt.name))
+                self.state.ledger.members["unconfirmed"][member] |= market.badge_bit(doubt.name)
 
     def push(self, events: Rows) -> Iterator[Rows]:
         """Apply the events, and yield the steps that no later event can join."""
@@ -130,6 +143,9 @@ class Book:
 
     def _make_room(self, events: int) -> None:
         book, cursor = self.state, self.state.cursor
+        cursor.most_steps = cursor.series + MOST_REORDERINGS * (
+            len(book.histories) + QUOTES_AT_ONCE
+        )
         self.state = book._replace(
             quotes=grown(book.quotes, int(cursor.quotes) + _SPARE),
             quote_index=quote_index.with_room(
@@ -142,7 +158,7 @@ class Book:
             levels=grown(
                 book.levels, int(cursor.levels + ROOM_A_LEVEL * cursor.most_levels) + 8 * _SPARE
             ),
-            steps=self._steps.with_room(int(cursor.series) + events + QUOTES_AT_ONCE),
+            steps=self._steps.with_room(int(cursor.most_steps) + events + QUOTES_AT_ONCE),
             log=book.log._replace(
                 classes_quoted=book.log.classes_quoted.with_room(_SPARE),
                 trace=grown(book.log.trace, int(cursor.trace_rows) + _SPARE),
@@ -193,6 +209,7 @@ class Book:
         self.state = self.state._replace(names=grown(self.state.names, count))
         for number in range(self._names, count):
             name, row = market.catalog.name(number), self.state.names[number]
+            row["bit"] = market.badge_bit(name)
             row["member"] = market.members.number(market.member_of(name))
             row["option_class"] = market.classes.number(market.class_named(name) or name)
         self._names = count
@@ -204,6 +221,7 @@ class Book:
         row["tick_below_3"], row["tick_from_3"] = (cents * _CENT for cents in _TICKS[terms.tick])
         row["closes"] = self._market.day.closes(terms.closes)
         row["status"] = self.state.classes[0]["status"]
+        row["underlying_in_doubt"] = self.state.classes[0]["underlying_in_doubt"]
 
 
 def _valid_widths(rules: OpeningRules | None) -> Rows:

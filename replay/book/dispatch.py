@@ -1,13 +1,13 @@
 """The book's kernel: each event, and each entry of the schedule, in its turn."""
 
-from firmquote.codecs.events import NEVER, NONE, Kind
+from firmquote.codecs.events import NEVER, NONE, Flag, Kind
 from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel
 from firmquote.codecs.jit.hash_table import room, room_in
-from .accounts import assignment_of, exclude, set_directed
-from .doubt import cast_doubt
+from ..evidence.tracking import begin_doubt, end_doubt
+from .accounts import assignment_of, exclude, restate_series, set_directed
 from .prefetch import fetch_ahead
 from .quotes import enter_quote, purge
-from .state import Action, BookState, Standing
+from .state import Action, BookState, Standing, Subject
 from .status import Signal, first_in_scope, next_in_scope, signal_all
 from .trace import CAPTURED, trace
 from .trades import fill, set_order
@@ -104,7 +104,7 @@ def _has_room(book: BookState) -> bool:
         - cursor.levels
         - ROOM_A_LEVEL * max(cursor.most_levels, 2 * QUOTES_AT_ONCE)
     )
-    steps = len(book.steps) - cursor.steps - cursor.series
+    steps = len(book.steps) - cursor.steps - cursor.most_steps
     return bool(
         min(rows, keys, levels, steps) >= QUOTES_AT_ONCE and len(book.log.trace) > cursor.trace_rows
     )
@@ -132,6 +132,8 @@ def _hear_underlying(book: BookState, terms: Record, event: Record) -> None:
     for side in range(2):
         terms.underlying[side] = event.price[side] if event.size[side] > 0 else 0
     terms.has_underlying = True
+    if not (book.cursor.losses[Subject.UNDERLYING] or event.flags & Flag.INCREMENT):
+        terms.underlying_in_doubt = False
     if terms.underlying_opened == 0 and event.time >= book.rules.opens:
         terms.underlying_opened = event.time
 
@@ -153,10 +155,10 @@ def _apply_entry(book: BookState, entry: Record, scheduled: Record, day_is_over:
     action, scheduled.time = entry.action, entry.time
     if action in (Action.DIRECT, Action.UNDIRECT):
         set_directed(book, book.ledger.members[entry.member], action == Action.DIRECT, entry.time)
-    elif action == Action.LOSS_BEGINS:
-        cast_doubt(book, book.ledger.members[entry.member], entry.time)
-    elif action == Action.LOSS_ENDS:
-        book.ledger.members[entry.member].open_losses -= 1
+    elif action == Action.DOUBT_BEGINS:
+        begin_doubt(book, entry)
+    elif action == Action.DOUBT_ENDS:
+        end_doubt(book, entry)
     elif action in (Action.EXCLUDE, Action.INCLUDE):
         change = 1 if action == Action.EXCLUDE else -1
         at = first_in_scope(book, entry.series, entry.option_class)
@@ -164,6 +166,9 @@ def _apply_entry(book: BookState, entry: Record, scheduled: Record, day_is_over:
             if entry.option_class == NONE or entry.option_class == book.series[at].option_class:
                 exclude(book, book.series[at], entry.member, change, entry.time)
             at = next_in_scope(book, at, entry.series, entry.option_class)
+    elif action == Action.OPEN and book.rules.layers and not book.rules.open_assumed:
+        for number in range(1, book.cursor.series):  # From now on, a shut series may be open.
+            restate_series(book, book.series[number], entry.time)
     elif (
         book.rules.open_assumed if action == Action.OPEN else book.rules.closes_known or day_is_over
     ):

@@ -17,6 +17,16 @@ def add_size(book: BookState, series: Record, side: int, price: int, size: int) 
     """`size` is negative to take away what was added before."""
     if size == 0 or (side == BID and price == 0):
         return
+    if series.history:
+        history = book.histories[series.history]
+        change = history.changes[history.count % len(history.changes)]
+        change.side, change.price, change.size = side, price, size
+        history.count += 1
+    change_level(book, series, side, price, size)
+
+
+@inline
+def change_level(book: BookState, series: Record, side: int, price: int, size: int) -> None:
     side_levels, levels = series.sides[side], book.levels
     rank = price if side == BID else -price
     if side_levels.count:

@@ -3,9 +3,9 @@
 from firmquote.codecs.events import ASK, BID, NONE, OMITTED
 from firmquote.codecs.jit import Record, inline, inner
 from firmquote.codecs.jit.hash_table import MISSING, find, store
-from .accounts import account_behind, note_first_quote, set_standing
+from ..evidence.tracking import note_purge, note_quote
+from .accounts import note_first_quote, set_standing
 from .breaches import Breach, note, show
-from .doubt import clear_account, clear_purged
 from .legality import in_the_money_width, judge
 from .levels import add_size
 from .quote_index import find_quote, list_quote
@@ -15,12 +15,17 @@ from .steps import take_step
 
 @inner
 def enter_quote(book: BookState, event: Record) -> None:
-    series = book.series[event.series]
     at = find_quote(book, event.badge, event.series)
     quote = book.quotes[at if at != NONE else _first_quote(book, event)]
-    was_live = is_live(quote)
-    if book.rules.has_doubt:
-        clear_account(book, account_behind(book, quote), event.time)
+    counted = quote.standing == Standing.QUOTED
+    _replace_quote(book, quote, event)
+    if book.rules.layers:
+        note_quote(book, quote, event, counted)
+
+
+@inline
+def _replace_quote(book: BookState, quote: Record, event: Record) -> None:
+    series, was_live = book.series[event.series], is_live(quote)
     for side in range(2):
         if event.size[side] != OMITTED or not book.rules.omitted_side_stays:
             set_side(book, series, quote, side, event.price[side], max(event.size[side], 0))
@@ -99,7 +104,7 @@ def _note_class_quoted(book: BookState, member: int, option_class: int, event: R
 
 @inner
 def purge(book: BookState, event: Record, cause: int) -> None:
-    clear_purged(book, event)
+    note_purge(book, event)
     if event.series != NONE:
         remove(book, book.quotes[find_quote(book, event.badge, event.series)], cause, event)
     elif event.underlying != NONE:

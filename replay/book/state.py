@@ -27,7 +27,12 @@ class Standing(IntEnum):
 
 
 CAUSES = tuple(standing for standing in Standing if standing < Standing.QUOTED)
-DOUBTED_UNQUOTED, DOUBTED_QUOTED = len(Standing), len(Standing) + 1  # beside the standings
+# Doubt is kept in two layers. The second adds lost status messages, which can each touch only one
+# class. For each layer the ledger has four changes, beside the standings: the quoted time that the
+# low bound takes away, that the high bound adds, and what each does to the eligible time.
+EVERY_CLASS, SOME_CLASSES = 0, 1
+DOUBT_PLANES, CHANGES = len(Standing), 4
+SHARED_BIT = 1 << 62  # stands for all of a member's badges that are too many to have their own
 OWN, DIRECTED = 0, 1  # An account keeps the time in its assigned role apart from directed time.
 ELIGIBLE, COUNTING = 0, 1
 BIN = 300 * SECOND
@@ -63,6 +68,7 @@ class Move(IntEnum):
     DISCONNECT = 2
     OPEN = 3
     SHUT = 4  # no step under the rule: it tells the reconciler that the series stopped trading
+    REORDERED = 5  # no step either: a top that another order of the last few steps would give
 
 
 class Action(IntEnum):
@@ -74,11 +80,37 @@ class Action(IntEnum):
     UNDIRECT = 3
     DIRECT = 4
     OPEN = 5
-    LOSS_BEGINS = 6
-    LOSS_ENDS = 7
+    DOUBT_BEGINS = 6
+    DOUBT_ENDS = 7
 
 
-STATUS = layout(trading="u1", is_open="?", has_opened="?", last_word="u1", close_assumed="?")
+class Subject(IntEnum):
+    """What a lost message may have changed."""
+
+    STATUS = 0  # The first four are in the order of the layers.
+    SOME_STATUS = 1
+    HALT_PURGES = 2  # any quote, which a lost halt would have purged
+    SOME_HALT_PURGES = 3
+    BADGE = 4
+    CANCELS = 5  # A reported purge may only be the ack of a lost cancel.
+    UNDERLYING = 6
+    UNOPENED_CLASS = 7
+    DIRECTED = 8
+    OVERTIME = 9  # A series may have stayed open after its scheduled close.
+    SOME_OVERTIME = 10
+    ONE_DIRECTION = 11  # The exchange's answers to a badge are not captured.
+    DAY = 12  # When this ends, no series can still be trading.
+
+
+STATUS = layout(
+    trading="u1",
+    is_open="?",
+    has_opened="?",
+    last_word="u1",
+    close_assumed="?",
+    was_named="?",  # some status message has named it or its class
+    doubt="u1",  # a bit for each layer in which its status is in doubt
+)
 SIDE = layout(start="i4", count="i4", capacity="i4")
 LEVEL = layout(price="i8", size="i8")
 SERIES = layout(
@@ -92,6 +124,7 @@ SERIES = layout(
     first_quote="i4",
     next_in_class="i4",
     accounts="i4",
+    history="i4",  # its row, if other orders of its steps are wanted
     first_account="i8",
     strike="i8",
 )
@@ -103,11 +136,12 @@ CLASS = layout(  # row 0 is a class that no event has yet named
     underlying=("i8", 2),  # its latest bid and offer, or 0
     underlying_opened="i8",  # the time of its first quote from 09:30 on
     has_underlying="?",
+    underlying_in_doubt="?",
     first_series="i4",
     status=STATUS,  # that of a series that no event has yet named
     is_equity="?",
 )
-NAME = layout(member="i4", option_class="i4", first_class_quotes="i4")  # what a name means as each
+NAME = layout(bit="i8", member="i4", option_class="i4", first_class_quotes="i4")  # as each kind
 QUOTE = packed_layout(
     price=("i8", 2),
     size=("i4", 2),
@@ -122,8 +156,11 @@ ORDER = layout(price="i8", size="i8", side="i4", next_free="i4")
 MEMBER = layout(
     first_assignment="i8",
     assignments="i8",
-    accounts_in_doubt="i8",
-    open_losses="i8",
+    lossy="i8",  # This and the next two have a bit for each badge: it is in the midst of a loss,
+    lost_cancels="i8",  # it may just have lost a cancel,
+    unconfirmed="i8",  # or nothing shows that the exchange took its quotes.
+    quoters="i8",  # the bits of the badges that have quoted
+    has_doubt="?",
     directed_at="i8",  # when the captures last said that it is, or is not, directed
     said_directed="?",
     directed="?",
@@ -147,13 +184,22 @@ ACCOUNT = layout(  # a member's time in one series
     assigned_role="u1",
     role="u1",  # the one that it is in now
     cause="u1",  # its standing when no quote counts
-    in_doubt="?",
+    is_unlisted="?",  # the captures name its series, and the list does not
     running="?",
     standing="u1",
 )
 # A bin's time is the accounts running through it, times its length, plus its adjustment.
 INTRADAY = layout(running="i8", adjustment="i8")  # `running` as a change from the bin before
-DOUBT_SPELL = layout(since="i8", until="i8", accounts="i8")  # first cast, last changed, still open
+ACCOUNT_DOUBT = layout(
+    counting="i8",  # This and the next have a bit for each of the member's badges.
+    doubted=("i8", 2),  # by layer
+    changes=("i1", 2 * CHANGES),  # what each nanosecond now adds to the ledger's planes of doubt
+)
+SPELLS = 4  # A series remembers so many spells of doubt. Any more lengthen the last.
+DOUBT_SPELL = layout(since=("i8", SPELLS), until=("i8", SPELLS), count="i4", accounts="i4")
+CHECKPOINT = layout(seconds=("i8", 2 + CHANGES), rest=("i8", 2 + CHANGES), is_taken="?")
+SIZE_CHANGE = layout(time="i8", step="i8", price="i8", size="i4", connection="i4", side="u1")
+HISTORY = layout(changes=(SIZE_CHANGE, 24), count="i8", stamped="i8", others=(SIZE_CHANGE, 5))
 VALID_WIDTH = layout(bid_below="i8", width="i8")
 OPENING = layout(
     time="i8",  # 0 unless a captured open was its first
@@ -165,6 +211,7 @@ OPENING = layout(
     specialists="i2",  # badges with a Valid Width Quote
     others="i2",
     by_name="?",
+    in_doubt="?",  # some quote that could count for it
 )
 TRACE = layout(
     event=EVENT,
@@ -186,7 +233,9 @@ STEP = layout(
     connection="i4",
     move="u1",
 )
-ENTRY = layout(time="i8", action="i8", member="i8", option_class="i8", series="i8")
+ENTRY = layout(
+    time="i8", action="i8", member="i8", option_class="i8", series="i8", subject="i8", bit="i8"
+)
 RULES = layout(
     day_start="i8",
     opens="i8",
@@ -194,7 +243,9 @@ RULES = layout(
     omitted_side_stays="?",
     halt_purges="?",
     disconnect_purges="?",
-    has_doubt="?",
+    layers="i8",  # of doubt; 0 on a day with none
+    overtime=("i8", 2),  # by layer, until when a series may have stayed open
+    clock_skew="i8",
     open_assumed="?",
     closes_known="?",  # whether `runs_late` is certain
 )
@@ -213,6 +264,8 @@ CURSOR = layout(
     entry="i8",  # the next one in the schedule
     traced_account="i8",
     trace_rows="i8",
+    most_steps="i8",  # that one event can give
+    losses=("i8", len(Subject)),  # how many are going on, by subject
     saw_opening="?",  # an open that ended no halt
 )
 
@@ -227,6 +280,8 @@ class Ledger(NamedTuple):
     assignments: Rows  # by member, then class
     assignment_index: Index  # by member and class
     roles: Rows
+    doubts: Rows  # by account, on a day with doubt
+    checkpoints: Rows  # by entry of the schedule: a member's totals when it may have been directed
 
 
 class Log(NamedTuple):
@@ -256,3 +311,4 @@ class BookState(NamedTuple):
     valid_widths: Rows
     ledger: Ledger
     log: Log
+    histories: Rows

@@ -6,9 +6,9 @@ import numpy as np
 
 from firmquote.codecs.events import NONE
 from firmquote.codecs.jit import Record, inner
+from ..evidence.tracking import note_halt_purge, note_status
 from ..opening.valid_width import note_opening
 from .accounts import restate_series
-from .doubt import clear_account
 from .quotes import remove
 from .state import BookState, LastWord, Move, Standing, Trading
 from .steps import take_step
@@ -105,6 +105,10 @@ def _signal_series(book: BookState, number: int, signal: int, by_name: bool, eve
     effect = _transition(
         status, signal, by_name, event.time >= book.classes[series.option_class].closes
     )
+    status_doubt, halts = status.doubt, signal == Signal.HALT
+    status.was_named |= by_name
+    if book.rules.layers:
+        note_status(book, series, by_name or signal == Signal.CLOSE, halts, event.time)
     if status.is_open == was_open:
         return effect
     if signal == Signal.OPEN and not status.has_opened and len(book.valid_widths):
@@ -113,12 +117,11 @@ def _signal_series(book: BookState, number: int, signal: int, by_name: bool, eve
     take_step(book, number, Move.OPEN if status.is_open else Move.SHUT, event)
     if not status.is_open:
         book.log.openings[number].last_shut = event.time
-    if signal != Signal.HALT or not book.rules.halt_purges:
-        return effect
-    for account in range(series.first_account, series.first_account + series.accounts):
-        clear_account(book, account, event.time)
-    at = series.first_quote
-    while at != NONE:
-        remove(book, book.quotes[at], Standing.HALT_PURGED, event)
-        at = book.quotes[at].next_in_series
+    if halts and book.rules.halt_purges:
+        at = series.first_quote
+        while at != NONE:
+            remove(book, book.quotes[at], Standing.HALT_PURGED, event)
+            at = book.quotes[at].next_in_series
+        if book.rules.layers:
+            note_halt_purge(book, series, status_doubt, event.time)
     return effect

@@ -3,6 +3,7 @@
 from firmquote.codecs.events import ASK, BID
 from firmquote.codecs.jit import Record, inline, inner
 from .levels import write_top
+from .reordering import add_reorderings, stamp_changes
 from .state import BookState, Move
 
 
@@ -11,6 +12,8 @@ def take_step(book: BookState, number: int, move: int, event: Record) -> None:
     """Record the series' top, in a new step or in the one that this event belongs to."""
     series, cursor = book.series[number], book.cursor
     if not series.status.is_open and move != Move.SHUT:
+        if series.history:
+            stamp_changes(book, series, -1 - book.histories[series.history].count, event)
         return
     at = series.step - 1 - cursor.first_step
     if move == Move.QUOTE_OR_ORDER or at < 0 or not _belongs(book.steps[at], move, event):
@@ -22,6 +25,8 @@ def take_step(book: BookState, number: int, move: int, event: Record) -> None:
         step.series, step.connection, step.move = number, event.connection, move
         step.traded[BID] = step.traded[ASK] = 0
     write_top(book, series, book.steps[at])
+    if series.history:
+        add_reorderings(book, series, book.steps[at])
 
 
 @inner

@@ -14,6 +14,7 @@ from ..text import seconds, shown_percent
 from ..verdicts import Outcome, Verdict
 
 SINCE_FIRST_QUOTE = "eligible_since_first_quote_ns"
+_UNBOUNDED = Decimal(10**30)
 
 
 @dataclass(frozen=True)
@@ -71,9 +72,8 @@ class Formula:
 
     def judge_month(self, days: Sequence[Verdict]) -> Outcome:
         """What the month earned is held against what it owed."""
-        owed = sum(day.score.owed for day in days)
-        low, high = map(sum, zip(*map(_earned_bounds, days), strict=True))
-        return "pass" if low >= owed else "fail" if high < owed else "inconclusive"
+        low, high = map(sum, zip(*map(_margins, days), strict=True))
+        return "pass" if low >= 0 else "fail" if high < 0 else "inconclusive"
 
     def project(
         self, member: str, role: str, totals: tuple[int, int], ledger: Callable[[], pl.DataFrame]
@@ -96,6 +96,17 @@ class ShareOfTime(Formula):
     @property
     def note(self) -> str:
         return "The margin is the quoted time, less the required share of the eligible time."
+
+
+def _margins(day: Verdict) -> tuple[Fraction, Fraction]:
+    """The least and the most by which a stored day can have exceeded what it owed."""
+    if not day.eligible_in_doubt:
+        low, high = _earned_bounds(day)
+        return low - day.score.owed, high - day.score.owed
+    unit = 1 if day.score.unit else 10**9
+    least = -_UNBOUNDED if day.margin_low is None else day.margin_low
+    most = _UNBOUNDED if day.margin_high is None else day.margin_high
+    return Fraction(least) * unit, Fraction(most) * unit
 
 
 def _earned_bounds(day: Verdict) -> tuple[int, int]:

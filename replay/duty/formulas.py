@@ -3,12 +3,8 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-import polars as pl
-from msgspec.structs import replace
-
 from firmquote.configs.errors import UsageError, suggestion
 from firmquote.configs.settings import Counting, Duty
-from ..verdicts import Verdict
 from .counting import CoveredClasses, CoveredSeries, SeriesByClass
 from .formula import Formula, ShareOfTime
 
@@ -36,17 +32,3 @@ def formula_of(role: str, rulebook: Rulebook) -> Formula:
     if (name := duty.formula or usual) not in FORMULAS:
         raise UsageError(f"roles.{role}.formula cannot be {name!r}; {suggestion(name, FORMULAS)}")
     return FORMULAS[name](duty, rulebook.counting)
-
-
-def quoting_verdict(ledger: pl.DataFrame, formula: Formula) -> Verdict | None:
-    """One member's verdict in one role, with bounds if any of its time is in doubt."""
-    verdict, quoted = formula.judge(ledger), pl.col("quoted_ns")
-    if not (
-        verdict and (ledger["doubtful_quoted_ns"].max() or ledger["doubtful_unquoted_ns"].max())
-    ):
-        return verdict
-    low = formula.judge(ledger.with_columns(quoted - pl.col("doubtful_quoted_ns")))
-    high = formula.judge(ledger.with_columns(quoted + pl.col("doubtful_unquoted_ns")))
-    assert low and high
-    outcome = verdict.verdict if low.verdict == high.verdict else "inconclusive"
-    return replace(verdict, verdict=outcome, percent_low=low.percent, percent_high=high.percent)

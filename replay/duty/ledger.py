@@ -20,10 +20,13 @@ CAUSE_COLUMNS = tuple(f"{cause.name.lower()}_ns" for cause in CAUSES)
 _BESIDE = {
     "excluded_ns": Standing.EXCLUDED,
     "exempt_ns": Standing.EXEMPT,
-    "doubtful_quoted_ns": state.DOUBTED_QUOTED,
-    "doubtful_unquoted_ns": state.DOUBTED_UNQUOTED,
 }
-_LISTING = layout(series="i4", exempt="u2")
+DOUBT_COLUMNS = (
+    *("doubtful_quoted_ns", "doubtful_unquoted_ns"),
+    *("eligible_low_change_ns", "eligible_high_change_ns"),
+)
+SOME_CLASSES_COLUMNS = tuple(f"some_{name}" for name in DOUBT_COLUMNS)  # These are never stored.
+_LISTING = layout(series="i4", exempt="u2", is_unlisted="?")
 _Times = dict[int, Rows]  # by standing, where there is any
 
 
@@ -48,10 +51,12 @@ class Accounts:
             orient="row",
         ).with_columns(place=pl.int_range(pl.len()).over("underlying"))
         sizes = dict(assigned.group_by("underlying").len().iter_rows())
-        counts = market.listed["underlying"].replace_strict(sizes, default=0, return_dtype=pl.Int32)
+        counts = market.accounted["underlying"].replace_strict(
+            sizes, default=0, return_dtype=pl.Int32
+        )
         self.counts = counts.cast(pl.Int32).to_numpy(writable=True)  # by listed series
         if owned is not None:
-            self.counts *= owned[market.listed["number"].to_numpy()]
+            self.counts *= owned[market.accounted["number"].to_numpy()]
         self.firsts = np.cumsum(self.counts, dtype=np.int64) - self.counts + 1
         self.ledger = self._open(assigned)
 
@@ -70,7 +75,8 @@ class Accounts:
             roles["when_directed"][~roles["leads_opening"]] = directed
         index = {key: at for at, key in enumerate(assigned["member", "class"].iter_rows(), 1)}
         bins = (market.day.end - market.day.start) // BIN + 1
-        planes = 2, state.DOUBTED_QUOTED + 1
+        layers = market.assumed.layers
+        planes = 2, state.DOUBT_PLANES + state.CHANGES * layers
         measured = any(formula.needs_first_quote for formula in self.formulas.values())
         return Ledger(
             accounts=accounts,
@@ -83,11 +89,13 @@ class Accounts:
             assignments=assignments,
             assignment_index=Index.empty().with_entries(index),
             roles=roles,
+            doubts=zeroed(len(accounts) if layers else 1, state.ACCOUNT_DOUBT),
+            checkpoints=np.zeros(0, state.CHECKPOINT),
         )
 
     def _assignments(self, assigned: pl.DataFrame) -> Rows:
         """Series are listed by class, so a class's accounts lie together."""
-        series = self._market.listed.select("underlying", first=self.firsts, step=self.counts)
+        series = self._market.accounted.select("underlying", first=self.firsts, step=self.counts)
         classes = series.group_by("underlying").agg(
             pl.col("first").min(), pl.col("step").max(), length=pl.col("step").sum()
         )
@@ -100,9 +108,12 @@ class Accounts:
         return rows
 
     def _listings(self) -> Rows:
-        listed = self._market.listed
+        listed = self._market.accounted
         rows = np.zeros(len(listed), _LISTING)
-        rows["series"] = listed["number"].to_numpy()
+        rows["series"], rows["is_unlisted"] = (
+            listed["number"].to_numpy(),
+            listed["unlisted"].to_numpy(),
+        )
         for number, formula in enumerate(self.formulas.values()):
             for reason in formula.duty.exempt:
                 rows["exempt"][listed[reason].to_numpy()] |= 1 << number
@@ -110,7 +121,7 @@ class Accounts:
 
     def number(self, member: str, series: str) -> int:
         """Return the number of the member's account in the series, or 0 if it has none."""
-        row = self._market.listed["series"].index_of(series)
+        row = self._market.accounted["series"].index_of(series)
         wanted = self._market.members.number(member)
         numbers = (
             range(self.firsts[row], self.firsts[row] + self.counts[row]) if row is not None else ()
@@ -129,8 +140,8 @@ class Accounts:
     def parts(self, members: Sequence[str], *, eligible: bool = True) -> Iterator[pl.DataFrame]:
         """The ledger in order, a member and role at a time, since a market's is too big to hold.
 
-        It has a row for each series with eligible time in that role, or else for each that was
-        open with none.
+        It has a row for each series that has, or may have, eligible time in that role; or else
+        for each that was open with none.
         """
         if not (eligible or self.ledger.has_time[:, [Standing.EXCLUDED, Standing.EXEMPT]].any()):
             return
@@ -159,13 +170,15 @@ class Accounts:
         rows = np.searchsorted(self.firsts, numbers, "right") - 1
         none = np.zeros(len(numbers), np.int64)
         eligible = _eligible(spent, len(numbers))
-        columns = dict(zip(CAUSE_COLUMNS, CAUSES, strict=True)) | _BESIDE
+        columns: dict[str, int] = {**dict(zip(CAUSE_COLUMNS, CAUSES, strict=True)), **_BESIDE}
+        doubts = DOUBT_COLUMNS + (SOME_CLASSES_COLUMNS if self._market.assumed.layers > 1 else ())
+        columns |= {name: at for at, name in enumerate(doubts, state.DOUBT_PLANES)}
         part = pl.DataFrame(
             {
                 "member": pl.repeat(member, len(rows), dtype=pl.String, eager=True),
                 "role": pl.repeat(role, len(rows), dtype=pl.String, eager=True),
-                "underlying": self._market.listed["underlying"].gather(rows),
-                "series": self._market.listed["series"].gather(rows),
+                "underlying": self._market.accounted["underlying"].gather(rows),
+                "series": self._market.accounted["series"].gather(rows),
                 "quoted_ns": spent.get(Standing.QUOTED, none),
                 "eligible_ns": eligible,
                 **{name: spent.get(standing, none) for name, standing in columns.items()},
@@ -206,6 +219,8 @@ def _eligible(spent: _Times, count: int) -> Rows:
 def _with_time(numbers: Rows, times: _Times, *, eligible: bool) -> tuple[Rows, _Times]:
     spent = {standing: plane[numbers] for standing, plane in times.items()}
     wanted = _eligible(spent, len(numbers)) > 0
+    for standing, plane in spent.items():
+        wanted |= (standing >= state.DOUBT_PLANES) & (plane != 0)
     if not eligible:
         wanted = ~wanted & np.any([*spent.values()], axis=0)
     return numbers[wanted], {standing: plane[wanted] for standing, plane in spent.items()}
@@ -218,10 +233,9 @@ def _open_accounts(listings: Rows, assignments: Rows, firsts: Rows, accounts: Ro
     for number in range(1, len(accounts)):
         while row + 1 < len(firsts) and firsts[row + 1] <= number:
             row += 1
-        accounts[number].series, accounts[number].exempt = (
-            listings[row].series,
-            listings[row].exempt,
-        )
+        account, listing = accounts[number], listings[row]
+        account.series, account.exempt = listing.series, listing.exempt
+        account.is_unlisted = listing.is_unlisted
     for at in range(1, len(assignments)):
         assignment = assignments[at]
         for number in accounts_in(assignment):

@@ -111,8 +111,8 @@ def totals(days: Sequence[Judged]) -> list[Total]:
 def _total(rulebook: str, formula: Formula, by_date: dict[date, Verdict]) -> Total:
     rows, required = list(by_date.values()), formula.duty.required_percent
     earned = sum(row.score.earned for row in rows)
-    share = Fraction(100 * earned, sum(row.score.whole for row in rows))
-    counts = rows[0].score.unit is not None
+    share = Fraction(100 * earned, sum(row.score.whole for row in rows) or 1)
+    counts = any(row.score.unit for row in rows)
     return Total(
         rulebook=rulebook,
         member=rows[0].member,

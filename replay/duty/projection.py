@@ -42,18 +42,26 @@ class Projection(Struct, frozen=True, kw_only=True):
     in_doubt: str | None = None  # what the captures lack, if the figures rest on it
 
 
-def project(book: BookState, market: Market, accounts: Accounts, now: int) -> Iterator[Projection]:
+def project(
+    book: BookState,
+    market: Market,
+    accounts: Accounts,
+    now: int,
+    missing: Callable[[str, str], str | None],
+) -> Iterator[Projection]:
+    """`missing` says what the captures lack for a member and role. Then nothing is final."""
     for (member, role), left in time_left_by_role(book, market, now).items():
         so_far, stopped, unchanged, best = _endings(book, market, accounts, member, role, left, now)
         assert stopped and best
+        in_doubt = missing(member, role)
         state: State = "on_track" if not unchanged or unchanged.verdict == "pass" else "at_risk"
         if not so_far:
             state = "waiting"
-        elif stopped.verdict == "pass" or best.verdict == "fail":
+        elif not in_doubt and (stopped.verdict == "pass" or best.verdict == "fail"):
             state = "secured" if stopped.verdict == "pass" else "unreachable"
         reach = Decimal(0) if state == "unreachable" else None
         if state == "at_risk" and left.unquoted and best.score.unit is None:
-            reach = seconds(int(best.score.earned - best.score.owed) // left.unquoted)
+            reach = seconds(max(int(best.score.earned - best.score.owed), 0) // left.unquoted)
         yield Projection(
             member=member,
             role=role,
@@ -66,6 +74,7 @@ def project(book: BookState, market: Market, accounts: Accounts, now: int) -> It
             required_percent=best.required_percent,
             out_of_reach_seconds=reach,
             state=state,
+            in_doubt=in_doubt,
         )
 
 

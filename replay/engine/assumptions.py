@@ -6,13 +6,15 @@ A pass starts from a guess and ends with what it saw. Where the two differ, the 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ..book.state import Subject
 from ..feed.coverage import Coverage
 
 
 class Doubt(NamedTuple):
-    """Somewhere in this stretch a message of the member's was lost."""
+    """Somewhere in this stretch a message may have been lost that changed the subject."""
 
-    member: str
+    subject: Subject
+    name: str  # of the badge, member or class, where the subject has one
     since: int
     until: int
 
@@ -27,4 +29,16 @@ class Assumptions:
     more_series: frozenset[int] = frozenset()  # those that the captures add to the list
     roots_quoted: frozenset[tuple[str, str]] = frozenset()  # by member, failing assignments
     doubts: tuple[Doubt, ...] = ()
+    unlisted: frozenset[int] = frozenset()  # series of assigned classes that the list lacks
+    reordered: frozenset[int] = frozenset()  # series whose steps are tried in other orders too
     coverage: Coverage | None = None  # of the feed, once there is too much in doubt to hold
+
+    @property
+    def layers(self) -> int:
+        """How many layers of doubt the ledger needs."""
+        if any(doubt.subject == Subject.SOME_STATUS for doubt in self.doubts):
+            return 2
+        return int(bool(self.doubts or self.unlisted))
+
+    def until(self, subject: Subject) -> int:
+        return max((doubt.until for doubt in self.doubts if doubt.subject == subject), default=0)

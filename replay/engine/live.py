@@ -1,5 +1,6 @@
 """A day that is still going on. Its figures are provisional: a replay has the last word."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +28,7 @@ class LiveDay(Pipeline):
         if len(events):
             events = joined([events])
             self._apply(events)
-            self.captured.push(events)
+            self.take_stock(events)
 
     def advance(self, time: int) -> None:
         """Let the schedule run up to `time`."""
@@ -47,7 +48,19 @@ class LiveDay(Pipeline):
         due = book.schedule["time"][book.cursor.entry :]
         if (due <= now).any():
             self.advance(int(due[due <= now][-1]))
-        return list(project(self.book.state, self.market, self.accounts, max(now, self.clock)))
+        now = max(now, self.clock)
+        return list(project(self.book.state, self.market, self.accounts, now, self._doubt(now)))
+
+    def _doubt(self, now: int) -> Callable[[str, str], str | None]:
+        """A live figure has no bounds, so any loss that touches a member marks it for the day."""
+        evidence = self.evidence(now)
+
+        def missing(member: str, role: str) -> str | None:
+            lack = evidence.wrong_clock(member) or evidence.unseen_series(member, role)
+            lack = lack or evidence.unseen_quotes(member, set()) or evidence.chief_lack(member)
+            return lack.missing if lack else None
+
+        return missing
 
     def judge(self, quote: Record) -> str:
         """The standing that a quote event would get."""

@@ -13,8 +13,9 @@ from ..market.schedule import Directed
 Guess = TypeVar("Guess")
 Result = TypeVar("Result")
 
-# A guess, then one each for the classes, the rest of the assumptions, and the feed's gaps.
-_MOST_PASSES = 4
+# A guess, then one each for the classes, the other assumptions, the doubts that follow from those,
+# a series that missed its open, the feed's gaps, and other orders of the steps.
+_MOST_PASSES = 8
 
 
 @dataclass(frozen=True, kw_only=True)

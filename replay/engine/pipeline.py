@@ -4,17 +4,21 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from firmquote.codecs.events import NEVER
+from firmquote.codecs.events import NEVER, Kind
 from firmquote.codecs.jit import Rows, selected
+from firmquote.codecs.registry import connection_named
 from ..book.book import Book
 from ..duty.ledger import Accounts
 from ..duty.remaining import time_left_by_role
-from ..evidence.statistics import CaptureStatistics
+from ..evidence.evidence import Evidence
+from ..evidence.losses import TELLING, Losses
+from ..evidence.quoting import checkpoints
+from ..evidence.statistics import CaptureStatistics, has_carried, has_logged_out
 from ..feed.dissemination import DisseminationCheck
 from ..findings import Findings
 from ..market.calendar import TradeDay
 from ..market.market import Market
-from ..market.schedule import Directed, schedule
+from ..market.schedule import Directed, DirectedState, schedule
 from ..market.setup import Setup
 from .assumptions import Assumptions
 
@@ -40,7 +44,8 @@ class Pipeline:
         self.start, self._owned = start, owned
         self.market = market = Market(setup, start.day, start.assumed)
         self.findings = Findings(setup.sources, setup.settings.max_findings)
-        self.captured = CaptureStatistics(setup)
+        self.captured = CaptureStatistics(market)
+        self.losses = Losses(market)
         self.accounts = Accounts(market, owned)
         entries = schedule(market, start.carried, start.assumed)
         self.book = Book(market, self.accounts, entries, start.assumed)
@@ -61,12 +66,56 @@ class Pipeline:
             self.feed.push_steps(own, self.book.state)
 
     def directed(self) -> Directed:
-        return self.book.directed(self.start.carried)
+        """The directed state to carry into the next day."""
+        states = self.book.directed(self.start.carried)
+        for member in sorted({member for member, _ in self.market.roles}):
+            times = [
+                time for time, _ in checkpoints(self.book.state, self.market.members.number(member))
+            ]
+            said = states.get(member, DirectedState(0, False))
+            if times and times[-1] > max(said.time_ns, self.market.day.start):
+                states[member] = DirectedState(
+                    min(times[-1], self.market.day.end - 1), False, in_doubt=True
+                )
+        return dict(sorted(states.items()))
 
-    def absent_members(self) -> list[str]:
-        """The assigned members of which the captures hold nothing."""
-        present = {self.market.member_of(name) for name in self.captured.parties()}
-        return sorted({member for member, _ in self.market.roles} - present)
+    def take_stock(self, events: Rows) -> None:
+        """Note what the events show of the captures themselves."""
+        signs = self.captured.count(*TELLING)
+        self.captured.push(events)
+        if self.captured.count(*TELLING) > signs:
+            self.losses.push(events)
+
+    def evidence(self, now: int = NEVER) -> Evidence:
+        carried = self.start.carried
+        return Evidence(self.market, self.captured, self.losses, self.book.state, carried, now)
+
+    def silent_sessions(self, since: int) -> list[str]:
+        """The parties to each session that has not logged out, nor been heard since that time."""
+        silent = []
+        for numbers in self.captured.sessions():
+            ways = self.captured.names[numbers]
+            parties = connection_named(self.market.catalog.name(numbers[0])).parties
+            if parties and not has_logged_out(ways, ways) and ways["last"].max() < since:
+                silent.append(" and ".join(sorted(parties)))
+        return silent
+
+    @property
+    def is_trading(self) -> bool:
+        """Whether the market opened, and a capture spans some of its hours or leaves a quote."""
+        market, captured = self.market, self.captured
+        if not (market.day.is_trading_day or captured.count(Kind.OPEN)):
+            return False
+        opens = min(market.day.opens, captured.first_of(Kind.OPEN))
+        for numbers in captured.sessions():
+            ways = captured.names[numbers]
+            is_purged = has_logged_out(ways, ways) and market.settings.disconnect_purges
+            leaves_quote = any(has_carried(way, Kind.QUOTE) for way in ways) and not is_purged
+            if ways["first"].min() < market.last_close and (
+                ways["last"].max() >= opens or leaves_quote
+            ):
+                return True
+        return False
 
     def scheduled_close(self) -> int:
         """When the last of the day's series closes, unless a capture says otherwise."""

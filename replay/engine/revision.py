@@ -8,17 +8,19 @@ import polars as pl
 from firmquote.codecs.events import Kind
 from firmquote.codecs.symbols import root_of
 from ..book.state import BookState, LastWord
-from ..evidence.doubt import Doubts
+from ..evidence.evidence import Evidence
 from ..evidence.statistics import CaptureStatistics
+from ..feed.coverage import Coverage
+from ..feed.dissemination import DisseminationCheck
 from ..market.market import Market
 from .assumptions import Assumptions
 
 
 def revised_assumptions(
-    used: Assumptions, market: Market, book: BookState, captured: CaptureStatistics, doubts: Doubts
+    used: Assumptions, evidence: Evidence, book: BookState
 ) -> Assumptions | None:
     """Return the assumptions for another pass, or None if the events bore these out."""
-    settings = market.settings
+    market, captured, settings = evidence.market, evidence.captured, evidence.market.settings
     has_book = captured.count(Kind.QUOTE, Kind.ORDER) > 0
     has_feed = captured.count(Kind.DISSEMINATED, Kind.FEED_HEARTBEAT) > 0
     has_feed &= settings.mitigation_percent is not None
@@ -28,8 +30,9 @@ def revised_assumptions(
         return Assumptions(
             has_book=has_book, has_feed=has_feed, classes_of_roots=listed.classes_of_roots
         )
-    if used.runs_late is not None:
-        return None
+    if used.runs_late is not None:  # Only now are the assignments sure, on which doubt depends.
+        seen = replace(used, doubts=evidence.doubts, unlisted=evidence.unlisted)
+        return None if seen == used else seen
 
     judges_time = has_book or bool(market.roles)
     seen = replace(
@@ -37,7 +40,8 @@ def revised_assumptions(
         has_book=has_book,
         has_feed=has_feed,
         open_assumed=judges_time and not book.cursor.saw_opening,
-        doubts=doubts.spells({member for member, _ in (*market.roles, *listed.roots_quoted)}),
+        doubts=evidence.doubts,
+        unlisted=evidence.unlisted,
     )
     if not has_feed:
         seen = replace(seen, has_book=used.has_book)
@@ -49,6 +53,16 @@ def revised_assumptions(
     return replace(seen, runs_late=_running_late(book))
 
 
+def revised_for_feed(
+    used: Assumptions, feed: DisseminationCheck, coverage: Coverage
+) -> Assumptions | None:
+    """A feed with very many faults must know its gaps beforehand, and any fault must be retried."""
+    if feed.overflowed:
+        return replace(used, coverage=coverage)
+    suspects = feed.to_reorder()
+    return replace(used, reordered=suspects) if suspects and not used.reordered else None
+
+
 def settled_assumptions(used: Assumptions, book: BookState) -> Assumptions:
     """After a pass that stands, fill in what it left to reading ahead."""
     late = _running_late(book) if used.runs_late is None else used.runs_late
@@ -57,7 +71,8 @@ def settled_assumptions(used: Assumptions, book: BookState) -> Assumptions:
 
 def with_listings(used: Assumptions, market: Market, captured: CaptureStatistics) -> Assumptions:
     """Add to `used` the series, classes and assignments that the captures have shown so far."""
-    quoted = frozenset((market.member_of(badge), root) for badge, root in captured.roots_quoted())
+    roots = captured.roots_quoted() if market.reference.assignments is None else ()
+    quoted = frozenset((market.member_of(badge), root) for badge, root in roots)
     return replace(
         used,
         classes_of_roots=_classes_of_roots(market, captured),
@@ -79,7 +94,10 @@ def _classes_of_roots(market: Market, captured: CaptureStatistics) -> dict[str, 
         {"series": market.catalog.symbols(numbers), "name": captured.series["underlying"][numbers]}
     )
     pairs = said.select(root_of(pl.col("series")), "name").unique().iter_rows()
-    named = sorted((root, market.catalog.name(name).strip().upper()) for root, name in pairs)
+    named = sorted(
+        (root, market.setup.spellings.of(market.catalog.name(name).strip().upper()))
+        for root, name in pairs
+    )
     return {
         root: underlying
         for root, underlying in named

@@ -1,121 +1,209 @@
-"""Whose time the losses in a day's captures put in doubt, and from when."""
+"""From what each link has lost to what is in doubt: whatever the lost messages could have said."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from firmquote.codecs.events import NEVER
-from firmquote.codecs.jit import Record
+from firmquote.codecs.events import NEVER, SECOND, Kind
+from firmquote.codecs.protocol import Carries
 from firmquote.codecs.registry import connection_named
+from ..book.state import Subject
 from ..engine.assumptions import Doubt
-from ..findings import Finding, Findings
-from ..market.calendar import clock_text
 from ..market.market import Market
-from .losses import Cause, Damage, Loss
-from .statistics import CaptureStatistics, has_logged_out
+from .lacks import Lack, lack_of
+from .links import Link
+from .losses import Cause, Loss, Losses
+from .statistics import ACKED, FILLED, QUOTED, CaptureStatistics
+
+OVERRUN = 300 * SECOND  # A close that came after the capture stopped is taken to be this near.
+_NEAR_A_BELL = 900 * SECOND
+_ONLY_OF_QUOTES = (Cause.LATE_REJECTION, Cause.DROPPED)
 
 
-class _Link(NamedTuple):
-    """Both directions of a connection, as far as they were heard."""
-
-    heard: dict[int, Record]  # by number
-    is_session: bool
-    members: set[str]
+class Cast(NamedTuple):
+    doubt: Doubt
+    lack: Lack
 
 
 class Doubts:
     def __init__(
-        self, market: Market, captured: CaptureStatistics, damage: Damage, closes: int
+        self, market: Market, captured: CaptureStatistics, losses: Losses, links: list[Link]
     ) -> None:
-        """Nothing after `closes` can matter."""
-        self._market, self._captured, self._damage, self._closes = market, captured, damage, closes
-        self._links = list(self._find_links())
-
-    def spells(self, judged: set[str]) -> tuple[Doubt, ...]:
-        found = {
-            Doubt(member, max(loss.since, self._market.day.start), loss.until)
-            for link in self._links
-            for loss in self._losses(link)
-            for member in link.members & judged
+        self._market, self._captured, self._losses, self._links = market, captured, losses, links
+        self._assigned = {member for member, _ in market.roles}
+        self._quoting = {
+            badge for link in links for badge, bits in link.badges.items() if bits & QUOTED
         }
-        return tuple(sorted(found))
+        self._senders = {badge for link in links for badge in link.senders}
+        self.present = {
+            market.member_of(name)
+            for link in links
+            for name in (*link.badges, *link.connection.parties)
+        }
+        self.opens = min(market.day.opens, captured.first_of(Kind.OPEN))
+        self.bell = max(market.last_close, captured.last_of(Kind.CLOSE))  # the day's last
+        self.most_classes = 0  # that the lost status messages of known number can have touched
+        self.orders: list[Cast] = []  # losses that may have held an order; only the feed minds
+        self.casts = [*self._cast_all(), *self._unexplained_badges()]
 
-    def report(self, judged: set[str], findings: Findings) -> Iterator[str]:
-        """Adds a finding where a member's capture stops early or starts late. Yields notices."""
+    def _cast_all(self) -> Iterator[Cast]:
         for link in self._links:
-            losses = list(dict.fromkeys(self._losses(link)))
-            name = self._market.catalog.name(min(link.heard, key=self._market.catalog.name))
-            for loss in losses:
-                if loss.cause in _FINDINGS:
-                    self._report_loss(loss, sorted(link.members & judged), findings)
-            tells_status = any(way["tells_status"] for way in link.heard.values())
-            if tells_status and any(loss.cause not in _FINDINGS for loss in losses):
-                yield f"{name} has lost messages. If one was an open or a halt, no bound shows it."
-
-    def _report_loss(self, loss: Loss, members: list[str], findings: Findings) -> None:
-        kind, what = _FINDINGS[loss.cause]
-        name = self._market.catalog.name(loss.connection)
-        time = loss.since if loss.cause == Cause.CUT_OFF else loss.until
-        detail = f"the capture of {name} {what.format(clock_text(time))}"
-        for member in members[: findings.tally(kind, len(members))]:
-            place = findings.place(loss.source, loss.offset)
-            findings.keep(Finding(time, kind, None, member, *place, detail))
-
-    def _find_links(self) -> Iterator[_Link]:
-        market, captured = self._market, self._captured
-        badges = captured.badges()
-        for numbers in captured.sessions(self._damage.losses):
-            name = market.catalog.name(numbers[0])
-            connection = connection_named(name)
-            parties = {*(connection.parties or [name]), *(b for at in numbers for b in badges[at])}
-            heard = {number: captured.names[number] for number in numbers}
-            yield _Link(heard, bool(connection.peer), set(map(market.member_of, parties)))
-
-    def _losses(self, link: _Link) -> Iterator[Loss]:
-        losses = [loss for number in link.heard for loss in self._damage.losses.get(number, ())]
-        garbled = sorted(loss.since for loss in losses if loss.cause == Cause.GARBLED)
-        for loss in [*losses, *self._cut_off(link)]:
-            if loss.cause == Cause.GAP:
-                # If the missing messages are there, though garbled, they tell when the loss began.
-                inside = [time for time in garbled if loss.since <= time <= loss.until]
-                loss = loss._replace(since=inside[0]) if 0 < loss.missing <= len(inside) else loss
-            if loss.since < self._closes and self._matters(loss, link):
-                yield loss._replace(until=max(loss.until, loss.since + 1))
-
-    def _matters(self, loss: Loss, link: _Link) -> bool:
-        if loss.cause == Cause.UNKNOWN_START:
-            logged_on = any(0 < way["logged_on"] <= loss.until for way in link.heard.values())
-            return not logged_on and loss.until > self._market.day.opens
-        if loss.cause == Cause.GARBLED and link.is_session and len(link.heard) == 2:
-            # With good messages on both sides, either a gap tells of it or a copy made up for it.
-            return not all(
-                0 < way["first"] <= loss.since < way["last"] for way in link.heard.values()
-            )
-        return True
-
-    def _cut_off(self, link: _Link) -> Iterator[Loss]:
-        """A direction is as alive as its file: it may fall silent while the other goes on."""
-        ways = {number: way for number, way in link.heard.items() if way["last"]}
-        if not link.is_session or not ways:
-            return
-        for source in sorted({int(way["last_source"]) for way in ways.values()}):
-            in_file = {number: way for number, way in ways.items() if way["last_source"] == source}
-            number = max(in_file, key=lambda number: in_file[number]["last"])
-            last = in_file[number]
-            if not has_logged_out(
-                self._captured.names[list(in_file)], self._captured.names[list(ways)]
-            ):
-                yield Loss(
-                    Cause.CUT_OFF,
-                    number,
-                    int(last["last"]),
-                    NEVER,
-                    source,
-                    int(last["last_offset"]),
+            for loss in link.losses:
+                if loss.cause == Cause.CLOCK or (
+                    loss.cause == Cause.UNKNOWN and not self.heeds(link)
+                ):
+                    continue
+                name = self._market.catalog.name(loss.connection) or missing_direction(
+                    link, self._market
                 )
+                lack = lack_of(loss, name)
+                until = min(max(loss.until, loss.since + 1), self._market.day.end - 1)
+                loss = loss._replace(since=max(loss.since, self._market.day.start), until=until)
+                yield from (Cast(doubt, lack) for doubt in self._cast(link, loss, lack))
+
+    @staticmethod
+    def heeds(link: Link) -> bool:
+        """Whether a message that is not understood matters on this link."""
+        return bool(
+            link.has_quotes
+            or link.senders
+            or (Carries.STATUS in link.carries and not link.is_quiet)
+        )
+
+    def _cast(self, link: Link, loss: Loss, lack: Lack) -> Iterator[Doubt]:
+        inbound, outbound = loss.connection in link.inbound, loss.connection in link.outbound
+        if loss.cause == Cause.NO_DIRECTION:
+            inbound, outbound = (
+                bool(ways & set(link.heard)) for ways in (link.outbound, link.inbound)
+            )
+        elif loss.cause in (Cause.GARBLED, Cause.DROPPED):  # Its direction is not known.
+            inbound = outbound = True
+        is_absence = loss.cause in (Cause.NO_DIRECTION, Cause.CUT_OFF)
+        inbound &= not (is_absence and self._market.settings.stated.one_direction)
+        of_more = inbound and loss.cause not in _ONLY_OF_QUOTES
+        if of_more and Carries.STATUS in link.carries:
+            yield from self._of_status(link, loss)
+        if loss.since >= self.bell:
+            return
+        if of_more and link.carries & (Carries.ORDERS | Carries.STATUS):
+            self.orders.append(Cast(Doubt(Subject.STATUS, "", loss.since, NEVER), lack))
+        if of_more and (self._market.settings.fix.directed_tag or link.has_shown(Kind.DIRECTED)):
+            for member in (
+                link.members | set(map(self._market.member_of, link.badges))
+            ) & self._assigned:
+                yield from (
+                    Doubt(Subject.DIRECTED, member, at, at) for at in (loss.since, loss.until)
+                )
+        if outbound:
+            yield from self._of_requests(link, loss)
+        if inbound and loss.cause != Cause.DROPPED:
+            yield from self._of_answers(link, loss)
+
+    def _of_requests(self, link: Link, loss: Loss) -> Iterator[Doubt]:
+        """The member's direction may have lost a quote or a cancel."""
+        market, parties = self._market, set(link.connection.parties)
+        members = link.members | set(map(market.member_of, link.senders))
+        if not link.members and link.connection.peer and (link.senders or link.is_quiet):
+            members |= self._assigned - self.present
+        badges = link.senders | {
+            badge for member in members for badge in self.silent_badges(member)
+        }
+        if link.members:
+            badges |= {badge for badge, bits in link.badges.items() if bits & ACKED} & self._senders
+            badges |= parties & self._quoting if loss.cause != Cause.NO_DIRECTION else set()
+        # A lost quote's rejection may have been laid on an earlier quote with the same QuoteID.
+        slack = market.settings.look_ahead.rejection.ns
+        is_gap = loss.cause == Cause.GAP and link.has_shown(Kind.REJECTED)
+        for badge in badges:
+            yield from self._of_badge(link, badge, loss.since - slack * is_gap, loss.until)
+            yield Doubt(Subject.CANCELS, badge, loss.since, loss.until + slack)
+
+    def _of_answers(self, link: Link, loss: Loss) -> Iterator[Doubt]:
+        """The exchange's direction may have lost a fill, a purge, or a quote's rejection."""
+        if loss.cause == Cause.NO_DIRECTION:
+            yield from (
+                Doubt(Subject.ONE_DIRECTION, badge, loss.since, loss.until)
+                for badge in link.senders
+            )
+            return
+        hides_acks = bool(link.connection.peer) and loss.cause != Cause.LATE_REJECTION
+        slack = self._market.settings.look_ahead.rejection.ns * hides_acks
+        # A quote with the very time of the loss's end may have come before it, but no logout.
+        until = loss.until + (hides_acks and loss.cause != Cause.CUT_OFF)
+        for badge in self._quoting.intersection(link.badges):
+            yield from self._of_badge(link, badge, loss.since - slack, until)
+
+    def _of_badge(self, link: Link, badge: str, since: int, until: int) -> Iterator[Doubt]:
+        since = max(since, self._market.day.start)
+        if not any(
+            badge in other.senders
+            for other in self._links
+            if other is not link and other.connection.peer
+        ):
+            yield Doubt(Subject.BADGE, badge, since, until)
+            return
+        yield Doubt(Subject.BADGE, badge, since, until + 1)
+        # The loss also hides whether the link's next logout purges what it quotes elsewhere.
+        later = [
+            at
+            for way in link.directions
+            for at in self._losses.boundaries.get(way, ())
+            if at >= until
+        ]
+        if later and min(later) < self.bell:
+            yield Doubt(Subject.BADGE, badge, min(later), min(later) + 1)
+
+    def _of_status(self, link: Link, loss: Loss) -> Iterator[Doubt]:
+        market, captured = self._market, self._captured
+        if loss.since > self.bell + _NEAR_A_BELL:
+            return
+        since, first_open = loss.since, captured.first_of(Kind.OPEN)
+        if since <= first_open < NEVER:  # What seems the opening may only end a halt that was lost.
+            since = min(since, self.opens)
+        hides_bell = loss.until >= market.day.closes() - _NEAR_A_BELL and not captured.count(
+            Kind.CLOSE
+        )
+        is_limited = bool(loss.missing) and not hides_bell
+        is_limited &= not any(way["for_everything"] for way in link.directions.values())
+        self.most_classes += loss.missing * is_limited
+        yield Doubt(Subject(Subject.STATUS + is_limited), "", since, loss.until)
+        if market.settings.halt_purges and loss.until >= self.opens:
+            yield Doubt(
+                Subject(Subject.HALT_PURGES + is_limited),
+                "",
+                max(loss.since, self.opens),
+                loss.until,
+            )
+        if loss.until > market.first_close:
+            until = min(loss.until, max(captured.last, self.bell) + OVERRUN)
+            yield Doubt(
+                Subject(Subject.OVERTIME + is_limited), "", loss.since, max(until, loss.since)
+            )
+        if link.has_shown(Kind.UNDERLYING) or not captured.count(Kind.UNDERLYING):
+            yield Doubt(Subject.UNDERLYING, "", loss.since, loss.until)
+
+    def has_quoted(self, member: str) -> bool:
+        return member in map(self._market.member_of, self._quoting)
+
+    def silent_badges(self, member: str) -> set[str]:
+        """The member's badges whose quotes are in no capture."""
+        return set(self._market.setup.badges.get(member, [member])) - self._quoting
+
+    def _unexplained_badges(self) -> Iterator[Cast]:
+        """An ack or a fill shows that a badge quoted, even if none of its quotes was captured."""
+        day = self._market.day
+        for link in self._links:
+            for badge, bits in sorted(link.badges.items() if link.connection.peer else ()):
+                is_link = badge in link.connection.parties and bool(link.senders)
+                unseen = (bits & FILLED and badge not in self._quoting) or (
+                    bits & ACKED and badge not in self._senders
+                )
+                if unseen and not is_link and self._market.member_of(badge) in self._assigned:
+                    missing = (
+                        f"{link.name} acks or fills quotes of {badge}, which are in no capture"
+                    )
+                    lack = Lack(missing, f"add the capture of the quotes that {badge} sent")
+                    yield Cast(Doubt(Subject.BADGE, badge, day.start, day.end - 1), lack)
 
 
-_FINDINGS = {
-    Cause.CUT_OFF: ("cut_off", "stops at {} with no logout"),
-    Cause.DROPPED: ("dropped", "has a logon at {} with no logout before it"),
-    Cause.UNKNOWN_START: ("late_start", "starts at {}, in mid-session"),
-}
+def missing_direction(link: Link, market: Market) -> str:
+    return connection_named(market.catalog.name(next(iter(link.heard)))).peer or ""

@@ -1,17 +1,18 @@
-"""What the captures lack: gaps in their numbering, and messages that could not be used."""
+"""The signs of loss in a day's events: gaps, resets, and messages that could not be used."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
 from enum import IntEnum
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from firmquote.codecs.catalog import Catalog
-from firmquote.codecs.events import Flaw, Kind
+from firmquote.codecs.events import NO_SOURCE, NONE, SECOND, Flag, Flaw, Kind
 from firmquote.codecs.jit import Record, Rows, selected
-from firmquote.configs.errors import InputError
 from ..findings import Finding, Findings
 from ..market.calendar import clock_text
+from ..market.market import Market
 from ..text import counted
 
 _DETAILS = {
@@ -43,33 +44,39 @@ _DETAILS = {
     Flaw.BAD_RECORD: "a packet record has an impossible length, so the rest of the file is lost",
 }
 # These messages are whole, so each flaw is a kind of finding by itself.
-_NOT_DAMAGE = (
-    Flaw.OUT_OF_ORDER,
-    Flaw.LATE_REJECTION,
-    Flaw.LATE_RETRANSMISSION,
-    Flaw.SEQUENCE_RESTART,
-)
-# A message with one of these takes no sequence number: if no copy comes, a gap tells of the loss.
-_UNNUMBERED = (
-    Flaw.BODY_LENGTH,
-    Flaw.CHECKSUM,
-    Flaw.CUT_SHORT,
-    Flaw.NO_START,
-    Flaw.BAD_FIELD,
-    Flaw.TOO_LARGE,
-    Flaw.BAD_BLOCK,
-    Flaw.LATE_RETRANSMISSION,
-)
-_KINDS = ["damaged" if flaw not in _NOT_DAMAGE else flaw.name.lower() for flaw in Flaw]
+_NOT_DAMAGE = {Flaw.OUT_OF_ORDER, Flaw.LATE_REJECTION, Flaw.LATE_RETRANSMISSION}
+_NOT_DAMAGE |= {Flaw.SEQUENCE_RESTART, Flaw.WILD_TIME, Flaw.CLOCK}
+_KINDS = [flaw.name.lower() if flaw in _NOT_DAMAGE else "damaged" for flaw in Flaw]
+_USUAL_HEARTBEAT = 30  # seconds
+_MOST_LOSSES = 1_000  # of one cause on one connection; any more lengthen the last
 
 
 class Cause(IntEnum):
     GAP = 0
     GARBLED = 1  # a message with no number to go by
     UNUSABLE = 2  # one that took its number, and could not be applied as it came
-    UNKNOWN_START = 3  # numbers that start with no telling what came just before
-    DROPPED = 4  # a connection that ended some time before it logged on again
-    CUT_OFF = 5
+    UNKNOWN = 3  # one whose meaning is not known
+    LATE_REJECTION = 4
+    LATE_START = 5  # the day's first number is above 1
+    RESET = 6  # numbers that start again, with no telling where the old ones ended
+    RESTART = 7  # the same, with no logon or reset to announce it
+    DROPPED = 8  # a connection that ended some time before it logged on again
+    CUT_OFF = 9
+    NO_DIRECTION = 10  # nothing of this direction was captured
+    CLOCK = 11  # `since` is the packet's time, and `until` the message's
+
+
+_CAUSES = {
+    **dict.fromkeys(
+        (Flaw.BODY_LENGTH, Flaw.CHECKSUM, Flaw.CUT_SHORT, Flaw.NO_START), Cause.GARBLED
+    ),
+    **dict.fromkeys((Flaw.BAD_FIELD, Flaw.TOO_LARGE, Flaw.BAD_BLOCK), Cause.GARBLED),
+    **dict.fromkeys((Flaw.UNKNOWN_TYPE, Flaw.UNKNOWN_VALUE), Cause.UNKNOWN),
+    Flaw.LATE_RETRANSMISSION: Cause.GARBLED,  # Its gap has been reported already.
+    Flaw.LATE_REJECTION: Cause.LATE_REJECTION,
+    Flaw.SEQUENCE_RESTART: Cause.RESTART,
+    Flaw.CLOCK: Cause.CLOCK,
+}
 
 
 class Loss(NamedTuple):
@@ -77,65 +84,110 @@ class Loss(NamedTuple):
     connection: int
     since: int
     until: int
-    source: int
-    offset: int
-    missing: int = 0
+    source: int = NO_SOURCE
+    offset: int = 0
+    missing: int = 0  # how many messages, or 0 if that is not known
+    is_out_of_order: bool = False
 
 
-TELLING = (Kind.GAP, Kind.DAMAGE, Kind.RESET, Kind.DISCONNECT)
+TELLING = (Kind.GAP, Kind.DAMAGE, Kind.RESET, Kind.DISCONNECT, Kind.LOGON, Kind.LOGOUT)
 
 
-class Damage:
-    def __init__(self, catalog: Catalog, findings: Findings) -> None:
-        self._catalog, self._findings = catalog, findings
-        self.losses: dict[int, list[Loss]] = defaultdict(list)  # by connection
+class Losses:
+    """Collects the signs of loss from a day's events, in bounded memory."""
+
+    def __init__(self, market: Market) -> None:
+        self._market = market
+        self._losses: dict[int, dict[Cause, list[Loss]]] = defaultdict(dict)  # by connection
+        self._counts: Counter[tuple[str, int]] = Counter()  # by kind, and connection if unknown
+        self._kept: dict[tuple[str, int], list[tuple[int, Record]]] = defaultdict(list)
+        self.heartbeats: dict[int, int] = {}  # by connection: the interval that it logged on with
+        self.boundaries: dict[int, list[int]] = defaultdict(list)  # the times of logons and logouts
+        self.earlier_date: Record | None = None
+
+    @property
+    def connections(self) -> set[int]:
+        return set(self._losses)
+
+    def on(self, connection: int) -> list[Loss]:
+        found = self._losses.get(connection, {})
+        return [loss for cause in sorted(found) for loss in found[cause]]
 
     def push(self, events: Rows) -> None:
-        events = selected(events, np.isin(events["kind"], TELLING))
-        self._report(selected(events, np.isin(events["kind"], (Kind.GAP, Kind.DAMAGE))))
-        fields = ["kind", "condition", "connection", "other_time", "time", "source", "offset"]
-        for (kind, flaw, connection, since, time, *place), missing in zip(
-            events[fields].tolist(), events["size"][:, 0].tolist(), strict=True
-        ):
-            if (cause := _cause(kind, flaw, since)) is not None:
-                loss = Loss(cause, connection, since or time, time, place[0], place[1], missing)
-                self.losses[connection].append(loss)
+        for event in selected(events, np.isin(events["kind"], TELLING)):
+            kind, connection, time = event["kind"], int(event["connection"]), int(event["time"])
+            if kind in (Kind.LOGON, Kind.LOGOUT):
+                self.boundaries[connection].append(time)
+                if kind == Kind.LOGON:
+                    self.heartbeats[connection] = int(event["size"][0]) * SECOND
+            elif not (kind == Kind.GAP and self._is_only_heartbeats(event)):
+                self._add(event, connection, time)
 
-    def blind_spells(self, line: int) -> list[tuple[int, int]]:
-        """On the feed, a garbled block is followed by a copy, a gap or the capture's end."""
-        losses = self.losses.get(line, ())
-        return [(loss.since, loss.until) for loss in losses if loss.cause != Cause.GARBLED]
+    def _is_only_heartbeats(self, gap: Record) -> bool:
+        if gap["flags"] & Flag.MULTICAST or not self._market.settings.stated.heartbeats_removed:
+            return False
+        interval = self.heartbeats.get(int(gap["connection"]), _USUAL_HEARTBEAT * SECOND)
+        return bool(0 < int(gap["size"][0]) * interval <= gap["time"] - gap["other_time"])
 
-    def _report(self, events: Rows) -> None:
-        for event in selected(events, events["condition"] == Flaw.EARLIER_DATE)[:1]:
-            source, offset = self._findings.place(event["source"], event["offset"])
-            raise InputError(
-                f"{source}: offset {offset}: this message is from an earlier date than one before "
-                "it; put each date in a file of its own, or remove the message with the wrong time"
+    def _add(self, event: Record, connection: int, time: int) -> None:
+        kind, since, missing = event["kind"], int(event["other_time"]), int(event["size"][0])
+        if kind == Kind.DAMAGE:
+            flaw = Flaw(event["condition"])
+            cause = _CAUSES.get(flaw, Cause.UNUSABLE)
+            missing = missing or int(
+                cause in (Cause.UNUSABLE, Cause.UNKNOWN) and flaw != Flaw.WILD_TIME
             )
-        kinds = np.where(events["kind"] == Kind.GAP, "gap", np.take(_KINDS, events["condition"]))
-        for kind in np.unique(kinds).tolist():
-            rows = selected(events, kinds == kind)
-            for row in rows[: self._findings.tally(kind, len(rows))]:
-                place, detail = (
-                    self._findings.place(row["source"], row["offset"]),
-                    self._detail(row),
+            self._keep(_KINDS[flaw], connection if cause == Cause.UNKNOWN else NONE, event)
+            if flaw == Flaw.EARLIER_DATE and self.earlier_date is None:
+                self.earlier_date = event
+        elif kind == Kind.GAP:
+            cause = Cause.GAP
+            self._keep("gap", NONE, event)
+        elif kind == Kind.RESET:
+            cause = (
+                Cause.LATE_START if since <= self._market.day.start + 3600 * SECOND else Cause.RESET
+            )
+        elif since:
+            cause = Cause.DROPPED
+        else:
+            return
+        place = int(event["source"]), int(event["offset"])
+        is_late = bool(kind == Kind.DAMAGE and event["condition"] == Flaw.OUT_OF_ORDER)
+        loss = Loss(cause, connection, since or time, time, *place, missing, is_late)
+        earlier = self._losses[connection].setdefault(cause, [])
+        if len(earlier) >= _MOST_LOSSES:
+            last = earlier.pop()
+            missing = last.missing and missing and last.missing + missing
+            loss = last._replace(since=min(last.since, loss.since), until=time, missing=missing)
+        earlier.append(loss)
+
+    def _keep(self, kind: str, connection: int, event: Record) -> None:
+        self._counts[kind, connection] += 1
+        if self._counts[kind, connection] <= self._market.settings.max_findings:
+            self._kept[kind, connection].append((int(event["time"]), event.copy()))
+
+    def report(self, findings: Findings, heeded: Collection[int]) -> Iterator[str]:
+        """Add the findings, and yield notices. Unknown messages count on `heeded` connections."""
+        catalog, counts = self._market.catalog, Counter[str]()
+        kept: dict[str, list[tuple[int, Record]]] = defaultdict(list)
+        for kind, connection in sorted(self._counts, key=lambda key: catalog.name(key[1])):
+            count = self._counts[kind, connection]
+            if connection == NONE or connection in heeded:
+                counts[kind] += count
+                kept[kind] += self._kept[kind, connection]
+            else:
+                yield (
+                    f"{counted(count, 'unknown message')} on {catalog.name(connection)} cast no "
+                    "doubt, since it carries neither quotes nor status."
                 )
-                self._findings.keep(Finding(int(row["time"]), kind, None, None, *place, detail))
+        for kind, rows in kept.items():
+            for time, row in sorted(rows, key=itemgetter(0))[: findings.tally(kind, counts[kind])]:
+                place = findings.place(row["source"], row["offset"])
+                findings.keep(Finding(time, kind, None, None, *place, self._detail(row)))
 
     def _detail(self, event: Record) -> str:
         if event["kind"] == Kind.DAMAGE:
             return _DETAILS[Flaw(event["condition"])]
         missing = counted(int(event["size"][0]), "sequence number")
-        connection = self._catalog.name(event["connection"])
+        connection = self._market.catalog.name(event["connection"])
         return f"{missing} missing on {connection} since {clock_text(int(event['other_time']))}"
-
-
-def _cause(kind: int, flaw: int, since: int) -> Cause | None:
-    if kind == Kind.DISCONNECT:
-        return Cause.DROPPED if since else None
-    if kind != Kind.DAMAGE:
-        return Cause.GAP if kind == Kind.GAP else Cause.UNKNOWN_START
-    if flaw == Flaw.SEQUENCE_RESTART:  # every message was applied
-        return None
-    return Cause.GARBLED if flaw in _UNNUMBERED else Cause.UNUSABLE

@@ -7,30 +7,40 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from firmquote.codecs.events import ASK, BID, NEVER, NONE, Kind
+from firmquote.codecs.events import ASK, BID, NEVER, NONE, Flaw, Kind
 from firmquote.codecs.jit import Record, Rows, by_reference, grown, inline, inner, kernel, layout
-from firmquote.codecs.jit.hash_table import Index, room, store
+from firmquote.codecs.jit.hash_table import MISSING, Index, find, forget, room, store
 from firmquote.codecs.jit.intrinsics import prefetch
 from firmquote.codecs.jit.scanning import short_text
 from firmquote.codecs.registry import connection_named
 from firmquote.codecs.symbols import ROOT_LENGTH, root_of
 from ..market.market import Market
-from ..market.setup import Setup
 
 _LEAD = 24  # events
-_SERIES = layout(underlying="i4", line="i4", seen="?", listed="?")
-_NAME = layout(  # of a connection
-    first="i8",
+_SERIES = layout(underlying="i4", line="i4", seen="?", exists="?", listed="?", opened="?")
+_NAME = layout(
+    first="i8",  # This field and those down to `for_everything` are of a connection.
     last="i8",
     last_offset="i8",
     active="i8",  # its last logon or quote
+    busy="i8",  # its last message that was no logout
     logged_on="i8",  # the first time
     logged_out="i8",
+    fills=("i8", 2),  # the times of its first and last
+    sequence="i8",
+    numbers="i8",  # how many sequence numbers it has gone through
+    kinds="i8",  # a bit for each Kind that it has carried
     last_source="i4",
     last_badge="i4",
-    is_feed="?",
-    tells_status="?",
+    last_kind="u1",
+    for_everything="?",  # it has sent a status message that names nothing
+    is_tracked="?",  # As a badge, the roots in which it quotes are wanted.
+    has_quoted="?",
+    is_scope="?",  # As a class, a purge or a status message has named it.
 )
+_KIND = layout(count="i8", first="i8", last="i8")
+# What a connection has shown of a badge.
+SEEN, QUOTED, PURGED, ACKED, FILLED = 1, 2, 4, 8, 16
 
 
 class _Tables(NamedTuple):
@@ -39,35 +49,55 @@ class _Tables(NamedTuple):
     kinds: Rows
     badges: Index
     quoted: Index
+    orders: Index
     symbols: Rows
 
 
 class CaptureStatistics:
-    def __init__(self, setup: Setup) -> None:
-        self._catalog = setup.catalog
-        # By badge and root, the series, where no assignments say who quotes what.
-        self._quoted = Index.empty(64 if setup.reference.assignments is None else 0)
+    def __init__(self, market: Market) -> None:
+        self._market, self._catalog = market, market.catalog
+        self._assigned, self._named = {member for member, _ in market.roles}, 0
         self.series: Rows = np.zeros(1, _SERIES)
         self.names: Rows = np.zeros(1, _NAME)
-        self.kinds: Rows = np.zeros(len(Kind), np.int64)
-        self._badges = Index.empty()  # by connection and badge
-        self.first = NEVER
+        self.kinds: Rows = np.zeros(len(Kind), _KIND)
+        self._badges = Index.empty()  # by connection and badge: what has been shown of it
+        self._quoted = Index.empty()  # by badge and root: a series
+        self._orders = Index.empty()  # by series and order: what is left, for badges with no quotes
         self.last = 0
 
     def push(self, events: Rows) -> None:
         self.series = grown(self.series, self._catalog.series_count)
-        self.names = grown(self.names, self._catalog.name_count)
+        self._add_names(self._catalog.name_count)
         done = 0
         while done < len(events):
-            self._badges = self._badges.with_room(64)
-            self._quoted = self._quoted.with_room(4096 if len(self._quoted.slots) else 0)
+            indexes = [each.with_room(64) for each in (self._badges, self._quoted, self._orders)]
+            self._badges, self._quoted, self._orders = indexes
             rows = self.series, self.names, self.kinds
-            tables = _Tables(*rows, self._badges, self._quoted, self._catalog.tables.symbols)
+            tables = _Tables(
+                *rows, indexes[0], indexes[1], indexes[2], self._catalog.tables.symbols
+            )
             done = _count(tables, events, done)
-        self.first, self.last = min(self.first, int(events["time"][0])), int(events["time"][-1])
+        self.last = int(events["time"][-1])
+
+    def _add_names(self, count: int) -> None:
+        """Noting each quote's root is slow, so it is done only where the answer is needed."""
+        market, self.names = self._market, grown(self.names, count)
+        every = market.reference.assignments is None or bool(
+            market.assumed.doubts and market.assumed.has_feed
+        )
+        for number in range(self._named, count):
+            member = market.member_of(self._catalog.name(number))
+            self.names["is_tracked"][number] = every or member not in self._assigned
+        self._named = count
 
     def count(self, *kinds: Kind) -> int:
-        return int(self.kinds[list(kinds)].sum())
+        return int(self.kinds["count"][list(kinds)].sum())
+
+    def last_of(self, *kinds: Kind) -> int:
+        return int(self.kinds["last"][list(kinds)].max())
+
+    def first_of(self, kind: Kind) -> int:
+        return int(self.kinds["first"][kind]) or NEVER
 
     def series_of(self, market: Market) -> Rows:
         """Return the series listed or seen on this day. The catalog holds other days' too."""
@@ -85,26 +115,20 @@ class CaptureStatistics:
         heard = np.flatnonzero(self.names["last"])
         return {int(number): self._catalog.name(number) for number in heard if number != NONE}
 
-    def badges(self) -> defaultdict[int, set[str]]:
-        """Return the badges that were seen on each connection."""
-        found = defaultdict(set)
-        for connection, badge, _ in self._badges.entries().tolist():
-            found[connection].add(self._catalog.name(badge))
+    def badges(self) -> defaultdict[int, dict[str, int]]:
+        """Return, for each connection, what it has shown of each badge."""
+        found: defaultdict[int, dict[str, int]] = defaultdict(dict)
+        for connection, badge, shown in self._badges.entries().tolist():
+            found[connection][self._catalog.name(badge)] = shown
         return found
 
     def roots_quoted(self) -> set[tuple[str, str]]:
-        """Each badge and root in which it quoted. Empty if assignments are given."""
+        """Return each tracked badge with each root in which it quoted."""
         entries = self._quoted.entries()
         symbols = self._catalog.symbols(entries["value"])
         pairs = pl.DataFrame({"badge": entries["first"], "series": symbols})
         roots = pairs.select("badge", root_of(pl.col("series"))).unique()
         return {(self._catalog.name(badge), root) for badge, root in roots.iter_rows()}
-
-    def parties(self) -> set[str]:
-        """Every badge that an event names, and both parties to every session."""
-        badges = {badge for badges in self.badges().values() for badge in badges}
-        names = self.connections().values()
-        return badges | {party for name in names for party in connection_named(name).parties}
 
     def sessions(self, more: Iterable[int] = ()) -> list[list[int]]:
         """The connections that were heard, and `more`, with each session's directions together."""
@@ -114,53 +138,39 @@ class CaptureStatistics:
             found[min(name, connection_named(name).peer or name)].append(number)
         return [found[name] for name in sorted(found)]
 
-    def silent_sessions(self, since: int) -> list[str]:
-        """The parties to each session that has not logged out, nor been heard since that time."""
-        silent = []
-        for numbers in self.sessions():
-            ways, parties = (
-                self.names[numbers],
-                connection_named(self._catalog.name(numbers[0])).parties,
-            )
-            if parties and not has_logged_out(ways, ways) and ways["last"].max() < since:
-                silent.append(" and ".join(sorted(parties)))
-        return silent
-
 
 def has_logged_out(directions: Rows, session: Rows) -> bool:
     """Whether one of these directions has a logout after the session's last logon or quote."""
     return bool(directions["logged_out"].max() >= max(session["active"].max(), 1))
 
 
+def has_carried(connection: Record, *kinds: Kind) -> bool:
+    return any(connection["kinds"] >> kind & 1 for kind in kinds)
+
+
 @kernel
 def _count(state: _Tables, events: Rows, start: int) -> int:
     tables = by_reference(state)
-    series, kinds, notes_quotes = tables.series, tables.kinds, len(tables.quoted.slots) > 0
     for at in range(start, len(events)):
         event, connection = events[at], tables.names[events[at].connection]
         prefetch(events, at + 2 * _LEAD)
-        prefetch(series, events[min(at + _LEAD, len(events) - 1)].series)
-        if event.badge != connection.last_badge and event.badge != NONE:
-            if not room(tables.badges):
+        prefetch(tables.series, events[min(at + _LEAD, len(events) - 1)].series)
+        is_routine = event.kind == Kind.QUOTE and connection.last_kind == Kind.QUOTE
+        if event.badge != NONE and not (is_routine and event.badge == connection.last_badge):
+            if not (room(tables.badges) and room(tables.orders)):
                 return at
-            connection.last_badge = event.badge
-            store(tables.badges, event.connection, event.badge, 1)
-        if notes_quotes and event.kind == Kind.QUOTE and max(event.size[BID], event.size[ASK]) > 0:
+            _note_badge(tables, connection, event)
+        is_live = event.kind == Kind.QUOTE and max(event.size[BID], event.size[ASK]) > 0
+        if is_live and tables.names[event.badge].is_tracked:
             if not room(tables.quoted):
                 return at
             root = short_text(tables.symbols[event.series], 0, ROOT_LENGTH)
             store(tables.quoted, event.badge, root, event.series)
-        kinds[event.kind] += 1
+        tables.kinds[event.kind].count += 1
         if not (connection.first and at + 1 < len(events) and _supersedes(events[at + 1], event)):
-            _hear(connection, event)
+            _hear(tables, connection, event)
         if event.series != NONE and event.kind != Kind.REJECTED:
-            named = series[event.series]
-            if not named.seen or (event.underlying and not named.underlying):
-                named.seen, named.underlying = True, event.underlying
-            if event.kind == Kind.LISTING:
-                named.listed = True
-            if event.kind == Kind.DISSEMINATED:
-                named.line = event.connection
+            _note_series(tables.series[event.series], event)
     return len(events)
 
 
@@ -168,21 +178,66 @@ def _count(state: _Tables, events: Rows, start: int) -> int:
 def _supersedes(following: Record, event: Record) -> bool:
     """Whether the next event says all that this one says about their connection."""
     alike = following.connection == event.connection and following.kind == event.kind
-    return bool(alike and event.kind != Kind.LOGON)
+    return bool(alike and (event.kind == Kind.QUOTE or event.kind == Kind.DISSEMINATED))
+
+
+@inline
+def _note_series(named: Record, event: Record) -> None:
+    if not named.exists or (event.underlying and not named.underlying):
+        named.seen, named.exists = True, named.exists or event.kind != Kind.PURGE
+        named.underlying = named.underlying or event.underlying
+    if event.kind == Kind.DISSEMINATED:
+        named.line = event.connection
+    elif event.kind != Kind.QUOTE:
+        named.listed |= event.kind == Kind.LISTING
+        named.opened |= event.kind == Kind.OPEN
 
 
 @inner
-def _hear(connection: Record, event: Record) -> None:
-    kind = event.kind
-    if kind in (Kind.DAMAGE, Kind.DISCONNECT):
+def _note_badge(tables: _Tables, connection: Record, event: Record) -> None:
+    kind, badge, shown = event.kind, tables.names[event.badge], SEEN
+    connection.last_badge, connection.last_kind = event.badge, kind
+    if kind == Kind.QUOTE or kind == Kind.REJECTED:
+        shown, badge.has_quoted = SEEN | QUOTED, True
+    elif kind == Kind.PURGE:
+        shown |= PURGED
+    elif kind == Kind.ACK or (kind == Kind.DAMAGE and event.condition == Flaw.LATE_REJECTION):
+        shown |= ACKED
+    elif (kind == Kind.FILL or kind == Kind.ORDER) and not badge.has_quoted:
+        left = find(tables.orders, event.series, event.key)
+        shown |= FILLED if kind == Kind.FILL and left == MISSING else 0
+        left = event.size[event.side] if kind == Kind.ORDER else left - event.size[event.side]
+        if left > 0:
+            store(tables.orders, event.series, event.key, left)
+        else:
+            forget(tables.orders, event.series, event.key)
+    shown |= find(tables.badges, event.connection, event.badge)
+    store(tables.badges, event.connection, event.badge, shown)
+
+
+@inner
+def _hear(tables: _Tables, connection: Record, event: Record) -> None:
+    kind, time = event.kind, event.time
+    if kind == Kind.DAMAGE or kind == Kind.DISCONNECT:
         return
-    connection.first, connection.last = connection.first or event.time, event.time
+    tables.kinds[kind].first, tables.kinds[kind].last = tables.kinds[kind].first or time, time
+    connection.first, connection.last = connection.first or time, time
     connection.last_source, connection.last_offset = event.source, event.offset
-    connection.is_feed |= kind in (Kind.DISSEMINATED, Kind.FEED_HEARTBEAT)
+    connection.kinds |= 1 << kind
+    connection.numbers += max(event.sequence - connection.sequence, 0) if connection.sequence else 0
+    connection.sequence = (
+        event.sequence if kind == Kind.RESET else max(connection.sequence, event.sequence)
+    )
+    if kind == Kind.LOGOUT:
+        connection.logged_out = time
+    elif kind != Kind.GAP:
+        connection.busy = time
     if kind == Kind.LOGON:
-        connection.logged_on = connection.logged_on or event.time
-    connection.tells_status |= Kind.OPEN <= kind <= Kind.RESUME
-    if kind in (Kind.LOGON, Kind.QUOTE):
-        connection.active = event.time
-    elif kind == Kind.LOGOUT:
-        connection.logged_out = event.time
+        connection.logged_on = connection.logged_on or time
+    if kind == Kind.LOGON or kind == Kind.QUOTE or kind == Kind.REJECTED:
+        connection.active = time
+    elif kind == Kind.FILL:
+        connection.fills[0], connection.fills[1] = connection.fills[0] or time, time
+    elif event.series == NONE and (kind == Kind.PURGE or Kind.OPEN <= kind <= Kind.RESUME):
+        tables.names[event.underlying].is_scope = True
+        connection.for_everything |= kind != Kind.PURGE and event.underlying == NONE

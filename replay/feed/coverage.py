@@ -6,6 +6,7 @@ import numpy as np
 
 from firmquote.codecs.events import NEVER, NONE
 from firmquote.codecs.jit import Rows
+from ..book.state import SPELLS
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,14 +15,16 @@ class Coverage:
     gaps: dict[int, list[tuple[int, int]]]  # by line: the messages on either side of each loss
     line_of_series: Rows
     doubt_spells: Rows  # by series: when the book itself was in doubt
+    doubted_from: Rows  # by series: when it fell into doubt for the rest of the day
+    lacks_member: Rows  # by series: an assigned member of its class is not in the captures
 
-    def book_in_doubt(self, series: Rows, times: Rows, lead: Rows, lag: Rows) -> Rows:
-        """Whether a quote that the captures lost could account for a finding at each time."""
+    def book_in_doubt(self, series: Rows, start: Rows, end: Rows) -> Rows:
+        """For each series and stretch of time, whether its book may have been otherwise."""
         spells = self.doubt_spells[series]
-        until = np.where(spells["accounts"] > 0, NEVER, spells["until"])
-        doubt: Rows = (
-            (spells["since"] > 0) & (spells["since"] - lead < times) & (times < until + lag)
-        )
+        is_last = np.arange(SPELLS) == spells["count"][:, None] - 1
+        until = np.where(is_last & (spells["accounts"][:, None] > 0), NEVER, spells["until"])
+        overlaps = (spells["since"] < end[:, None]) & (start[:, None] < until)
+        doubt: Rows = overlaps.any(axis=1) | (self.doubted_from[series] < end)
         return doubt
 
     def in_doubt(self, series: Rows, start: Rows, end: Rows) -> Rows:

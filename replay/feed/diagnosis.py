@@ -11,11 +11,13 @@ from firmquote.codecs.jit import Rows, inner, joined, kernel, layout, selected
 from firmquote.codecs.jit.backlog import Backlog
 from firmquote.codecs.jit.hash_table import mixed
 from firmquote.configs.settings import Settings
+from ..evidence.lacks import Lack
 from ..text import milliseconds, some_of
 from .rule import Reason, Top, load, shown_by
 from .state import Fault
 
 _SAMPLE = layout(time="i8", quote="i8", series="i8", is_message="?")
+Cause = tuple[str, Lack | None]  # a sentence, and what the captures lack if the fault is theirs
 _MOST_SAMPLES = 100_000
 _SPARSEST = 2**30
 _LEAST_FAULTS = 10
@@ -62,28 +64,36 @@ class Diagnosis:
             (line_of_series[faults["series"][kinds == Fault.MISSED]] == 0).sum()
         )
         untrue = selected(faults, (kinds == Fault.WRONG) | (kinds == Fault.PHANTOM))
-        self._richer += int(_shows_more(untrue["came"], untrue["due"]).sum())
+        self._richer += int(shows_more(untrue["came"], untrue["due"]).sum())
 
-    def likely_causes(self, updates: int, absent: Sequence[str], has_orders: bool) -> Iterator[str]:
+    def likely_causes(
+        self, updates: int, absent: Sequence[str], has_orders: bool
+    ) -> Iterator[Cause]:
         def wholesale(count: int) -> bool:
             return count >= _LEAST_FAULTS and 100 * count >= _WHOLESALE * updates
 
         faults = self._faults
         untrue = faults[Fault.WRONG] + faults[Fault.PHANTOM]
         if wholesale(faults.total()) and (offset := self._clock_offset()) is not None:
-            yield (
-                f"A clock offset: the feed's timestamps are {milliseconds(abs(offset))} "
-                f"{'later' if offset > 0 else 'earlier'} than the book's, at the median, delay "
-                "included. Correct a clock, or widen max_delay or clock_skew."
+            way = "later" if offset > 0 else "earlier"
+            yield _blame(
+                "A clock offset",
+                f"the feed's timestamps are {milliseconds(abs(offset))} {way} than the book's, at "
+                "the median, delay included",
+                "correct a clock under [clocks], or widen max_delay or clock_skew",
             )
         elif wholesale(untrue) and 3 * self._richer >= 2 * untrue:
             yield from _missing_interest(absent, has_orders)
         elif wholesale(self._never_named):
-            yield "Missing lines: most missed updates are in series that the feed never names."
+            missing = "most missed updates are in series that the feed never names"
+            yield _blame("Missing lines", missing, "add the captures of the other lines")
         elif wholesale(faults[Fault.UNMITIGATED]):
-            yield "Another percentage: the feed mitigates less than mitigation_percent says."
+            yield "Another percentage: the feed mitigates less than mitigation_percent says.", None
         elif wholesale(faults.total() - faults[Fault.UNVERIFIABLE]):
-            yield "None found: no clock offset, and no interest on the feed that the book lacks."
+            yield (
+                "None found: no clock offset, and no interest on the feed that the book lacks.",
+                None,
+            )
 
     def _clock_offset(self) -> int | None:
         rows, key = self._samples.rows, ("series", "quote")
@@ -101,25 +111,36 @@ class Diagnosis:
         return median if agree and 100 * outside.sum() >= _WHOLESALE * len(near) else None
 
 
-def _missing_interest(absent: Sequence[str], has_orders: bool) -> Iterator[str]:
+def _missing_interest(absent: Sequence[str], has_orders: bool) -> Iterator[Cause]:
     evidence = "the feed shows better prices or more size than the book"
-    cure = 'Add the captures, or set book = "partial".'
+    cure = 'add the captures, or set book = "partial"'
     if absent:
-        yield f"A missing member: {evidence}, and nothing is captured of {some_of(absent)}. {cure}"
+        yield _blame(
+            "A missing member", f"{evidence}, and nothing is captured of {some_of(absent)}", cure
+        )
     if not has_orders:
         others = "" if absent else " (or of some member's quotes)"
-        yield f"No orders: {evidence}, and there is no capture of resting orders{others}. {cure}"
+        yield _blame(
+            "No orders", f"{evidence}, and there is no capture of resting orders{others}", cure
+        )
     elif not absent:
-        yield f"A missing member: {evidence}, so someone's quotes are not captured. {cure}"
+        yield _blame("A missing member", f"{evidence}, so someone's quotes are not captured", cure)
 
 
-def _shows_more(came: Rows, top: Rows) -> Rows:
-    """Whether each message is at least as good as the top on both sides."""
-    bid = (came[:, 0] > top[:, 0]) | ((came[:, 0] == top[:, 0]) & (came[:, 1] >= top[:, 1]))
-    lower = (came[:, 3] > 0) & (came[:, 2] < top[:, 2])
-    offer = (top[:, 3] == 0) | lower | ((came[:, 2] == top[:, 2]) & (came[:, 3] >= top[:, 3]))
-    both: Rows = bid & offer
-    return both
+def _blame(title: str, missing: str, cure: str) -> Cause:
+    return f"{title}: {missing}. {cure[0].upper()}{cure[1:]}.", Lack(missing, cure)
+
+
+def shows_more(came: Rows, *tops: Rows) -> Rows:
+    """Whether each side of each message is at least as good as that side of one of the tops."""
+    bid = offer = np.zeros(len(came), np.bool_)
+    for top in tops:
+        bid = (
+            bid | (came[:, 0] > top[:, 0]) | ((came[:, 0] == top[:, 0]) & (came[:, 1] >= top[:, 1]))
+        )
+        lower = (top[:, 3] == 0) | ((came[:, 3] > 0) & (came[:, 2] < top[:, 2]))
+        offer = offer | lower | ((came[:, 2] == top[:, 2]) & (came[:, 3] >= top[:, 3]))
+    return bid & offer
 
 
 @inner

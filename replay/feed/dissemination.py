@@ -10,13 +10,14 @@ from msgspec.structs import replace
 from firmquote.codecs.events import NEVER, blank_events
 from firmquote.codecs.jit import Rows, joined, selected
 from firmquote.codecs.jit.hash_table import Index
+from firmquote.configs.settings import MAX_MITIGATION_PERCENT
 from ..book.state import BookState
 from ..engine.assumptions import Assumptions
 from ..findings import Findings
 from ..market.market import Market
 from ..verdicts import Dissemination, Outcome, WhatIf
 from .coverage import Coverage
-from .diagnosis import Diagnosis
+from .diagnosis import Diagnosis, shows_more
 from .findings import FaultLog
 from .mitigation import Mitigator, updates_due
 from .reconciler import Reconciler
@@ -26,7 +27,6 @@ from .statistics import FeedStatistics, held_back
 from .what_if import Trials
 
 MOST_UNDECIDED = 250_000
-_UNCALLED_FOR = (Fault.WRONG, Fault.UNMITIGATED, Fault.PHANTOM)  # dated by their message
 
 
 class FeedTally(NamedTuple):
@@ -148,9 +148,14 @@ class DisseminationCheck:
         if summary.verdict != "not_checked":
             summary = replace(summary, captured=self._captured.name.lower())
         if self._diagnosis:
-            causes = self._diagnosis.likely_causes(max(expected, observed), absent, has_orders)
+            causes = list(
+                self._diagnosis.likely_causes(max(expected, observed), absent, has_orders)
+            )
             share = held_back(day["top_changes"], expected)
-            summary = replace(summary, **day, held_back_percent=share, likely_causes=tuple(causes))
+            summary = replace(summary, **day, held_back_percent=share)
+            summary = replace(summary, likely_causes=tuple(text for text, _ in causes))
+            if blamed := [reason for _, reason in causes if reason]:
+                summary = replace(summary, **blamed[0]._asdict())
         return summary, classes
 
     def _hold_or_report(self, faults: Rows) -> None:
@@ -168,25 +173,55 @@ class DisseminationCheck:
         in_doubt &= faults["doubt_until"] != 0
         # Two quotes with a gap between them are simply not compared.
         dropped = in_doubt & (faults["fault"] == Fault.UNMITIGATED)
-        faults["fault"][in_doubt | self._book_in_doubt(faults, coverage)] = Fault.UNVERIFIABLE
+        richer = shows_more(faults["came"], faults["due"])
+        explained = self._absent_member_explains(faults) & coverage.lacks_member[faults["series"]]
+        self._faults.richer.update(faults["series"][explained & richer].tolist())
+        faults["fault"][in_doubt | explained | self._book_in_doubt(faults, coverage)] = (
+            Fault.UNVERIFIABLE
+        )
         faults = selected(faults, ~dropped)
         self._faults.add(faults)
         if self._diagnosis:
             self._diagnosis.note(faults, coverage.line_of_series)
 
+    def _absent_member_explains(self, faults: Rows) -> Rows:
+        """More quotes can only better a top, and can hide a small increase in size."""
+        came, kinds = faults["came"].copy(), faults["fault"]
+        came[:, 1::2] += came[:, 1::2] * MAX_MITIGATION_PERCENT // 100
+        could = shows_more(came, faults["due"], faults["before"]) | (kinds == Fault.LATE)
+        explains: Rows = (
+            could & (kinds != Fault.NOT_OPEN) & (self._captured == Captured.COMPLETE_BOOK)
+        )
+        return explains
+
     def _book_in_doubt(self, faults: Rows, coverage: Coverage) -> Rows:
         settings, kinds = self._market.settings, faults["fault"]
         complete = self._captured == Captured.COMPLETE_BOOK
-        rests_on_book = kinds != Fault.NOT_OPEN if complete else kinds == Fault.UNDISPLAYED
-        uncalled = np.isin(kinds, _UNCALLED_FOR)
-        lead, lag = uncalled * settings.clock_skew.ns, uncalled * settings.max_delay.ns
-        doubt: Rows = rests_on_book & coverage.book_in_doubt(
-            faults["series"], faults["time"], lead, lag
-        )
+        rests_on_book = complete | (kinds == Fault.UNDISPLAYED)
+        # A message answers a step of up to max_delay before, which may itself wait on an earlier.
+        start = faults["time"] - 2 * settings.max_delay.ns - settings.clock_skew.ns
+        end = np.maximum(faults["time"], faults["came_time"]) + settings.clock_skew.ns
+        end += np.isin(kinds, (Fault.MISSED, Fault.UNDISPLAYED)) * settings.max_delay.ns
+        doubt: Rows = rests_on_book & coverage.book_in_doubt(faults["series"], start, end)
         return doubt
+
+    @property
+    def unverifiable(self) -> int:
+        return int(self._faults.counts[Fault.UNVERIFIABLE])
+
+    def to_reorder(self) -> frozenset[int]:
+        """The series with faults that another order of their steps might explain."""
+        is_skewed = self._captured == Captured.COMPLETE_BOOK and self._market.settings.clock_skew.ns
+        return frozenset(self._faults.series if is_skewed else ())
+
+    def richer_classes(self) -> set[str]:
+        """The classes in which the feed shows interest that the book lacks."""
+        series = sorted(self._faults.richer)
+        if self._reconciler and self._captured == Captured.FEED_ALONE:
+            series = np.flatnonzero(self._reconciler.series["observed"]).tolist()
+        return {self._market.classes.names[number] for number in np.unique(self._classes[series])}
 
     def _outcome(self, observed: int) -> Outcome:
         if not self._reconciler or (self._captured == Captured.FEED_ALONE and not observed):
             return "not_checked"
-        found = {fault for fault in Fault if self._faults.counts[fault]}
-        return "fail" if found - {Fault.UNVERIFIABLE} else "inconclusive" if found else "pass"
+        return "fail" if self._faults.series else "pass"

@@ -30,14 +30,19 @@ class FaultLog:
         self._most = most
         self.counts = np.zeros(max(Fault) + 1, np.int64)
         self._kept: dict[Fault, Rows] = {}
+        self.series: set[int] = set()  # with a fault that is not in doubt
+        self.richer: set[int] = set()  # where the feed shows what an absent member may have quoted
 
     def add(self, faults: Rows) -> None:
         self.counts += np.bincount(faults["fault"], minlength=len(self.counts))
+        self.series.update(faults["series"][faults["fault"] != Fault.UNVERIFIABLE].tolist())
         for fault in map(Fault, np.unique(faults["fault"])):
             self._keep(fault, selected(faults, faults["fault"] == fault))
 
     def absorb(self, other: "FaultLog") -> None:
         self.counts += other.counts
+        self.series |= other.series
+        self.richer |= other.richer
         for fault, rows in other._kept.items():
             self._keep(fault, rows)
 
@@ -77,7 +82,7 @@ def _detail(fault: Fault, row: Record) -> str:
             return f"{_due(row)}; it never came, and the feed showed {showing}"
         case Fault.UNVERIFIABLE:
             wanted = _due(row) if row["reason"] else f"the book showed {quote_text(row['due'])}"
-            return f"{wanted}; the feed showed {showing}, but a capture may have lost a message"
+            return f"{wanted}; the feed showed {showing}, but a capture may lack a message"
         case Fault.LATE:
             return f"{_due(row)}; it came {milliseconds(row['came_time'] - row['due_time'])} later"
         case Fault.WRONG:

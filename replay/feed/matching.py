@@ -5,10 +5,11 @@ from firmquote.codecs.jit import Record, inner
 from firmquote.codecs.jit.hash_table import find, store
 from ..book.state import Move
 from .citing import cite_change, cite_message, cite_top, report
-from .messages import is_firm, sent_from, shows
+from .messages import BID_NOT_FIRM, OFFER_NOT_FIRM, is_firm, sent_from, shows
 from .queue import (
     NOWHERE,
     allow_for_loss,
+    allow_other_order,
     answers,
     dequeue,
     first_required,
@@ -16,7 +17,7 @@ from .queue import (
     next_in_flight,
     pass_over,
 )
-from .rule import EMPTY, Reason, load, save, shown_by
+from .rule import EMPTY, Reason, load, reason_due, save, shown_by
 from .state import Fault, ReconcilerState, change_at
 
 _LOOK_AHEAD = 8  # messages
@@ -27,7 +28,11 @@ def judge_message(reconciler: ReconcilerState, series: Record, message: Record) 
     place, furthest = _shown_change(reconciler, series, message)
     was_sure = series.head > series.furthest
     oldest = change_at(reconciler, series.head).time if series.head != NOWHERE else 0
-    if place != NOWHERE and not _is_out_of_turn(reconciler, series, message, place):
+    in_turn = place != NOWHERE and not _is_out_of_turn(reconciler, series, message, place)
+    is_next = in_turn and place <= (first_required(reconciler, series) or place)
+    if not is_next and _shows_other_order(reconciler, series, message):
+        save(series.sent, shown_by(message))
+    elif in_turn:
         _accept(reconciler, series, message, place)
     elif is_firm(message.condition):
         _judge_unmatched(reconciler, series, message, place != NOWHERE)
@@ -61,6 +66,23 @@ def _shown_change(reconciler: ReconcilerState, series: Record, message: Record) 
             break
         place = next_in_flight(reconciler, change)
     return chosen, furthest
+
+
+@inner
+def _shows_other_order(reconciler: ReconcilerState, series: Record, message: Record) -> bool:
+    """Whether it is an update that was due if steps from different connections changed places."""
+    place = series.head
+    while place != NOWHERE:
+        change = change_at(reconciler, place)
+        is_unused = change.move == Move.REORDERED and not change.is_matched
+        if is_unused and _in_time(reconciler, change, message):
+            is_due = reason_due(load(series.sent), load(change.top), series.threshold) != 0
+            if is_due and shows(message, load(change.top)):
+                change.is_matched = True
+                allow_other_order(reconciler, series, change, True)
+                return True
+        place = next_in_flight(reconciler, change)
+    return False
 
 
 @inner
@@ -111,14 +133,20 @@ def _accept(reconciler: ReconcilerState, series: Record, message: Record, place:
     while series.head != place:
         pass_over(reconciler, series, message.time)
     change = change_at(reconciler, place)
-    if change.reason != Reason.NOT_DUE:
+    # A message with one firm side may only announce that, with the update itself still to follow.
+    is_one_sided = message.condition == OFFER_NOT_FIRM or message.condition == BID_NOT_FIRM
+    may_follow = is_one_sided and message.condition != series.condition
+    may_follow &= change.move != Move.OPEN and shows(message, load(series.sent))
+    if change.reason != Reason.NOT_DUE and not change.is_matched:
         if not _in_time(reconciler, change, message) and is_required(series, change):
             finding = report(reconciler, Fault.LATE, change.series, change.time)
             cite_change(finding, change)
             cite_message(finding, message)
         delay = sent_from(message) - change.time
         _count_delay(reconciler, series, max(delay, 0) if message.other_time else delay)
-    dequeue(reconciler, series)
+    change.is_matched = change.is_optional = True
+    if not may_follow:
+        dequeue(reconciler, series)
     if shows(message, load(change.update)):  # which gives a side that is not firm too
         save(series.sent, load(change.update))
     else:

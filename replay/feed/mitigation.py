@@ -22,6 +22,8 @@ CHANGE = layout(
     source="i4",
     move="u1",
     reason="u1",
+    is_optional="?",  # the feed may rightly have skipped it, or has perhaps answered it already
+    is_matched="?",
 )
 _LEAD = 16  # steps
 _SERIES = layout(top=("i8", 4), last=("i8", 4), threshold="i8", changes="i8", due="i8")
@@ -79,16 +81,19 @@ def _mitigate(steps: Rows, all_series: Rows, changes: Rows, decrements: bool, wa
             change.traded[side] = step.traded[side] if decrements and step.move == Move.FILL else 0
         last, top = load(series.last), EMPTY if step.move == Move.SHUT else load(step.top)
         reason, update = update_due(last, top, change.traded, series.threshold)
-        moved = differ(top, load(series.top)) | (reason != Reason.NOT_DUE)
+        is_real = step.move != Move.REORDERED
+        if not is_real:
+            reason, update = Reason.NOT_DUE.value, last
+        moved = is_real & (differ(top, load(series.top)) | (reason != Reason.NOT_DUE))
         if wanted:
-            count += moved | restarts  # or else this row is written over
+            count += moved | restarts | (not is_real)  # or else this row is written over
             change.time, change.source, change.offset = step.time, step.source, step.offset
             change.series, change.move, change.reason = step.series, step.move, reason
-            change.next = 0
+            change.next, change.is_optional, change.is_matched = 0, False, False
             save(change.top, top)
             save(change.before, last)
             save(change.update, update)
-        save(series.top, top)
+        save(series.top, top if is_real else load(series.top))
         save(series.last, update)
         series.changes += moved
         series.due += reason != Reason.NOT_DUE

@@ -36,8 +36,9 @@ def dequeue(reconciler: ReconcilerState, series: Record) -> None:
     if change.move == Move.OPEN:
         save(series.sent, EMPTY)
         series.astray = False
-    save(series.should, load(change.update))
-    save(series.top, load(change.top))
+    if change.move != Move.REORDERED:
+        save(series.should, load(change.update))
+        save(series.top, load(change.top))
     series.head = next_in_flight(reconciler, change)
     series.in_flight -= 1
 
@@ -85,7 +86,7 @@ def _from_sent(series: Record, change: Record, reopened: bool) -> tuple[int, Top
 @inner
 def is_required(series: Record, change: Record) -> bool:
     reason, update = _from_sent(series, change, change.move == Move.OPEN)
-    if change.reason == Reason.NOT_DUE or reason == Reason.NOT_DUE:
+    if change.reason == Reason.NOT_DUE or reason == Reason.NOT_DUE or change.is_optional:
         return False
     sent, condition = load(series.sent), series.condition
     firm_reason = reason_due(
@@ -100,7 +101,7 @@ def answers(series: Record, change: Record, message: Record, reopened: bool) -> 
     if (change.reason or change.move == Move.SHUT) and shows(message, load(change.update)):
         return True
     reason, update = _from_sent(series, change, reopened)
-    return reason != Reason.NOT_DUE and shows(message, update)
+    return reason != Reason.NOT_DUE and change.move != Move.REORDERED and shows(message, update)
 
 
 @inner
@@ -109,3 +110,23 @@ def first_required(reconciler: ReconcilerState, series: Record) -> int:
     while place != NOWHERE and not is_required(series, change_at(reconciler, place)):
         place = next_in_flight(reconciler, change_at(reconciler, place))
     return int(place)
+
+
+@inner
+def allow_other_order(
+    reconciler: ReconcilerState, series: Record, other: Record, seen: bool
+) -> None:
+    """Excuse the updates that need not have been sent if the steps came in this other order.
+
+    That is so if the feed was `seen` to show its top, or would have had no message for it.
+    """
+    place, top = series.head, load(other.top)
+    earlier, since = NOWHERE, other.time - reconciler.cursor.clock_skew
+    while place != NOWHERE and change_at(reconciler, place).time <= other.time:
+        if change_at(reconciler, place).move != Move.REORDERED:
+            change = change_at(reconciler, earlier or place)
+            if earlier != NOWHERE and change.time >= since:
+                silent = reason_due(load(change.before), top, series.threshold) == Reason.NOT_DUE
+                change.is_optional |= seen or silent or top == load(series.latest_top)
+            earlier = place
+        place = next_in_flight(reconciler, change_at(reconciler, place))

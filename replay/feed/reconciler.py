@@ -17,7 +17,7 @@ from .feed_only import follow_display, judge_against_last, report_overdue
 from .matching import judge_message
 from .messages import note_message
 from .mitigation import CHANGE
-from .queue import enqueue, expire
+from .queue import allow_other_order, enqueue, expire
 from .rule import load, save, shown_by
 from .state import (
     CURSOR,
@@ -194,6 +194,10 @@ def _take_change(reconciler: ReconcilerState, place: int) -> None:
         reconciler.series[change.series],
         reconciler.cursor.captured == Captured.COMPLETE_BOOK,
     )
+    if change.move == Move.REORDERED:
+        enqueue(reconciler, place)
+        allow_other_order(reconciler, series, change, False)
+        return
     if not complete:
         lead = reconciler.cursor.clock_skew if change.move != Move.SHUT else 0
         report_overdue(reconciler, change.series, change.time - lead)

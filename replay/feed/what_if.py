@@ -53,7 +53,7 @@ def _try_all(changes: Rows, thresholds: Rows, all_series: Rows, sent: Rows, star
     for at in range(len(changes)):
         change = changes[at]
         top, second = load(change.top), (change.time - start) // SECOND
-        for number in range(len(thresholds)):
+        for number in range(len(thresholds) if change.move != Move.REORDERED else 0):
             series = all_series[change.series, number]
             if series.understated_since:
                 series.understated += change.time - series.understated_since

@@ -47,7 +47,16 @@ class Market:
         self.catalog = setup.catalog
         self._class_of_root = assumed.classes_of_roots | setup.stated_roots
         self._known_classes = setup.given_classes | set(assumed.classes_of_roots.values())
-        self.listed = self._listed(setup.given_series, assumed)
+        self.assumed = assumed
+        self.accounted = self._listed(setup.given_series, assumed)  # with those that the list lacks
+        self.listed = (
+            self.accounted.filter(~pl.col("unlisted")) if assumed.unlisted else self.accounted
+        )
+        closes = [
+            day.closes(),
+            *(day.closes(terms.closes) for terms in self.reference.classes.values()),
+        ]
+        self.first_close, self.last_close = min(closes), max(closes)  # by the schedule
         self.role_names = [role for role, duty in self.settings.roles.items() if duty]
         self.roles = self._roles(assumed)
         self.members = Numbering(sorted({member for member, _ in self.roles}))
@@ -55,7 +64,7 @@ class Market:
 
     def class_named(self, name: str) -> str:
         """The class that has this name, or this root."""
-        name = name.strip().upper()
+        name = self.setup.spellings.of(name.strip().upper())
         if name in self._known_classes:
             return name
         return self._class_of_root.get(name) or _stem(name)
@@ -69,6 +78,10 @@ class Market:
 
     def member_of(self, badge: str) -> str:
         return self.reference.members.get(badge, badge)
+
+    def badge_bit(self, badge: str) -> int:
+        """Each of a member's badges has a bit of its own, for as long as they last."""
+        return self.setup.badge_bits.get(badge, 1)
 
     def role_number(self, role: str) -> int:
         """A role that the rulebook lacks is that of a market maker, which comes first."""
@@ -125,7 +138,7 @@ class Market:
 
     def _listed(self, given: pl.DataFrame, assumed: Assumptions) -> pl.DataFrame:
         """The series that exist today, by class and symbol, with a column for each exemption."""
-        numbers = np.array(sorted(assumed.more_series), np.int64)
+        numbers = np.array(sorted(assumed.more_series | assumed.unlisted), np.int64)
         more = pl.DataFrame({"series": self.catalog.symbols(numbers), "number": numbers})
         today, symbol, added = self.day.date, pl.col("series"), pl.col("added")
         listed = self._with_classes(pl.concat([given, more], how="diagonal")).sort(
@@ -135,6 +148,7 @@ class Market:
             "number",
             "series",
             "underlying",
+            unlisted=pl.col("number").is_in(list(assumed.unlisted)),
             intraday_add=(added == today).fill_null(False),
             quarterly=pl.col("quarterly").fill_null(False),
             adjusted=pl.col("adjusted").fill_null(root_of(symbol).str.contains(r"\d$")),

@@ -9,16 +9,17 @@ from msgspec import Struct
 
 from firmquote.codecs.events import NEVER, NONE
 from firmquote.codecs.jit import Rows
-from ..book.state import ENTRY, Action
+from ..book.state import ENTRY, Action, Subject
 from ..engine.assumptions import Assumptions
 from .market import Market
 
 
-class DirectedState(Struct, frozen=True):
+class DirectedState(Struct, frozen=True, omit_defaults=True):
     """The last that the captures said of a member's directed state. It carries from day to day."""
 
     time_ns: int
     directed: bool
+    in_doubt: bool = False  # A Directed Order may have been lost at that time.
 
 
 Directed = Mapping[str, DirectedState]  # by member
@@ -30,6 +31,8 @@ class _Entry(NamedTuple):
     member: int = NONE
     option_class: int = NONE
     series: int = NONE
+    subject: int = 0
+    bit: int = 0
 
 
 def schedule(market: Market, carried: Directed, assumed: Assumptions) -> Rows:
@@ -39,11 +42,41 @@ def schedule(market: Market, carried: Directed, assumed: Assumptions) -> Rows:
     }
     entries = [_Entry(time, Action.CLOSE) for time in closes]
     entries.append(_Entry(day.opens, Action.OPEN))
-    for name, since, until in assumed.doubts:
-        entries.append(_Entry(since, Action.LOSS_BEGINS, market.members.number(name)))
-        entries.append(_Entry(until, Action.LOSS_ENDS, market.members.number(name)))
-    entries += [*_exclusions(market), *_directed(market, carried)]
+    entries += [*_doubts(market, assumed), *_exclusions(market), *_directed(market, carried)]
     return np.array([tuple(entry) for entry in sorted(entries)], ENTRY)
+
+
+def _doubts(market: Market, assumed: Assumptions) -> Iterator[_Entry]:
+    """The spells of one subject that overlap are made one, but every checkpoint is kept."""
+    spells: dict[tuple[int, ...], list[list[int]]] = defaultdict(list)
+    for subject, name, since, until in sorted(assumed.doubts, key=lambda doubt: doubt.since):
+        is_class = subject == Subject.UNOPENED_CLASS
+        member = name if subject == Subject.DIRECTED else market.member_of(name)
+        scope = (
+            (NONE, market.classes.number(name))
+            if is_class
+            else (market.members.number(member), NONE)
+        )
+        own = spells[(*scope, NONE, subject, market.badge_bit(name))]
+        if own and since <= own[-1][1] and subject != Subject.DIRECTED:
+            own[-1][1] = max(own[-1][1], until)
+        else:
+            own.append([since, until])
+    for what, own in spells.items():
+        for since, until in own:
+            yield _Entry(since, Action.DOUBT_BEGINS, *what)
+            yield _Entry(until, Action.DOUBT_ENDS, *what)
+
+
+def directed_in_doubt(market: Market, carried: Directed) -> list[str]:
+    """The members that may have been directed on an earlier day, with nothing said since."""
+    listed, start = _listed_changes(market), market.day.start
+    return [
+        member
+        for member, state in carried.items()
+        if state.in_doubt
+        and not any(state.time_ns < said.time_ns <= start for said in listed[member])
+    ]
 
 
 def _exclusions(market: Market) -> Iterator[_Entry]:
@@ -66,7 +99,7 @@ def _directed(market: Market, carried: Directed) -> Iterator[_Entry]:
     start, end = market.day.start, market.day.end
     changes = _listed_changes(market)
     for member, state in carried.items():
-        changes[member].append(state)
+        changes[member] += [] if state.in_doubt else [state]
     for member, history in sorted(changes.items()):
         number = market.members.number(member)
         history.sort(key=lambda state: state.time_ns)

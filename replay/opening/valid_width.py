@@ -13,10 +13,16 @@ def note_opening(book: BookState, number: int, event: Record) -> None:
     opening.time, opening.source, opening.offset = event.time, event.source, event.offset
     opening.underlying_opened = book.classes[series.option_class].underlying_opened
     opening.by_name = event.series != NONE
+    opening.in_doubt = book.classes[series.option_class].underlying_in_doubt
+    for account in range(series.first_account, series.first_account + series.accounts):
+        if book.rules.layers and book.ledger.doubts[account].doubted[0]:
+            opening.in_doubt = True
     at = series.first_quote
     while at != NONE:
         quote = book.quotes[at]
         assignment = assignment_of(book, quote.badge, series.option_class)
+        name = book.names[quote.badge]
+        opening.in_doubt |= book.ledger.members[name.member].unconfirmed & name.bit != 0
         if assignment != NONE and is_valid_width(book, series, quote, opening.multiplier):
             leads = book.ledger.roles[book.ledger.assignments[assignment].role].leads_opening
             opening.specialists += 1 if leads else 0

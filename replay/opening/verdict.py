@@ -6,16 +6,17 @@ import numpy as np
 
 from firmquote.codecs.jit import Record, Rows
 from ..book.state import BookState
+from ..evidence.evidence import Evidence
+from ..evidence.sections import OpeningDoubt
 from ..findings import Finding, Findings
 from ..market.calendar import clock_text
 from ..market.market import Market
 from ..text import counted, milliseconds
-from ..verdicts import Opening
+from ..verdicts import Opening, Outcome
 
 
-def judge_opening(
-    book: BookState, market: Market, absent: Collection[str], findings: Findings
-) -> Opening:
+def judge_opening(book: BookState, evidence: Evidence, findings: Findings) -> Opening:
+    market, absent, doubt = evidence.market, evidence.absent, OpeningDoubt(evidence)
     rules = market.settings.opening
     if rules is None:
         return Opening(verdict="not_checked")
@@ -31,7 +32,15 @@ def judge_opening(
         "opened_without_valid_width": unled & (rows["others"] < enough) & (not partial),
         "specialist_absent": unled & np.isin(classes, list(specialists)),
     }
+    untimely = doubt.of_times(rows["time"])
+    unsure = untimely | rows["in_doubt"]
+    unverifiable = np.zeros(len(numbers), np.bool_)
     for kind, breached in breaches.items():
+        excused = untimely if kind == "opened_early" else unsure | doubt.of_classes(classes)
+        unverifiable |= breached & excused
+        breached &= ~excused
+    failed = any(breached.any() for breached in breaches.values())
+    for kind, breached in (breaches | {"unverifiable": unverifiable}).items():
         kept = np.flatnonzero(breached)[: findings.tally(kind, int(breached.sum()))]
         for at, series in zip(kept, market.catalog.symbols(numbers[kept]), strict=True):
             row, member = (
@@ -42,10 +51,10 @@ def judge_opening(
             findings.keep(
                 Finding(int(row["time"]), kind, series, member, *place, _detail(kind, row))
             )
-    if not len(numbers):
-        return Opening(verdict="not_checked")
-    failed = any(breached.any() for breached in breaches.values())
-    return Opening(verdict="fail" if failed else "pass", judged=len(numbers))
+    outcome: Outcome = "fail" if failed else "pass" if len(numbers) else "not_checked"
+    all_opened = bool(np.isin(market.listed["number"].to_numpy(), numbers).all())
+    opening = Opening(verdict=outcome, judged=len(numbers))
+    return doubt.verdict(opening, bool((unsure | unverifiable).any()), all_opened)
 
 
 def _judged_series(book: BookState, market: Market) -> Rows:
@@ -79,4 +88,5 @@ def _detail(kind: str, row: Record) -> str:
         "opened_early": f"the series opened {when}",
         "opened_without_valid_width": f"Valid Width Quotes from no specialist and {others}, {when}",
         "specialist_absent": "the specialist had no Valid Width Quote at the open",
+        "unverifiable": "the opening seems to break the rule, but a capture may lack a message",
     }[kind]

@@ -3,7 +3,7 @@
 from firmquote.codecs.events import NONE, SET_BITS, Flag, Flaw, Kind, message_end
 from firmquote.codecs.jit import Record, inner
 from firmquote.codecs.jit.hash_table import MISSING, find, forget, store
-from .window import Window, event_at, same_day
+from .window import Window, event_at, same_day, start_of_day
 
 _QUOTE, _CANCEL = 0, 1  # the low bit of an entry in `named`; the rest is the position plus one
 
@@ -32,6 +32,10 @@ def note_request(window: Window, position: int, head: Record) -> None:
     if not same_day(connection.quoted_at, head.time):
         connection.began = position
     connection.quoted_at = head.time
+    request = window.requests[window.cursor.requests % len(window.requests)]
+    request.time, request.key, request.sequence = head.time, head.key, head.sequence
+    request.connection, request.badge = head.connection, head.badge
+    window.cursor.requests += 1
     window.cursor.unindexed += 1
     if head.kind == Kind.PURGE:
         _index_requests(window)
@@ -96,7 +100,7 @@ def apply_ack(window: Window, ack: Record, last_chance: bool) -> None:
     elif in_reach and _reject(window, position, ack):
         ack.kind = Kind.HEARTBEAT
     elif last_chance:
-        ack.kind, ack.condition = Kind.DAMAGE, Flaw.LATE_REJECTION
+        _give_up(window, ack)
 
 
 @inner
@@ -110,9 +114,37 @@ def _reject_by_number(window: Window, ack: Record, last_chance: bool) -> None:
                 ack.kind = Kind.HEARTBEAT
                 return
             break
-    if last_chance:  # `condition` holds the type of the rejected message, if it is stated
-        ack.kind = Kind.DAMAGE if ack.condition else Kind.HEARTBEAT
-        ack.condition = Flaw.LATE_REJECTION
+    if last_chance:
+        _give_up(window, ack)
+
+
+@inner
+def _give_up(window: Window, ack: Record) -> None:
+    """Turn a rejection that found nothing into damage, dated from the message that it names."""
+    count, ring = window.cursor.requests, window.requests
+    member = window.connections[ack.connection].peer
+    # If the message is not remembered and may have been forgotten, it could be from any time.
+    sent = start_of_day(ack.time) if count > len(ring) else 0
+    for back in range(1, min(count, len(ring)) + 1):
+        request = ring[(count - back) % len(ring)]
+        is_named = request.key == ack.key and (
+            request.badge == ack.badge or request.connection == member
+        )
+        if ack.flags & Flag.BY_NUMBER:
+            is_named = request.connection == member and request.sequence == ack.key
+        if not same_day(request.time, ack.time) or (is_named and request.time <= ack.time):
+            sent = request.time if same_day(request.time, ack.time) else 0
+            break
+    ack.kind, ack.condition, ack.other_time = Kind.DAMAGE, Flaw.LATE_REJECTION, sent
+
+
+@inner
+def note_acked_badge(window: Window, heartbeat: Record) -> None:
+    """An ack shows that a badge quoted, even if its quotes are in no capture. One a day will do."""
+    day = start_of_day(heartbeat.time)
+    if find(window.quoter_index, -heartbeat.connection, heartbeat.badge) != day:
+        store(window.quoter_index, -heartbeat.connection, heartbeat.badge, day)
+        heartbeat.kind = Kind.ACK
 
 
 @inner

@@ -9,11 +9,14 @@ _PRESENT, _PREVIOUS = 0, 1
 
 
 @inner
-def admit_new(window: Window, message: Rows) -> bool:
-    """Void the events whose numbers have been seen. False if that leaves nothing."""
+def admit_new(window: Window, message: Rows) -> tuple[bool, bool]:
+    """Void the events whose numbers have been seen.
+
+    Returns whether any are left, and whether the message has its connection's highest number yet.
+    """
     head = message[0]
     if head.span == UNSEQUENCED:
-        return True
+        return True, False
     numbering = _numbering_of(window, head)
     first, end = head.sequence, head.sequence + head.span
     expected = numbering.expected
@@ -34,7 +37,8 @@ def admit_new(window: Window, message: Rows) -> bool:
         numbering.latest = max(numbering.latest, head.time)
     elif head.span > 0:
         window.cursor.duplicates += 1
-    return bool(is_new)
+    is_present = numbering.started == window.numberings[head.connection, _PRESENT].started
+    return bool(is_new), bool(first >= expected and is_present)
 
 
 @inner
@@ -51,7 +55,7 @@ def _numbering_of(window: Window, head: Record) -> Record:
         # What was numbered before the capture began is no gap, but is new if it comes.
         _restart(window, both, head, 0)
         if same_day(previous.latest, head.time):
-            report(window, Flaw.SEQUENCE_RESTART, head)
+            report(window, Flaw.SEQUENCE_RESTART, head).other_time = min(previous.latest, head.time)
             present.unannounced = window.cursor.end
     return present
 
@@ -71,10 +75,24 @@ def _is_from_before(present: Record, previous: Record, head: Record) -> bool:
 def _restart(window: Window, both: Rows, head: Record, expected: int) -> None:
     both[_PREVIOUS] = both[_PRESENT]
     present = both[_PRESENT]
-    if head.flags & Flag.MULTICAST and same_day(present.latest, head.time):
+    hides_loss = head.flags & Flag.MULTICAST or _ended_unseen(window, present, head)
+    if hides_loss and same_day(present.latest, head.time):
         add_beside(window, Kind.RESET, head).other_time = min(present.latest, head.time)
     present.expected, present.started = expected, head.time
     present.latest = present.newest_hole = present.unannounced = 0
+
+
+@inner
+def _ended_unseen(window: Window, numbering: Record, head: Record) -> bool:
+    """Whether a logon starts the numbers again, and nothing shows where the old ones ended."""
+    own = window.connections[head.connection]
+    peer = window.connections[own.peer]
+    # A logout need not be answered, unless the other direction went on for long without this one.
+    went_on = peer.busy > numbering.latest + window.cursor.out_of_order_ns
+    peer_ended_it = peer.logged_out >= numbering.latest and not went_on
+    return bool(
+        head.kind == Kind.LOGON and own.logged_out < numbering.started and not peer_ended_it
+    )
 
 
 @inner
@@ -98,7 +116,7 @@ def _open_hole(window: Window, numbering: Record, head: Record) -> None:
         hole.since, hole.until, hole.gap = min(numbering.latest, head.time), head.time, cursor.end
         gap = add_beside(window, Kind.GAP, head)
         gap.other_time, gap.size[0] = hole.since, min(hole.end - hole.first, MAX_SIZE)
-    elif head.sequence > 1 and head.kind != Kind.LOGON and not head.flags & Flag.MULTICAST:
+    elif head.sequence > 1 and not (head.flags & Flag.MULTICAST or numbering.unannounced):
         add_beside(window, Kind.RESET, head).other_time = start_of_day(head.time)
 
 

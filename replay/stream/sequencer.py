@@ -5,20 +5,22 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from firmquote.codecs.catalog import Catalog
-from firmquote.codecs.events import EVENT, NEVER, NONE, UNSEQUENCED, Flag, Flaw, Kind, message_end
+from firmquote.codecs.events import EVENT, NEVER, NONE, UNSEQUENCED, Flag, Kind, message_end
 from firmquote.codecs.jit import Record, Rows, by_reference, grown, inline, inner, kernel, record
 from firmquote.codecs.jit.hash_table import Index, room
 from firmquote.configs.settings import LookAhead
 from . import window as layouts
-from .acks import apply_ack, is_ack, note_request, release
+from .acks import apply_ack, is_ack, note_acked_badge, note_request, release
 from .connections import complete_market_data, disconnect, name_badges, note_quoter, thin_heartbeats
 from .duplicates import drop_repeated_fill, release_fill
 from .gaps import admit_new
 from .reorder import Reorder
-from .window import Window, append, event_at, report, same_day
+from .times import catch_up, keep_to_numbers
+from .window import Window, append, event_at, same_day
 
 _SPARE = 8  # more than one message can add to any table, its own events and disconnects aside
 MOST_UNACKED = 1 << 15  # cancels, on all connections together, whose acks are still awaited
+MOST_DATED = 1 << 16  # quote and cancel messages, from which a late rejection can be dated
 _KEYS = 3  # in `named`, for each message
 
 
@@ -45,6 +47,7 @@ class Sequencer:
             quoter_index=Index.empty(),
             named=Index.empty(),
             cancels=np.zeros(MOST_UNACKED, layouts.CANCEL),
+            requests=np.zeros(MOST_DATED, layouts.REQUEST),
             shown_series=np.zeros(0, layouts.SHOWN),
             shown_stocks=np.zeros(0, layouts.SHOWN),
         )
@@ -136,9 +139,11 @@ def _has_room(window: Window) -> bool:
 @inner
 def _admit_message(window: Window, message: Rows) -> None:
     cursor, before = window.cursor, window.cursor.end
-    is_new = admit_new(window, message)
+    is_new, is_latest = admit_new(window, message)
+    if is_latest:
+        keep_to_numbers(window, message)
     if is_new:
-        _catch_up(window, message)
+        catch_up(window, message)
     for position in range(before, cursor.end):  # a gap keeps to the time of what revealed it
         time = max(message[0].time, cursor.clock - cursor.out_of_order_ns)
         event_at(window, position).time = time
@@ -154,37 +159,10 @@ def _admit_message(window: Window, message: Rows) -> None:
     if message[0].span != UNSEQUENCED:
         connection = window.connections[message[0].connection]
         connection.last_sent = max(connection.last_sent, message[0].time)
-
-
-@inner
-def _catch_up(window: Window, message: Rows) -> None:
-    """Move what comes too late to the earliest time that can still take it, and report it."""
-    cursor, clock, own_time, flaw = window.cursor, window.cursor.clock, 0, Flaw.OUT_OF_ORDER.value
-    for at in range(len(message)):
-        event = message[at]
-        resent = event.flags & Flag.RESENT != 0
-        waits = (
-            cursor.retransmission_ns
-            if resent and event.flags & Flag.MULTICAST
-            else cursor.out_of_order_ns
-        )
-        clock = max(clock, event.time)
-        if event.time >= clock - waits:
-            continue
-        old_news = not same_day(event.time, clock - waits)
-        if event.kind in (Kind.HEARTBEAT, Kind.FEED_HEARTBEAT):
-            event.kind = Kind.VOID
-        elif event.kind not in (Kind.VOID, Kind.DAMAGE) and not (
-            old_news and event.kind == Kind.ORDER
-        ):
-            # An order that rests overnight may be restated with the time of its entry.
-            own_time = own_time or event.time
-            if old_news:
-                event.kind = Kind.VOID
-                flaw = flaw if resent else Flaw.EARLIER_DATE.value
-        event.time = clock - waits
-    if own_time:
-        report(window, flaw, message[0]).other_time = own_time
+        if message[0].kind == Kind.LOGOUT:
+            connection.logged_out = connection.last_sent
+        elif message[0].kind != Kind.LOGON:
+            connection.busy = connection.last_sent
 
 
 @inline
@@ -222,6 +200,8 @@ def _follow(window: Window, position: int) -> None:
         name_badges(window, position)
     if kind == Kind.FILL:
         drop_repeated_fill(window, position)
+    elif kind == Kind.HEARTBEAT and event.badge != NONE:
+        note_acked_badge(window, event)
     if event.kind in (Kind.HEARTBEAT, Kind.FEED_HEARTBEAT):
         thin_heartbeats(window, position)
 

@@ -19,6 +19,7 @@ CURSOR = layout(
     indexed="i8",  # quotes and cancels before this position are in `named`
     unindexed="i8",
     cancels="i8",  # how many have left the window with no ack
+    requests="i8",  # how many quote and cancel messages there have been
     holes="i8",
     quoters="i8",
     room_wanted="i8",
@@ -38,12 +39,18 @@ CONNECTION = layout(
     last_copy="i8",
     began="i8",  # the position of its latest logon, or of its first quote or cancel of the day
     quoted_at="i8",
+    floor="i8",  # the time of its latest message that changed anything
+    busy="i8",  # the time of its latest message that was no logon or logout
+    logged_out="i8",
+    jump=("i8", 2),  # the times on either side of the day's longest silence
+    contradicted="?",  # its latest message was stamped well before an earlier one
     last_badge="i8",
     first_quoter="i8",
 )
 QUOTER = layout(badge="i8", next="i8", live="?")
 SHOWN = layout(price=("i8", 2), size=("i4", 2))
 CANCEL = layout(position="i8", key="i8", connection="i4", badge="i4")
+REQUEST = layout(time="i8", key="i8", sequence="i8", connection="i4", badge="i4")
 NO_GAP = -1
 
 
@@ -57,6 +64,7 @@ class Window(NamedTuple):
     quoter_index: Index
     named: Index  # the latest quote or cancel message, or fill, by whose it is and its key
     cancels: Rows  # a ring of the latest cancels that left the window with no ack
+    requests: Rows  # a ring of the latest quote and cancel messages, to date a late rejection
     shown_series: Rows  # the latest market data, which increments change
     shown_stocks: Rows
 

@@ -126,7 +126,7 @@ def decoded(*paths, participant=None, keep=(), **overrides):
         for events in CaptureReader(inputs.captures, settings, catalog, participant).events():
             writer.write(events)
     rows = [json.loads(line, parse_float=str) for line in output.getvalue().splitlines()]
-    quiet = {"heartbeat", "feed_heartbeat", "logon", "logout"} - set(keep)
+    quiet = {"heartbeat", "feed_heartbeat", "logon", "logout", "ack"} - set(keep)
     return [row for row in rows if row["kind"] not in quiet]
 
 

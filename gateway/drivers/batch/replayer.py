@@ -1,6 +1,6 @@
 """A session's files, replayed in as many passes as its days need."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import date
@@ -19,6 +19,7 @@ from firmquote.replay.engine.assumptions import Assumptions
 from firmquote.replay.engine.day_pass import DayPass, DayResult
 from firmquote.replay.engine.passes import Scope, until_settled
 from firmquote.replay.engine.pipeline import Start
+from firmquote.replay.evidence.unread import doubt_for_unread
 from firmquote.replay.market.schedule import Directed
 from firmquote.replay.market.setup import Setup
 from firmquote.replay.verdicts import Day
@@ -111,15 +112,20 @@ class Replayer:
                     yield standing
                 else:
                     self._notices.append(
-                        f"{day} has no result: nothing in the captures is trading."
+                        f"{day} has no result: nothing in the captures falls in its trading hours."
                     )
                 del standing  # Otherwise two days would be in memory at once.
 
-    def with_notices(self, day: Day) -> Day:
-        """Call once every result has been taken."""
-        return msgspec.structs.replace(
-            day, notices=(*day.notices, *self._notices, *self.reader.reading.notices)
-        )
+    def finished(self, day: Day, unheard: Collection[str]) -> Day:
+        """Add what only the whole run shows. Call once every result has been taken."""
+        respelt = self.setup.catalog.respelt_roots()
+        roots = [f"The root {met} is taken to be {listed}." for met, listed in respelt]
+        notices = *day.notices, *self._notices, *roots, *self.reader.reading.notices
+        return self.with_unread(msgspec.structs.replace(day, notices=notices), unheard)
+
+    def with_unread(self, day: Day, unheard: Collection[str]) -> Day:
+        unread = sorted({*self.inputs.unread, *self.reader.reading.unread})
+        return doubt_for_unread(day, unheard, unread, self.setup.settings)
 
     def _writer(self, path: Path) -> EventWriter:
         return EventWriter(path, format_of(path), self.setup.catalog, self.setup.sources)

@@ -76,18 +76,20 @@ def _run(request: Request, progress: Progress | None) -> list[Day]:
         )
         stack.callback(fingerprints.abandoned.set)
         scope = Scope(stored_directed=store.directed_between) if store else Scope()
-        finished = []
+        taken = []
         for result in replay.results(scope, request.emit):
             if store:
                 store.stage(result.day.date, table_files(result))
             if request.on_result:
                 request.on_result(replay, result)
-            finished.append((result.day, result.start.carried, result.directed))
+            taken.append((result.day, result.unheard, result.start.carried, result.directed))
             del result  # or two days would be in memory at once
-        if not finished:
+        if not taken:
             names = ", ".join(map(str, request.paths))
             raise InputError(f"{names}: no event falls in a trading day; give that day's captures")
-        finished = [(replay.with_notices(day), before, after) for day, before, after in finished]
+        finished = [
+            (replay.finished(day, unheard), before, after) for day, unheard, before, after in taken
+        ]
         if store:
             files = fingerprints.listed(hashing.result() | replay.reader.reading.digests)
             fingerprints.check_unchanged(growing=request.growing)

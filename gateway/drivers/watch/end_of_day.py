@@ -27,10 +27,10 @@ class EndOfDay:
         """Whether the stored results are of everything, and nothing more is to be expected."""
         if grew_at >= self.written_at or now < live.scheduled_close():
             return False
-        unheard = live.absent_members()
+        unheard = live.evidence(now).absent
         wait = _LINGER if _still_connected(live) else _STRAGGLERS if unheard else _LAST_CALL
         return wall - grew_at >= wait
 
 
 def _still_connected(live: LiveDay) -> bool:
-    return bool(live.captured.silent_sessions(live.market.day.end))
+    return bool(live.silent_sessions(live.market.day.end))

@@ -81,6 +81,9 @@ class Watch:
         live, now = self._live_day(), self._now(wall)
         if live is None:
             return None
+        day = live.market.day
+        if not (live.is_trading or (day.is_trading_day and now < live.market.last_close)):
+            return None  # An evening's logon or a holiday has no figures and gets no result.
         self._project(live, now, wall)
         return self._close_if_over(live, now, wall, forever) if chores_due else None
 
@@ -170,7 +173,7 @@ class Watch:
             self._listener.verdicts(self._days)
 
     def _warn_of_silence(self, live: LiveDay, now: int) -> None:
-        silent = live.captured.silent_sessions(now - _SILENCE)
+        silent = live.silent_sessions(now - _SILENCE)
         for ends in set(silent) - set(self._silent):
             log.warning(f"nothing has passed between {ends} for 90 s; any quotes still count")
         self._silent = silent

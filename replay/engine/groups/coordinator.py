@@ -35,14 +35,14 @@ class Coordinator(DayPass):
             yield GroupTask(
                 start=replace(self.start, assumed=assumed),
                 closes_known=bool(rules.closes_known),
-                coverage=self._coverage(),
+                coverage=self.coverage,
                 owned=self._partition.owned(group),
             )
 
     def absorb(self, tallies: Iterable[Tally]) -> None:
         ledger = self.book.state.ledger
         ledger.spent[ledger.has_time] = 0  # what its own book made of a day with no quotes
-        ledger.intraday[:] = 0
+        ledger.intraday[:] = ledger.checkpoints["seconds"] = ledger.checkpoints["rest"] = 0
         for group, tally in zip(range(self._partition.groups), tallies, strict=True):
             owned = self._partition.owned(group)
             self._absorb_time(owned, tally)
@@ -66,6 +66,8 @@ class Coordinator(DayPass):
             ledger.before_first_quote[accounts] = tally.before_first_quote
         for field in ("running", "adjustment"):
             ledger.intraday[field] += tally.intraday[field]
+        for field in ("seconds", "rest"):
+            ledger.checkpoints[field] += tally.checkpoints[field]
 
     def _absorb_log(self, owned: Rows, tally: Tally) -> None:
         book = self.book.state

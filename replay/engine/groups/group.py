@@ -11,6 +11,7 @@ from ...feed.dissemination import FeedTally
 from ...market.setup import Setup
 from ..passes import until_settled
 from ..pipeline import Pipeline, Start
+from ..revision import revised_for_feed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,7 @@ class Tally:
     spent: dict[tuple[int, ...], Rows]  # by role and standing, where any time was
     before_first_quote: Rows
     intraday: Rows
+    checkpoints: Rows
     openings: Rows
     has_underlying: Rows
     breaches: list[Rows]  # the first few of each kind
@@ -44,8 +46,8 @@ def replay_group(setup: Setup, task: GroupTask, events: Callable[[], Iterable[Ro
         group.close()
         coverage = replace(task.coverage, doubt_spells=group.book.state.log.doubt_spells)
         group.feed.finish(coverage)
-        again = replace(start, assumed=replace(start.assumed, coverage=coverage))
-        return group, again if group.feed.overflowed else None
+        revised = revised_for_feed(start.assumed, group.feed, coverage)
+        return group, replace(start, assumed=revised) if revised else None
 
     group, series = until_settled(attempt, task.start), np.flatnonzero(task.owned)
     state = group.book.state
@@ -55,6 +57,7 @@ def replay_group(setup: Setup, task: GroupTask, events: Callable[[], Iterable[Ro
         spent={plane: ledger.spent[plane][1:] for plane in planes},
         before_first_quote=ledger.before_first_quote[1:],
         intraday=ledger.intraday,
+        checkpoints=ledger.checkpoints,
         openings=log.openings[series],
         has_underlying=state.classes["has_underlying"].copy(),
         breaches=[rows[:-1][:count] for rows, count in zip(log.findings, log.counts, strict=True)],

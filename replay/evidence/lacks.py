@@ -1,0 +1,62 @@
+"""Each kind of loss in words: what is missing, and what would settle it."""
+
+from typing import NamedTuple
+
+from ..market.calendar import clock_text
+from ..text import counted
+from .losses import Cause, Loss
+
+
+class Lack(NamedTuple):
+    missing: str
+    settled_by: str
+
+
+_OTHER_LOG = "add a whole capture of that connection, such as the other side's log"
+_WORDS = {
+    Cause.GAP: ("{name} lacks {count} between {since} and {until}", _OTHER_LOG),
+    Cause.GARBLED: ("a message on {name} near {until} is damaged", _OTHER_LOG),
+    Cause.UNUSABLE: (
+        "a message on {name} near {until} could not be used",
+        "correct the message that findings.csv points to",
+    ),
+    Cause.UNKNOWN: (
+        "a message on {name} at {until} is not understood",
+        "if it changes nothing, name it under fix.harmless",
+    ),
+    Cause.LATE_REJECTION: (
+        "a rejection on {name} at {until} names no quote within the look-ahead",
+        "widen look_ahead.rejection, or add the capture of that quote",
+    ),
+    Cause.LATE_START: (
+        "the capture of {name} starts at {until}, in mid-session",
+        "add the earlier part of that capture",
+    ),
+    Cause.RESET: (
+        "the capture of {name} has a logon at {until} with no logout before it",
+        _OTHER_LOG,
+    ),
+    Cause.RESTART: (
+        "the numbers of {name} start again at {until} with no logon or reset",
+        "add the file that covers {since} to {until}",
+    ),
+    Cause.CUT_OFF: (
+        "the capture of {name} stops at {since} with no logout",
+        "add the rest of that capture",
+    ),
+    Cause.NO_DIRECTION: (
+        "the captures hold nothing of {name}",
+        "add that direction of the session",
+    ),
+}
+_WORDS[Cause.DROPPED] = _WORDS[Cause.RESET]
+
+
+def lack_of(loss: Loss, name: str) -> Lack:
+    """`name` is that of the connection."""
+    count = counted(loss.missing, "message") if loss.missing else "messages"
+    until = clock_text(
+        loss.since if loss.cause in (Cause.CUT_OFF, Cause.NO_DIRECTION) else loss.until
+    )
+    words = {"name": name, "count": count, "since": clock_text(loss.since), "until": until}
+    return Lack(*(text.format(**words) for text in _WORDS[loss.cause]))

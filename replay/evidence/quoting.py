@@ -1,0 +1,199 @@
+"""Each member's verdicts, with the bounds and the basis that the evidence gives them."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import polars as pl
+from msgspec.structs import replace
+
+from firmquote.codecs.events import SECOND, Kind
+from firmquote.configs.settings import USUAL_ROLES
+from ..book.state import Action, BookState, Subject
+from ..duty.ledger import DOUBT_COLUMNS, Accounts
+from ..text import some_of
+from ..verdicts import Verdict
+from .bounds import NOTHING, Totals, bounded, cases, widened, with_lack, with_margins, worst_classes
+from .evidence import Evidence
+from .lacks import Lack
+
+_NOBODY = Lack(
+    "no assigned member is in the captures", "add a member's captures, or its badges to badges.csv"
+)
+
+
+def checkpoints(book: BookState, member: int) -> list[tuple[int, Totals]]:
+    """The member's time as a market maker, at each moment at which it may have become directed."""
+    points, entries = book.ledger.checkpoints, book.schedule[: len(book.ledger.checkpoints)]
+    found = np.flatnonzero(points["is_taken"] & (entries["member"] == member))
+    return [
+        (
+            int(entries["time"][at]),
+            Totals(
+                *(
+                    s * SECOND + r
+                    for s, r in zip(
+                        points["seconds"][at].tolist(), points["rest"][at].tolist(), strict=True
+                    )
+                )
+            ),
+        )
+        for at in found
+    ]
+
+
+class QuotingVerdicts:
+    def __init__(
+        self, evidence: Evidence, accounts: Accounts, book: BookState, shown_on_feed: set[str]
+    ) -> None:
+        """`shown_on_feed` has the classes in which the feed shows more than the book holds."""
+        self._evidence, self._market, self._accounts, self._book = (
+            evidence,
+            evidence.market,
+            accounts,
+            book,
+        )
+        self._shown_on_feed = shown_on_feed
+        present = [member for member in evidence.assigned if member not in evidence.absent]
+        self._is_partial = self._market.settings.book == "partial"
+        self.judged = present if self._is_partial and present else evidence.assigned
+        self._with_series = set(self._market.accounted["underlying"].unique())
+
+    def ledger(self, *, eligible: bool) -> Iterator[pl.DataFrame]:
+        for part in self._accounts.table(self.judged, eligible=eligible):
+            formula = self._accounts.formulas[part["role"][0] if len(part) else "market_maker"]
+            yield worst_classes(part, self._evidence.most_classes, formula)
+
+    def __iter__(self) -> Iterator[Verdict]:
+        for member in self.judged:
+            parts = {part["role"][0]: part for part in self._accounts.parts([member])}
+            others = self._if_directed(member, parts)
+            for role in sorted(self._market.role_names):
+                if role in parts:
+                    yield self._widened(self._measured(parts[role], others), unknown=others is None)
+                elif lack := self._nothing_to_judge(member, role, bool(parts)):
+                    yield self._unmeasured(member, role, lack)
+
+    def _measured(
+        self, part: pl.DataFrame, if_directed: dict[str, list[Verdict]] | None
+    ) -> Verdict:
+        member, role, evidence = part["member"][0], part["role"][0], self._evidence
+        formula, most = self._accounts.formulas[role], evidence.most_classes
+        ledger = worst_classes(part, most, formula)
+        verdict, others = formula.judge(ledger), cases(ledger, formula)
+        verdict = verdict or self._blank(member, role)
+        scenarios = (if_directed or {}).get(role, [])
+        widest = bounded(verdict, [*others, *scenarios])
+        if scenarios and self._fails_either_way(verdict, others):
+            widest = replace(widest, verdict="fail")
+        if (
+            scenarios
+            or ledger.select(pl.any_horizontal(pl.col(DOUBT_COLUMNS[2:]) != 0).any()).item()
+        ):
+            rate = Fraction(formula.duty.required_percent) / 100
+            at_rate = cases(worst_classes(part, most, formula, rate), formula)
+            own = [each for each in scenarios if each.role == role]
+            no_duty = [self._blank(member, role)] * (len(at_rate) == 1 or bool(scenarios))
+            widest = with_margins(widest, [*at_rate, *own, *no_duty])
+        lack = evidence.chief_lack(member) if widest.percent_low is not None else None
+        return with_lack(widest, lack) if lack else widest
+
+    def _fails_either_way(self, verdict: Verdict, others: list[Verdict]) -> bool:
+        """Time that fails one duty cannot be cut in two so as to pass it and a stricter one."""
+        duties = [self._accounts.formulas[role].duty for role in ("market_maker", "directed")]
+        fails = all(each.verdict == "fail" for each in (verdict, *others))
+        return (
+            fails
+            and verdict.role == "market_maker"
+            and duties[0].required_percent <= duties[1].required_percent
+        )
+
+    def _if_directed(
+        self, member: str, parts: dict[str, pl.DataFrame]
+    ) -> dict[str, list[Verdict]] | None:
+        """By role, the verdicts if a Directed Order was lost. None if they cannot be worked out."""
+        number, formulas, entries = (
+            self._market.members.number(member),
+            self._accounts.formulas,
+            self._book.schedule,
+        )
+        points = checkpoints(self._book, number)
+        if not points or not set(parts) - {"specialist", "directed"}:
+            return {}
+        own, directed = formulas["market_maker"], formulas["directed"]
+        ends = (
+            (entries["action"] == Action.UNDIRECT)
+            & (entries["member"] == number)
+            & (entries["time"] > points[0][0])
+        )
+        is_alike = (
+            own.adds_up and directed.adds_up and set(own.duty.exempt) == set(directed.duty.exempt)
+        )
+        if (
+            not is_alike
+            or ends.any()
+            or self._evidence.captured.count(Kind.UNDIRECTED)
+            or set(parts) - set(USUAL_ROLES)
+        ):
+            return None
+        whole = [Totals.of(parts[role]) for role in ("market_maker", "directed") if role in parts]
+        found: dict[str, list[Verdict]] = {"market_maker": [], "directed": []}
+        for _, before in points:
+            after = Totals(
+                *(sum(times) - spent for spent, *times in zip(before, *whole, strict=True))
+            )
+            found["market_maker"] += before.verdicts(member, "market_maker", own)
+            found["directed" if "directed" in parts else "market_maker"] += after.verdicts(
+                member, "directed", directed
+            )
+        return found
+
+    def _widened(self, verdict: Verdict, *, unknown: bool) -> Verdict:
+        member, evidence = verdict.member, self._evidence
+        required = self._accounts.formulas[verdict.role].duty.required_percent
+        lost_order = (
+            unknown
+            and verdict.role != "specialist"
+            and evidence.lack_about(Subject.DIRECTED, member)
+        )
+        nobody = self._is_partial and member in evidence.absent and _NOBODY
+        if lack := evidence.unseen_quotes(member, self._shown_on_feed):
+            verdict = widened(verdict, lack, required, high=True)
+        if lack := evidence.unseen_series(member, verdict.role):
+            # A lost message may have quoted the unseen series too.
+            may_be_more = verdict.percent_high is not None and evidence.has_lost_quotes(member)
+            verdict = with_margins(verdict, []) if verdict.percent_low is None else verdict
+            verdict = widened(verdict, lack, required, low=True, high=may_be_more)
+            verdict = replace(verdict, eligible_in_doubt=True)
+        if lack := evidence.wrong_clock(member) or lost_order or nobody or None:
+            verdict = with_lack(widened(verdict, lack, required, low=True, high=True), lack)
+        return verdict
+
+    def _nothing_to_judge(self, member: str, role: str, has_rows: bool) -> Lack | None:
+        """Why a role with no eligible time may have had a duty all the same."""
+        classes = {name for name, own in self._evidence.classes_of(member).items() if own == role}
+        if not classes:
+            return None
+        if unseen := self._evidence.unseen_series(member, role):
+            return unseen
+        if not has_rows and (empty := sorted(classes - self._with_series)):
+            return Lack(
+                f"no series of {some_of(empty)} is known for this date", "list them in series.csv"
+            )
+        return None if has_rows else self._evidence.wrong_clock(member)
+
+    def _blank(self, member: str, role: str) -> Verdict:
+        return Verdict(
+            member=member,
+            role=role,
+            quoted_seconds=Decimal(0),
+            eligible_seconds=Decimal(0),
+            percent=NOTHING,
+            required_percent=self._accounts.formulas[role].duty.required_percent,
+            verdict="inconclusive",
+        )
+
+    def _unmeasured(self, member: str, role: str, lack: Lack) -> Verdict:
+        blank = replace(self._blank(member, role), eligible_in_doubt=True)
+        return widened(blank, lack, blank.required_percent, low=True, high=True)
