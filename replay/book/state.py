@@ -93,13 +93,14 @@ class Subject(IntEnum):
     SOME_HALT_PURGES = 3
     BADGE = 4
     CANCELS = 5  # A reported purge may only be the ack of a lost cancel.
-    UNDERLYING = 6
-    UNOPENED_CLASS = 7
-    DIRECTED = 8
-    OVERTIME = 9  # A series may have stayed open after its scheduled close.
-    SOME_OVERTIME = 10
-    ONE_DIRECTION = 11  # The exchange's answers to a badge are not captured.
-    DAY = 12  # When this ends, no series can still be trading.
+    ACKS = 6  # A quote or cancel that is sent now may have been rejected in a lost message.
+    UNDERLYING = 7
+    UNOPENED_CLASS = 8
+    DIRECTED = 9
+    ONE_DIRECTION = 10  # The exchange's answers to a badge are not captured.
+    OVERTIME = 11  # A series may have stayed open after its scheduled close.
+    SOME_OVERTIME = 12
+    DAY = 13  # When this ends, no series can still be trading.
 
 
 STATUS = layout(
@@ -156,8 +157,9 @@ ORDER = layout(price="i8", size="i8", side="i4", next_free="i4")
 MEMBER = layout(
     first_assignment="i8",
     assignments="i8",
-    lossy="i8",  # This and the next two have a bit for each badge: it is in the midst of a loss,
+    lossy="i8",  # This and the next three have a bit for each badge: it is in the midst of a loss,
     lost_cancels="i8",  # it may just have lost a cancel,
+    lost_acks="i8",  # the acks of what it now sends may be lost,
     unconfirmed="i8",  # or nothing shows that the exchange took its quotes.
     quoters="i8",  # the bits of the badges that have quoted
     has_doubt="?",

@@ -34,7 +34,9 @@ def _between_directions(link: Link) -> tuple[int, int] | None:
     """Return the direction that is behind the other, and by how much."""
     # In one file, the messages of the slower clock all seem far out of order.
     late = [
-        loss for loss in link.losses if loss.is_out_of_order and loss.until - loss.since >= _APART
+        loss
+        for loss in link.losses
+        if loss.cause == Cause.OUT_OF_ORDER and loss.until - loss.since >= _APART
     ]
     lags = sorted(loss.until - loss.since for loss in late)
     if len(link.heard) < 2:

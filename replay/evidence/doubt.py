@@ -114,7 +114,9 @@ class Doubts:
         slack = market.settings.look_ahead.rejection.ns
         is_gap = loss.cause == Cause.GAP and link.has_shown(Kind.REJECTED)
         for badge in badges:
-            yield from self._of_badge(link, badge, loss.since - slack * is_gap, loss.until)
+            yield from self._of_badge(link, badge, loss.since, loss.until)
+            if is_gap:
+                yield Doubt(Subject.ACKS, badge, loss.since - slack, loss.since)
             yield Doubt(Subject.CANCELS, badge, loss.since, loss.until + slack)
 
     def _of_answers(self, link: Link, loss: Loss) -> Iterator[Doubt]:
@@ -126,14 +128,15 @@ class Doubts:
             )
             return
         hides_acks = bool(link.connection.peer) and loss.cause != Cause.LATE_REJECTION
-        slack = self._market.settings.look_ahead.rejection.ns * hides_acks
+        slack = self._market.settings.look_ahead.rejection.ns
         # A quote with the very time of the loss's end may have come before it, but no logout.
         until = loss.until + (hides_acks and loss.cause != Cause.CUT_OFF)
         for badge in self._quoting.intersection(link.badges):
-            yield from self._of_badge(link, badge, loss.since - slack, until)
+            yield from self._of_badge(link, badge, loss.since, until)
+            if hides_acks:
+                yield Doubt(Subject.ACKS, badge, loss.since - slack, loss.since)
 
     def _of_badge(self, link: Link, badge: str, since: int, until: int) -> Iterator[Doubt]:
-        since = max(since, self._market.day.start)
         if not any(
             badge in other.senders
             for other in self._links

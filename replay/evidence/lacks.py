@@ -20,6 +20,14 @@ _WORDS = {
         "a message on {name} near {until} could not be used",
         "correct the message that findings.csv points to",
     ),
+    Cause.WILD_TIME: (
+        "the times on {name} contradict each other between {since} and {until}",
+        "correct the timestamp that findings.csv points to",
+    ),
+    Cause.OUT_OF_ORDER: (
+        "a message of {since} on {name} is further out of order than the look-ahead",
+        "sort that capture by time, or widen look_ahead.out_of_order",
+    ),
     Cause.UNKNOWN: (
         "a message on {name} at {until} is not understood",
         "if it changes nothing, name it under fix.harmless",

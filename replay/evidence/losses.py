@@ -64,6 +64,8 @@ class Cause(IntEnum):
     CUT_OFF = 9
     NO_DIRECTION = 10  # nothing of this direction was captured
     CLOCK = 11  # `since` is the packet's time, and `until` the message's
+    WILD_TIME = 12
+    OUT_OF_ORDER = 13
 
 
 _CAUSES = {
@@ -76,6 +78,8 @@ _CAUSES = {
     Flaw.LATE_REJECTION: Cause.LATE_REJECTION,
     Flaw.SEQUENCE_RESTART: Cause.RESTART,
     Flaw.CLOCK: Cause.CLOCK,
+    Flaw.WILD_TIME: Cause.WILD_TIME,
+    Flaw.OUT_OF_ORDER: Cause.OUT_OF_ORDER,
 }
 
 
@@ -87,7 +91,6 @@ class Loss(NamedTuple):
     source: int = NO_SOURCE
     offset: int = 0
     missing: int = 0  # how many messages, or 0 if that is not known
-    is_out_of_order: bool = False
 
 
 TELLING = (Kind.GAP, Kind.DAMAGE, Kind.RESET, Kind.DISCONNECT, Kind.LOGON, Kind.LOGOUT)
@@ -134,9 +137,7 @@ class Losses:
         if kind == Kind.DAMAGE:
             flaw = Flaw(event["condition"])
             cause = _CAUSES.get(flaw, Cause.UNUSABLE)
-            missing = missing or int(
-                cause in (Cause.UNUSABLE, Cause.UNKNOWN) and flaw != Flaw.WILD_TIME
-            )
+            missing = missing or int(cause in (Cause.UNUSABLE, Cause.UNKNOWN, Cause.OUT_OF_ORDER))
             self._keep(_KINDS[flaw], connection if cause == Cause.UNKNOWN else NONE, event)
             if flaw == Flaw.EARLIER_DATE and self.earlier_date is None:
                 self.earlier_date = event
@@ -152,8 +153,7 @@ class Losses:
         else:
             return
         place = int(event["source"]), int(event["offset"])
-        is_late = bool(kind == Kind.DAMAGE and event["condition"] == Flaw.OUT_OF_ORDER)
-        loss = Loss(cause, connection, since or time, time, *place, missing, is_late)
+        loss = Loss(cause, connection, since or time, time, *place, missing)
         earlier = self._losses[connection].setdefault(cause, [])
         if len(earlier) >= _MOST_LOSSES:
             last = earlier.pop()

@@ -1,6 +1,6 @@
 """Doubt in the book: a loss casts it, and a later message about the same thing ends it."""
 
-from firmquote.codecs.events import ASK, BID, NONE, OMITTED, SECOND, Flag
+from firmquote.codecs.events import ASK, BID, NONE, OMITTED, SECOND, Flag, Kind
 from firmquote.codecs.jit import Record, inner
 from ..book import state
 from ..book.accounts import account_of, accounts_in, assignment_of, restate, restate_series
@@ -16,6 +16,9 @@ def begin_doubt(book: BookState, entry: Record) -> None:
         _settle_all(book, member, entry.bit, entry.bit, entry.time)
     elif subject == Subject.CANCELS:
         member.lost_cancels |= entry.bit
+    elif subject == Subject.ACKS:
+        member.lost_acks |= entry.bit
+        member.has_doubt = True
     elif subject == Subject.UNDERLYING:
         for number in range(book.cursor.classes):
             book.classes[number].underlying_in_doubt = True
@@ -37,7 +40,9 @@ def end_doubt(book: BookState, entry: Record) -> None:
         member.lossy &= ~entry.bit
     elif subject == Subject.CANCELS:
         member.lost_cancels &= ~entry.bit
-    elif subject >= Subject.OVERTIME and subject != Subject.ONE_DIRECTION:
+    elif subject == Subject.ACKS:
+        member.lost_acks &= ~entry.bit
+    elif subject >= Subject.OVERTIME:
         for number in range(1, book.cursor.series):
             series = book.series[number]
             if subject == Subject.DAY or series.status.trading == Trading.RETIRED:
@@ -120,7 +125,9 @@ def note_quote(book: BookState, quote: Record, event: Record, counted: bool) -> 
     kept = -1 if is_partial else ~bit | SHARED_BIT
     purgeable = bit if counts or book.rules.omitted_side_stays else 0
     first = (
-        doubted[0] & kept | member.lossy & bit | (purgeable if losses[Subject.HALT_PURGES] else 0)
+        doubted[0] & kept
+        | (member.lossy | member.lost_acks) & bit
+        | (purgeable if losses[Subject.HALT_PURGES] else 0)
     )
     second = doubted[1] & kept | (purgeable if losses[Subject.SOME_HALT_PURGES] else 0)
     member.quoters |= bit
@@ -141,7 +148,8 @@ def note_purge(book: BookState, event: Record) -> None:
     member = book.ledger.members[name.member]
     if not member.has_doubt:
         return
-    stays = name.bit & (member.lossy | (member.lost_cancels if event.flags & Flag.ACK else 0))
+    unsure = member.lost_cancels if event.flags & Flag.ACK else member.lost_acks
+    stays = name.bit & (member.lossy | (unsure if event.kind == Kind.PURGE else 0))
     if event.series == NONE and event.underlying == NONE:
         _settle_all(book, member, name.bit, stays, event.time)
         return

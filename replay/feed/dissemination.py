@@ -173,16 +173,15 @@ class DisseminationCheck:
         in_doubt &= faults["doubt_until"] != 0
         # Two quotes with a gap between them are simply not compared.
         dropped = in_doubt & (faults["fault"] == Fault.UNMITIGATED)
-        richer = shows_more(faults["came"], faults["due"])
-        explained = self._absent_member_explains(faults) & coverage.lacks_member[faults["series"]]
-        self._faults.richer.update(faults["series"][explained & richer].tolist())
-        faults["fault"][in_doubt | explained | self._book_in_doubt(faults, coverage)] = (
-            Fault.UNVERIFIABLE
-        )
+        faults["fault"][in_doubt | self._book_in_doubt(faults, coverage)] = Fault.UNVERIFIABLE
         faults = selected(faults, ~dropped)
-        self._faults.add(faults)
         if self._diagnosis:
             self._diagnosis.note(faults, coverage.line_of_series)
+        lacks_member = coverage.lacks_member[faults["series"]]
+        richer = lacks_member & shows_more(faults["came"], faults["due"])
+        self._faults.richer.update(faults["series"][richer].tolist())
+        faults["fault"][lacks_member & self._absent_member_explains(faults)] = Fault.UNVERIFIABLE
+        self._faults.add(faults)
 
     def _absent_member_explains(self, faults: Rows) -> Rows:
         """More quotes can only better a top, and can hide a small increase in size."""
