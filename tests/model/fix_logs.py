@@ -39,10 +39,13 @@ class Message:
     type: str
     fields: list
     logged: int = 0
+    number: int = 0
 
 
 class Log:
     """Both directions of one connection."""
+
+    heartbeat_seconds = 0
 
     def __init__(self, comp_id, rng):
         self.comp_id, self.rng = comp_id, rng
@@ -135,47 +138,60 @@ class Log:
             self.log_out(time)
         else:  # alive to the last, so that when it dropped is not in doubt
             self.flush(time)
-            self.log(Message(time, MEMBER, None, "0", [], time))
+            self.both_send(time, (MEMBER, EXCHANGE), "0", [])
         # A second reset in one nanosecond would be a byte-for-byte copy of the first.
         self.log_on(time, resets=self.rng.random() < 0.5 and time != self.last_reset)
 
     def log_on(self, time, *, resets):
         self.flush(time)
         self.comp_id_quotes = False
-        fields = [(98, 0), (108, 0)]
+        fields = [(98, 0), (108, self.heartbeat_seconds)]
         if resets:
             self.sent.clear()
             self.last_reset = time
             fields.append((141, "Y"))
         if self.version == "5.0SP2":
             fields.append((1137, 9))
-        for sender in (MEMBER, EXCHANGE):
-            self.log(Message(time, sender, None, "A", fields, time))
+        self.both_send(time, (MEMBER, EXCHANGE), "A", fields)
 
     def log_out(self, time):
         self.flush(time)
-        for sender in self.rng.sample([MEMBER, EXCHANGE], self.rng.randint(1, 2)):
-            self.log(Message(time, sender, None, "5", [], time))
+        self.both_send(time, self.rng.sample([MEMBER, EXCHANGE], 2), "5", [])
+
+    def both_send(self, time, senders, message_type, fields):
+        for sender in senders:
+            self.log(self.numbered(Message(time, sender, None, message_type, fields, time)))
+
+    def numbered(self, message):
+        self.sent[message.sender] += 1
+        message.number = self.sent[message.sender]
+        return message
 
     def flush(self, end):
-        """Logs what was said before `end`. Some instants reach the log late, and out of order."""
+        """Logs what was said before `end`.
+
+        Numbers follow time order, but some instants reach the log late, and out of order.
+        """
         lags = {}
         for message in self.messages:
             message.time = min(message.time, end)
             lag = self.rng.randrange(LOOK_AHEAD) if self.rng.random() < self.lag_chance else 0
             message.logged = min(message.time + lags.setdefault(message.time, lag), end)
-        for message in sorted(self.messages, key=lambda message: (message.logged, message.time)):
+        in_order = [self.numbered(m) for m in sorted(self.messages, key=lambda m: m.time)]
+        for message in sorted(in_order, key=lambda message: message.logged):
             self.log(message)
         self.messages = []
 
     def log(self, message):
-        self.sent[message.sender] += 1
+        self.lines.append(self.line(message))
+
+    def line(self, message):
         ours, theirs, badge_tag = (49, 56, 50) if message.sender == MEMBER else (56, 49, 57)
         has_60 = message.type in HAS_TRANSACT_TIME
         fix = simplefix.FixMessage()
         fix.append_pair(8, BEGIN_STRINGS[self.version])
         fix.append_pair(35, message.type)
-        fix.append_pair(34, self.sent[message.sender])
+        fix.append_pair(34, message.number)
         fix.append_pair(ours, self.comp_id)
         fix.append_pair(theirs, "PHLX")
         fix.append_pair(52, utc_timestamp(message.logged if has_60 else message.time))
@@ -186,4 +202,4 @@ class Log:
         if has_60:
             fix.append_pair(60, utc_timestamp(message.time))
         prefix = f"{utc_timestamp(message.logged)} : " if self.has_prefix else ""
-        self.lines.append(prefix.encode() + fix.encode() + b"\n")
+        return prefix.encode() + fix.encode() + b"\n"
