@@ -26,6 +26,8 @@ def judge(tmp_path, firmquote):
         session = tmp_path / "session"
         session.mkdir(exist_ok=True)
         (session / "series.csv").write_text("\n".join(["series", *series]))
+        assigned = [f"{member},XYZ,MM" for member in sorted({log.member for log in logs})]
+        (session / "assignments.csv").write_text("\n".join(["member,underlying,role", *assigned]))
         for number, log in enumerate(logs):
             path = log.write(session / f"{number}.log")
             if spoil and number == 0:
@@ -33,7 +35,7 @@ def judge(tmp_path, firmquote):
         (day,) = replay(session, out=tmp_path / "out")
         if round_trip:
             (tmp_path / "table").write_text(firmquote("decode", session).stdout)
-            assert replay(tmp_path / "table", session / "series.csv")[0].verdicts == day.verdicts
+            assert replay(tmp_path / "table", *session.glob("*.csv"))[0].verdicts == day.verdicts
         row = day.verdicts[0]
         return row.verdict, *(
             p and str(p) for p in (row.percent, row.percent_low, row.percent_high)
@@ -46,6 +48,10 @@ def quoting(member="MM"):
     return Log(member).sent(OPEN - 60, "35=A").received(OPEN - 60, "35=A").quote(OPEN)
 
 
+def alive(log, seconds):
+    return log.sent(seconds, "35=0").received(seconds, "35=0")
+
+
 def ended(log):
     return log.sent(CLOSE + 60, "35=5").received(CLOSE + 60, "35=5")
 
@@ -55,7 +61,7 @@ def test_a_whole_capture_has_no_bounds(judge):
 
 
 def test_a_cut_off_file_does_not_turn_one_quote_into_a_day(judge, tmp_path, firmquote):
-    assert judge(quoting().sent(0, "35=0"), round_trip=True) == (
+    assert judge(alive(quoting(), 0), round_trip=True) == (
         "inconclusive",
         "100.00",
         "7.69",
@@ -69,8 +75,8 @@ def test_a_cut_off_file_does_not_turn_one_quote_into_a_day(judge, tmp_path, firm
 
 
 def test_a_verdict_stands_if_both_bounds_agree(judge):
-    assert judge(quoting().sent(5 * HOUR, "35=0")) == ("pass", "100.00", "84.62", "100.00")
-    gave_up = quoting().sent(0, "35=Z|298=4").sent(5 * HOUR, "35=0")
+    assert judge(alive(quoting(), 5 * HOUR)) == ("pass", "100.00", "84.62", "100.00")
+    gave_up = alive(quoting().sent(0, "35=Z|298=4"), 5 * HOUR)
     assert judge(gave_up) == ("fail", "7.69", "7.69", "23.08")
 
 
@@ -116,7 +122,7 @@ def test_a_capture_that_starts_in_mid_session(judge, tmp_path):
 def test_the_older_duty_has_bounds_too(judge, tmp_path):
     (tmp_path / "session").mkdir()
     (tmp_path / "session" / "session.toml").write_text('rulebook = "phlx-1014"')
-    assert judge(quoting().sent(5 * HOUR, "35=0")) == ("inconclusive", "100.00", 0, "100.00")
+    assert judge(alive(quoting(), 5 * HOUR)) == ("inconclusive", "100.00", 0, "100.00")
 
 
 def test_the_feed_is_not_blamed_for_a_quote_that_the_capture_lost(judge, tmp_path):

@@ -20,15 +20,20 @@ def story(tmp_path):
 
 def test_ties_go_by_file_name_then_position(story):
     first, second = (
-        Log("A").quote(1, "1").quote(1, "2").quote(0, "0"),
+        Log("A").quote(1, "1", number=2).quote(1, "2").quote(0, "0", number=1),
         Log("B").quote(0, "3").quote(1, "4"),
     )
     assert story(first, second) == [f"quote {bid}.00" for bid in "03124"]
 
 
 def test_a_line_later_than_the_look_ahead_is_reported(story):
-    log = Log().quote(0, "1").quote(20, "2").quote(10, "3")
+    log, late = Log().quote(0, "1").quote(20, "2"), Log("OTHER").quote(10, "3")
+    log.messages += late.messages
     assert story(log) == ["quote 1.00", "damage out_of_order", "quote 3.00", "quote 2.00"]
+
+
+def test_a_timestamp_never_moves_a_message_before_one_with_a_lower_number(story):
+    assert story(Log().quote(1, "1").quote(0, "2")) == ["quote 1.00", "quote 2.00"]
 
 
 def test_a_table_may_be_in_any_order(tmp_path):
@@ -97,10 +102,10 @@ def test_numbers_start_again_at_a_logon_or_a_reset_and_otherwise_with_a_finding(
     log = Log().sent(0, "35=A").sent(1, "35=0").sent(2, "35=A|141=Y", number=1).quote(3)
     log.sent(4, "35=4|36=90").quote(5, number=90).quote(6, number=3)
     assert story(log, columns=["condition"]) == [
+        "reset",  # No logout shows where the first numbers ended.
         "quote",
         "quote",
         "damage sequence_restart",
-        "reset",
         "quote",
     ]
 

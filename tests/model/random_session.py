@@ -56,6 +56,7 @@ def random_session(seed):
         relief=reference.relief_rows(rng, universe, dates),
         overrides=reference.random_overrides(rng, rulebook),
         rulebook=rulebook,
+        stated={"stated.all_series_quoted": True, "stated.all_members_captured": True},
     )
 
 
@@ -184,6 +185,8 @@ class RandomDay:
 
     def fill(self):
         rng, series = self.rng, self.series()
+        if self.now >= instant(self.today, "21:30"):  # It would put the clock in doubt.
+            return []
         quote = rng.choice([q for q in self.quoted if q.series == series][-3:])
         side, price = rng.choice([("buy", quote.bid), ("sell", quote.ask)])
         price = max((price or 1) + rng.choice(decimals("0 0 0 0.05 -0.05")), Decimal("0.05"))

@@ -17,6 +17,13 @@ CAUSES = [
     *("halt_purged", "disconnected"),
 ]
 TIMES = ["quoted", "eligible", "exempt", "excluded", *CAUSES]
+# These sessions lose no message, but their lists may be stale and a class may never open.
+LACKS = [
+    "series.csv lacks",
+    "no open for",
+    "the badge of no assigned member",
+    "which are in no capture",
+]
 FILES = ["ledger.parquet", "ineligible.parquet"]
 
 
@@ -28,7 +35,7 @@ def read_outcomes(out, emitted):
         stored = json.loads((folder / "verdicts.json").read_text(), parse_float=Decimal)
         outcomes[today] = Outcome(
             read_ledger(folder),
-            unique(verdict(row) for row in stored["verdicts"]),
+            unique(verdict(row) for row in stored["verdicts"] if is_measured(row)),
             stored["opening"]["verdict"],
             stored["findings"],
             dict(updates.pop(today, {})),
@@ -46,7 +53,13 @@ def unique(pairs):
 def read_ledger(folder):
     """Both files as one, less the rows of series that were never open."""
     eligible, ineligible = (read_times(folder / name) for name in FILES)
-    assert all(times["eligible"] for _, times in eligible)
+    in_doubt = pl.read_parquet(folder / FILES[0])[
+        "eligible_low_change_ns", "eligible_high_change_ns"
+    ]
+    assert all(
+        times["eligible"] or any(doubt)
+        for (_, times), doubt in zip(eligible, in_doubt.rows(), strict=True)
+    )
     assert not any(times["eligible"] for _, times in ineligible)
     return {row: times for row, times in unique(eligible + ineligible).items() if times}
 
@@ -61,19 +74,32 @@ def read_times(path):
     ]
 
 
+def is_measured(row):
+    """The model has no row for a role with no eligible time. The engine's must be in doubt."""
+    assert row["eligible_seconds"] or row["verdict"] == "inconclusive"
+    return row["eligible_seconds"] > 0
+
+
 def verdict(row):
+    """The model knows no doubt, so where a list is lacking it gives the verdict as replayed."""
     quoted, eligible = row["quoted_seconds"] * SECOND, row["eligible_seconds"] * SECOND
     covered, needed, counted = (row.get(name) for name in ("covered", "needed", "counted"))
     required, short = row["required_percent"], row.get("classes_short") or 0
     if counted is None:
         assert_rounds(row["percent"], quoted, eligible)
-        assert row["verdict"] == ("pass" if row["percent"] >= required else "fail")
+        passes = row["percent"] >= required
     else:
         assert_rounds(row["percent"], covered, counted)
+        passes = covered >= needed and not short
         if row["role"] == "specialist":
             assert_rounds(required, needed, counted)
             required = None
-    figures = Verdict(quoted, eligible, required, row["verdict"], covered, needed, counted, short)
+    word = "pass" if passes else "fail"
+    if "percent_low" in row:
+        assert any(words in row["missing"] for words in LACKS), row["missing"]
+        assert row["percent_low"] <= row["percent"] <= row["percent_high"]
+    assert row["verdict"] == word or (row["verdict"] == "inconclusive" and "percent_low" in row)
+    figures = Verdict(quoted, eligible, required, word, covered, needed, counted, short)
     return (row["member"], row["role"]), figures
 
 

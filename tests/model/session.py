@@ -1,6 +1,6 @@
 """What a session says, whatever files it is written in. Times are nanoseconds, UTC."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, time
 from decimal import Decimal
 from typing import NamedTuple
@@ -113,6 +113,7 @@ class Session:
     relief: list[dict]
     overrides: dict
     rulebook: str = "phlx-1081"
+    stated: dict = field(default_factory=dict)  # what the user vouches for
 
     def setting(self, name):
         return self.overrides.get(name, RULEBOOKS[self.rulebook][name])

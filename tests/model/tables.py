@@ -39,9 +39,9 @@ def write_reference(session, folder, rng, more_settings=None):
             cells = [{key: reference_cell(key, row[key], rng) for key in row} for row in rows]
             write_csv(cells, folder / f"{name}.csv")
     rulebook = {} if session.rulebook == "phlx-1081" else {"rulebook": session.rulebook}
-    if settings := rulebook | session.overrides | (more_settings or {}):
-        lines = [f"{name} = {literal(value)}\n" for name, value in settings.items()]
-        (folder / "session.toml").write_text("".join(lines))
+    settings = rulebook | session.overrides | (more_settings or {}) | session.stated
+    lines = [f"{name} = {literal(value)}\n" for name, value in settings.items()]
+    (folder / "session.toml").write_text("".join(lines))
 
 
 def reference_cell(column, value, rng):
