@@ -45,7 +45,14 @@ def ages(out, results):
 
 
 def is_tidy(out):
-    return {path.name for path in (out / ".firmquote").iterdir()} <= {"lock", "locations.json"}
+    names = {path.name for path in (out / ".firmquote").iterdir()}
+    return names <= {"lock", "locations.json", "superseded"}
+
+
+def keeps_each_replaced_day_once(out, results):
+    kept = {path.name: contents(path) for path in out.glob(".firmquote/superseded/*")}
+    replaced = [day for day, age in zip(DAYS, ages(out, results), strict=True) if age == "new"]
+    return kept == {f"{day}.1": {day: results.old[day]} for day in replaced}
 
 
 def steps(out, **options):
@@ -66,6 +73,7 @@ def test_a_killed_replay_leaves_whole_days_and_the_next_tidies_up(results, tmp_p
         assert not is_tidy(out)
         replay(SESSION, out=out)
         assert contents(out) == results.new and is_tidy(out)
+        assert keeps_each_replaced_day_once(out, results)
     assert seen == {("old", "old"), ("new", "old"), ("new", "new")}
 
 
@@ -85,7 +93,7 @@ def test_the_folder_is_whole_before_every_step(results, tmp_path, can_swap):
             ages(left, results)
         with store.open_store(left):
             seen.add(ages(left, results))
-            assert is_tidy(left)
+            assert is_tidy(left) and keeps_each_replaced_day_once(left, results)
     assert seen == {("old", "old"), ("new", "old"), ("new", "new")}
 
 
@@ -108,12 +116,12 @@ def test_a_full_disk_at_any_step_leaves_whole_days(results, tmp_path, can_swap):
             ages(out, results)
         else:
             assert name == "mkdir" and contents(out) == results.new  # the folder was there
-        assert is_tidy(out)
+        assert is_tidy(out) and keeps_each_replaced_day_once(out, results)
 
 
 def test_a_second_run_waits_for_the_first(results, tmp_path, monkeypatch):
     out, waiting = tmp_path / "out", Event()
-    log = SimpleNamespace(info=lambda *_, **__: waiting.set())
+    log = SimpleNamespace(info=lambda *_, **__: waiting.set(), warning=store.log.warning)
     monkeypatch.setattr(store, "log", log)
     second = []
     with ThreadPoolExecutor(1) as pool:

@@ -20,7 +20,7 @@ from ...logs import log
 from ...outputs.event_table import format_of
 from ...outputs.report.day_page import day_page
 from ...outputs.results.files import REPORT, table_files, verdict_files
-from ...outputs.results.manifest import Fingerprints, Input, Manifest
+from ...outputs.results.manifest import Fingerprints, Input, Manifest, unread_names
 from ...outputs.results.store import Store, open_store
 from .replayer import Progress, Replayer
 
@@ -93,7 +93,8 @@ def _run(request: Request, progress: Progress | None) -> list[Day]:
         if store:
             files = fingerprints.listed(hashing.result() | replay.reader.reading.digests)
             fingerprints.check_unchanged(growing=request.growing)
-            _commit(store, finished, settings, files)
+            unread = {*inputs.unread, *replay.reader.reading.unread}
+            _commit(store, finished, settings, files, unread)
     return [day for day, *_ in finished]
 
 
@@ -111,6 +112,7 @@ def _commit(
     finished: list[tuple[Day, Directed, Directed]],
     settings: Settings,
     inputs: dict[Input, Path],
+    unread: set[str],
 ) -> None:
     for day, before, after in finished:
         manifest = Manifest(
@@ -118,6 +120,7 @@ def _commit(
             date=day.date,
             settings=as_plain(settings),
             inputs=tuple(inputs),
+            unread=unread_names(unread),
             assumptions=day.assumptions,
             directed_before=dict(before),
             directed_after=dict(after),

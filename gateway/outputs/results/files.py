@@ -1,9 +1,10 @@
 """The files of one day's folder."""
 
-from collections.abc import Iterable, Iterator
+import csv
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date
 from decimal import Decimal
-from io import BytesIO
+from io import BytesIO, StringIO
 from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,6 +24,12 @@ VERDICTS, MANIFEST, FINDINGS = "verdicts.json", "manifest.json", "findings.csv"
 LEDGER, INELIGIBLE, DISSEMINATION = "ledger.parquet", "ineligible.parquet", "dissemination.csv"
 INTRADAY, REPORT, VERDICTS_CSV = "intraday.parquet", "report.html", "verdicts.csv"
 _ROW_GROUP = 1 << 17
+_SIGNED = ("margin_low", "margin_high")  # numbers, whose minus sign needs no apostrophe
+# What reading a stored file may raise, if it was damaged or edited.
+UNREADABLE = (
+    *(OSError, ValueError, LookupError, TypeError, ArithmeticError, csv.Error),
+    *(msgspec.DecodeError, pl.exceptions.PolarsError, pl.exceptions.PanicException),
+)
 
 Stored = TypeVar("Stored", Day, Manifest)
 
@@ -58,22 +65,38 @@ def table_files(result: DayResult) -> dict[str, bytes]:
 
 
 def verdict_files(day: Day, manifest: Manifest) -> dict[str, bytes]:
+    return {VERDICTS: as_json(day), VERDICTS_CSV: verdicts_csv(day), MANIFEST: as_json(manifest)}
+
+
+def verdicts_csv(day: Day) -> bytes:
     rows = [msgspec.to_builtins(row, builtin_types=[Decimal]) for row in day.verdicts]
     columns = {
         field.name: [_cell(row.get(field.name)) for row in rows]
         for field in msgspec.structs.fields(Verdict)
         if field.required or any(field.name in row for row in rows)
     }
-    verdicts = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String))
-    return {VERDICTS: as_json(day), VERDICTS_CSV: _csv(verdicts), MANIFEST: as_json(manifest)}
+    return _csv(pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String)), _SIGNED)
 
 
 def _cell(value: object) -> str | None:
+    if isinstance(value, list | tuple):
+        return "; ".join(value)
+    if isinstance(value, bool):
+        return str(value).lower()
     return None if value is None else f"{value:f}" if isinstance(value, Decimal) else str(value)
 
 
-def _csv(frame: pl.DataFrame) -> bytes:
-    texts = [name for name, dtype in frame.schema.items() if dtype == pl.String]
+def csv_rows(table: bytes) -> list[dict[str, str]]:
+    rows = csv.DictReader(StringIO(table.decode(), newline=""), strict=True)
+    if not rows.fieldnames:
+        raise ValueError("the table has no heading")
+    return list(rows)
+
+
+def _csv(frame: pl.DataFrame, numbers: Collection[str] = ()) -> bytes:
+    texts = [
+        name for name, dtype in frame.schema.items() if dtype == pl.String and name not in numbers
+    ]
     safe = frame.with_columns(spreadsheet_text(pl.col(name)).alias(name) for name in texts)
     return safe.write_csv().encode()
 

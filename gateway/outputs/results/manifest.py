@@ -1,13 +1,13 @@
 """What a result was made from: the product, the settings and the exact bytes of each input."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from pathlib import Path
 from threading import Event
 from typing import Any
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
 from firmquote.configs.errors import InputError
 from firmquote.replay.market.schedule import DirectedState
@@ -32,9 +32,29 @@ class Manifest(Struct, frozen=True, kw_only=True):
     date: date
     settings: dict[str, Any]
     inputs: tuple[Input, ...]
+    unread: tuple[str, ...] | UnsetType = UNSET  # names of files unread in whole or in part
     assumptions: tuple[str, ...]
     directed_before: dict[str, DirectedState]  # by member: what earlier days' captures last said
     directed_after: dict[str, DirectedState]
+
+    @property
+    def unread_files(self) -> tuple[str, ...]:
+        return () if self.unread is UNSET else self.unread
+
+
+def unread_names(names: Iterable[str]) -> tuple[str, ...] | UnsetType:
+    """With no name, the field is left out of the stored manifest."""
+    return tuple(sorted(names)) or UNSET
+
+
+def flat_settings(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from flat_settings(value, f"{prefix}{key}.")
+        elif isinstance(value, list):
+            yield prefix + key, ", ".join(map(str, value)) or "none"
+        elif value is not None:
+            yield prefix + key, str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def input_files(inputs: Inputs) -> Iterator[tuple[str, str, Path]]:

@@ -10,8 +10,8 @@ from firmquote.configs.errors import InputError
 from firmquote.configs.load import typed
 from firmquote.configs.settings import Settings
 from ...inputs.captures.discover import Capture, Inputs
+from .locations import location_key, read_locations
 from .manifest import Input, Manifest, sha256
-from .store import read_locations
 
 
 class ChangedInput(InputError):
@@ -30,7 +30,7 @@ class Origins:
         self._sha256 = cache(sha256)
 
     def inputs(self, manifest: Manifest) -> Inputs:
-        inputs = Inputs()
+        inputs = Inputs(unread=list(manifest.unread_files))
         for file in manifest.inputs:
             if file.format == "reference":
                 inputs.references[file.name] = self.find(file)
@@ -52,5 +52,5 @@ class Origins:
         if self._session:
             yield self._session / file.name
             yield from (path for path in self._session.glob("*") if path.name.lower() == file.name)
-        elif location := self._locations.paths.get(f"{file.sha256} {file.name}"):
+        elif location := self._locations.paths.get(location_key(file)):
             yield Path(url2pathname(urlparse(location).path))

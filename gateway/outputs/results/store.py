@@ -1,36 +1,28 @@
 """A results folder, in which each day appears whole or not at all."""
 
 import ctypes
-import errno
 import os
 import shutil
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
 
-import msgspec
 from filelock import FileLock, Timeout
 
-from firmquote.configs.errors import InputError, UsageError
-from firmquote.replay.market.schedule import Directed
+from firmquote.configs.errors import UsageError
+from firmquote.replay.market.schedule import Directed, DirectedState
 from ...logs import log
+from .change import change_text
+from .durable import sync_folder, write_durably, writing
 from .files import read_manifest, stored_dates
+from .locations import LOCATIONS, WORK_FOLDER, location_key, read_locations
 from .manifest import Input, Manifest
+from .superseded import LITTER, Superseded
 
-WORK_FOLDER = ".firmquote"
-_LOCATIONS = "locations.json"
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
-_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-
-
-class Locations(msgspec.Struct):
-    """Where each input was last seen. It is kept apart, so that no day's bytes depend on a path."""
-
-    format: int = 1
-    paths: dict[str, str] = {}  # by SHA-256 and name
 
 
 class Store:
@@ -39,6 +31,7 @@ class Store:
         self._staging = out / WORK_FOLDER / "staging"
         self._replaced = out / WORK_FOLDER / "replaced"
         self.scratch = out / WORK_FOLDER / "scratch"
+        self._superseded = Superseded(out, self._staging)
 
     def directed_between(self, after: date, before: date) -> Directed | None:
         earlier = [day for day in stored_dates(self.out) if after < day < before]
@@ -46,10 +39,10 @@ class Store:
 
     def stage(self, day: date, files: Mapping[str, bytes]) -> Path:
         folder = self._staging / str(day)
-        with _writing(folder):
+        with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
-            _write_durably(folder / name, content)
+            write_durably(folder / name, content)
         return folder
 
     def stale_after(self, first: date) -> list[date]:
@@ -60,39 +53,45 @@ class Store:
         """Replacing a day deletes its folder, so the folder must hold nothing of the user's."""
         ours = {path.name for path in (self._staging / str(day)).iterdir()}
         for path in (self.out / str(day)).glob("*"):
-            if path.name not in ours and not path.name.startswith((".DS_Store", "~$", ".~lock")):
+            if path.name not in ours and not path.name.startswith(LITTER):
                 raise UsageError(f"{path}: not part of a result; move it, or choose another --out")
 
     def commit(self, day: date) -> None:
         staged, final = self._staging / str(day), self.out / str(day)
-        with _writing(final):
-            _sync_folder(staged)
+        with writing(final):
+            change = self._superseded.copy(day)
+            sync_folder(staged)
             if not (final.exists() and _exchange(staged, final)):
                 if final.exists():
                     self._replaced.mkdir(exist_ok=True)
                     final.rename(self._replaced / final.name)
                 staged.rename(final)
-            _sync_folder(self.out)
+            sync_folder(self.out)
+        if change:
+            kept = self._superseded.file(str(day))
+            what = change_text(change)
+            log.warning(f"the stored result for {day} was replaced ({what}); it is kept in {kept}")
 
     def note_locations(self, inputs: Mapping[Input, Path]) -> None:
         locations = read_locations(self.out)
         locations.paths |= {
-            f"{file.sha256} {file.name}": path.resolve().as_uri() for file, path in inputs.items()
+            location_key(file): path.resolve().as_uri() for file, path in inputs.items()
         }
-        staged, final = self._staging / _LOCATIONS, self.out / WORK_FOLDER / _LOCATIONS
-        with _writing(final):
+        staged, final = self._staging / LOCATIONS, self.out / WORK_FOLDER / LOCATIONS
+        with writing(final):
             self._staging.mkdir(exist_ok=True)
-            _write_durably(staged, msgspec.json.encode(locations, order="sorted"))
+            write_durably(staged, locations.encoded())
             staged.replace(final)
-            _sync_folder(final.parent)
+            sync_folder(final.parent)
 
     def tidy(self) -> None:
         """Put back a day that was moved aside and never replaced, and drop unfinished work."""
         for old in self._replaced.glob("*"):
             if not (self.out / old.name).exists():
-                with _writing(self.out / old.name):
+                with writing(self.out / old.name):
                     old.rename(self.out / old.name)
-                    _sync_folder(self.out)
+                    sync_folder(self.out)
+        self._superseded.tidy()
         for folder in (self._replaced, self._staging, self.scratch):
             shutil.rmtree(folder, ignore_errors=True)
 
@@ -102,8 +101,14 @@ def is_stale(day: Manifest, before: Manifest) -> bool:
     return _directed(before.directed_after) != _directed(day.directed_before)
 
 
-def _directed(state: Directed) -> set[str]:
-    return {member for member, told in state.items() if told.directed}
+def _directed(state: Directed) -> dict[str, tuple[bool, bool]]:
+    """A member that is surely not directed is the same as one of which nothing was said."""
+    told = {member: (one.directed, is_in_doubt(one)) for member, one in state.items()}
+    return {member: flags for member, flags in told.items() if any(flags)}
+
+
+def is_in_doubt(state: DirectedState) -> bool:
+    return getattr(state, "in_doubt", False)
 
 
 @contextmanager
@@ -125,42 +130,6 @@ def open_store(out: Path) -> Iterator[Store]:
             store.tidy()
         finally:
             lock.release()
-
-
-def read_locations(out: Path) -> Locations:
-    with suppress(FileNotFoundError, msgspec.DecodeError):
-        return msgspec.json.decode((out / WORK_FOLDER / _LOCATIONS).read_bytes(), type=Locations)
-    return Locations()
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        cure = "make room" if error.errno in _FULL else "check its permissions"
-        raise InputError(f"{path}: {error.strerror}; {cure}, or choose another --out") from None
-
-
-def _write_durably(path: Path, content: bytes) -> None:
-    with _writing(path), path.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-
-
-def _sync_folder(folder: Path) -> None:
-    """A file's name, unlike its content, is safe from a power cut only once its folder is."""
-    if sys.platform == "win32":
-        return
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network file systems cannot
-            raise
-    finally:
-        os.close(descriptor)
 
 
 def _exchange(first: Path, second: Path) -> bool:
