@@ -18,10 +18,12 @@ from msgspec.structs import replace
 from firmquote.configs.errors import InputError
 from firmquote.replay.engine.day_pass import DayResult
 from firmquote.replay.engine.passes import Scope
+from firmquote.replay.market.schedule import Directed
 from firmquote.replay.verdicts import FORMAT
 from ..drivers.batch.replayer import Progress, Replayer
 from ..outputs.report.day_page import day_page
 from ..outputs.results.compare import compare
+from ..outputs.results.consistency import contradictions
 from ..outputs.results.files import (
     MANIFEST,
     REPORT,
@@ -33,14 +35,14 @@ from ..outputs.results.files import (
 )
 from ..outputs.results.manifest import Fingerprints, Manifest
 from ..outputs.results.origin import ChangedInput, Origins, stored_settings
-from ..outputs.results.store import is_stale
+from ..outputs.results.store import is_in_doubt, is_stale
 
 
 @dataclass
 class Check:
     date: date
     faults: list[str] = field(default_factory=list)
-    changes: list[str] = field(default_factory=list)  # doubt that the stored release did not see
+    changes: list[str] = field(default_factory=list)  # what this release makes of the same evidence
 
 
 def verify(out: Path, session: Path | None = None, progress: Progress | None = None) -> list[Check]:
@@ -52,10 +54,14 @@ def verify(out: Path, session: Path | None = None, progress: Progress | None = N
     manifests = list(_manifests(out, checks))
     runs: dict[bytes, dict[date, Manifest]] = defaultdict(dict)
     for manifest in manifests:
-        runs[msgspec.json.encode((manifest.inputs, manifest.settings))][manifest.date] = manifest
+        origin = manifest.inputs, manifest.unread_files, manifest.settings
+        runs[msgspec.json.encode(origin)][manifest.date] = manifest
     origins = Origins(out, session)
     for days in runs.values():
         _replay(out, days, origins, progress, checks)
+    for manifest in manifests:
+        if _is_earlier(manifest.version) and (found := contradictions(out, manifest.date)):
+            checks[manifest.date].faults.append(f"it contradicts itself: {'; '.join(found)}")
     for earlier, later in pairwise(manifests):
         if is_stale(later, earlier):
             cause = f"its directed state is stale, since {earlier.date} now ends in another"
@@ -133,16 +139,34 @@ def _compare(out: Path, stored: Manifest, result: DayResult, check: Check) -> No
     manifest = replace(stored, assumptions=day.assumptions, directed_after=dict(result.directed))
     files = verdict_files(day, manifest) | table_files(result)
     if _is_earlier(stored.version):
-        names, check.changes = compare(folder, files)
-        names += [MANIFEST] if manifest.directed_after != stored.directed_after else []
-    else:
-        names = list(_unlike(folder, files))
+        _compare_earlier(folder, stored, files, result.directed, check)
+        return
+    names = list(_unlike(folder, files))
     is_own = stored.version == version("firmquote")  # another release's pages may look different
     if is_own and not names:
         names = list(_unlike(folder, {REPORT: day_page(folder)}))
     if names:
         release = "" if is_own else f" (stored by release {stored.version})"
         check.faults.append(f"a fresh replay differs in {', '.join(names)}{release}")
+
+
+def _compare_earlier(
+    folder: Path, stored: Manifest, files: dict[str, bytes], directed: Directed, check: Check
+) -> None:
+    names, check.changes = compare(folder, files)
+    for member in sorted({*stored.directed_after, *directed}):
+        old, new = stored.directed_after.get(member), directed.get(member)
+        if old == new:
+            continue
+        if new and is_in_doubt(new) and new.directed == bool(old and old.directed):
+            check.changes.append(f"now in doubt: whether {member} is directed")
+        elif MANIFEST not in names:
+            names.append(MANIFEST)
+    if names:
+        check.faults.append(
+            f"a fresh replay differs in {', '.join(names)} (stored by release {stored.version}); "
+            "an earlier release stored it, so a corrected result is one possible cause"
+        )
 
 
 def _unlike(folder: Path, files: dict[str, bytes]) -> Iterator[str]:

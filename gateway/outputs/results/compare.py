@@ -1,65 +1,73 @@
 """Compares the files of a day that an earlier release stored with those of a fresh replay.
 
-Figures and verdicts must agree, but wording and whatever was added later are not compared. This
-release may also find more doubt in the same inputs. That is reported as a change, not a fault.
+Quoted and eligible time must agree, but wording and whatever was added later are not compared.
+This release may weigh the same evidence differently. That is reported as a change, not a fault.
 """
 
-import csv
-import json
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
-from io import StringIO
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import polars as pl
 
-from .files import DISSEMINATION, FINDINGS, INELIGIBLE, INTRADAY, LEDGER, VERDICTS, VERDICTS_CSV
+from firmquote.replay.verdicts import Day, Verdict
+from .consistency import IN_DOUBT
+from .files import (
+    DISSEMINATION,
+    FINDINGS,
+    INELIGIBLE,
+    INTRADAY,
+    LEDGER,
+    UNREADABLE,
+    VERDICTS,
+    VERDICTS_CSV,
+    csv_rows,
+)
+from .kinds import CORRECTABLE, FAULTS, FIXED, UNVERIFIABLE
 
-Row = dict[str, Any]
-
-# Every release has these fields and kinds of finding. One that is missing from a stored file was
-# therefore removed from it, whereas any other may have been added by a later release.
-_FEED_FIGURES = """expected observed matched top_changes held_back_percent median_delay_ns
-    p99_delay_ns max_delay_ns"""
+_QUOTING = """quoted_seconds eligible_seconds percent required_percent covered needed counted
+    classes_short"""
+_SENT = "expected observed"
+_MITIGATED = "top_changes held_back_percent"
+_MATCHED = "matched median_delay_ns p99_delay_ns max_delay_ns"
+# Every release has these columns. One that a stored table lacks was therefore removed from it.
 _LEDGER_COLUMNS = """member role underlying series quoted_ns eligible_ns never_quoted_ns purged_ns
     exhausted_ns too_wide_ns undersized_ns one_sided_ns crossed_ns halt_purged_ns disconnected_ns
     exempt_ns excluded_ns doubtful_quoted_ns doubtful_unquoted_ns eligible_since_first_quote_ns"""
-_FIELDS = {
-    VERDICTS: f"""date rulebook what_if judged {_FEED_FIGURES} percent messages peak_messages
-        peak_second understated_seconds""",
-    VERDICTS_CSV: """member role quoted_seconds eligible_seconds percent required_percent covered
-        needed counted classes_short""",
-    DISSEMINATION: f"underlying {_FEED_FIGURES}",
-    FINDINGS: "time kind series member source offset other_source other_offset",
-    LEDGER: _LEDGER_COLUMNS,
-    INELIGIBLE: _LEDGER_COLUMNS,
-    INTRADAY: "member role start quoted_ns eligible_ns",
-}
-_FEED_KINDS = {"missed", "late", "wrong", "unmitigated", "phantom", "not_open", "undisplayed"}
-_OTHER_KINDS = """one_sided crossed undersized too_wide overfill unassigned opened_early
-    opened_without_valid_width specialist_absent damaged cut_off late_start dropped gap
-    sequence_restart out_of_order late_rejection late_retransmission"""
-_ALL_FEED_KINDS = {*_FEED_KINDS, "unverifiable"}
-_KINDS = {*_ALL_FEED_KINDS, *_OTHER_KINDS.split()}
-_WORDING = ("format", "notices", "assumptions", "likely_causes")
-_UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, csv.Error)
-_BAD_PARQUET = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
 
 def compare(folder: Path, fresh: Mapping[str, bytes]) -> tuple[list[str], list[str]]:
-    """Returns the names of the files that disagree, and the changes that only add doubt."""
+    """Returns the names of the files that disagree, and the changes that a release may make."""
+    new = _decoded(fresh[VERDICTS])
+    try:
+        old = _decoded((folder / VERDICTS).read_bytes())
+    except UNREADABLE:
+        old = new  # The other files can still be compared, and this one is named below.
+    checks: dict[str, Callable[[bytes], Iterable[str]]] = {
+        VERDICTS: lambda stored: _day(_decoded(stored), new),
+        VERDICTS_CSV: _table_of_verdicts,
+        FINDINGS: lambda stored: _findings(stored, fresh[FINDINGS], old, new),
+        DISSEMINATION: lambda stored: _classes(stored, fresh[DISSEMINATION], old, new),
+        LEDGER: lambda stored: _ledger(LEDGER, stored, fresh),
+        INELIGIBLE: lambda stored: _ledger(INELIGIBLE, stored, fresh),
+        INTRADAY: lambda stored: _intraday(stored, fresh[INTRADAY]),
+    }
     differing, changes = [], list[str]()
-    for name, content in fresh.items():
-        if not (folder / name).is_file():
-            differing += [f"{name} (missing)"] if name in _FIELDS else []
-            continue
+    for name, check in checks.items():
         try:
-            changes += _changes(name, (folder / name).read_bytes(), content)
-        except (*_UNREADABLE, *_BAD_PARQUET):
+            changes += list(check((folder / name).read_bytes()))
+        except FileNotFoundError:
+            differing.append(f"{name} (missing)")
+        except UNREADABLE:
             differing.append(name)
-    return differing, list(dict.fromkeys(changes))
+    return differing, changes
+
+
+def _decoded(text: bytes) -> Day:
+    return msgspec.json.Decoder(Day, float_hook=Decimal).decode(text)
 
 
 def _require(agrees: object) -> None:
@@ -67,113 +75,137 @@ def _require(agrees: object) -> None:
         raise ValueError("the stored file disagrees with the fresh one")
 
 
-def _changes(name: str, stored: bytes, fresh: bytes) -> Iterator[str]:
-    if name == VERDICTS:
-        yield from _day(*(json.loads(text, parse_float=Decimal) for text in (stored, fresh)))
-    elif name == VERDICTS_CSV:
-        yield from _quoting(_rows(stored), _rows(fresh))
-    elif name == FINDINGS:
-        yield from _findings(_rows(stored), _rows(fresh))
-    elif name.endswith(".parquet"):
-        yield from _table(name, pl.read_parquet(stored), pl.read_parquet(fresh))
-    elif name.endswith(".csv"):
-        _same(name, _rows(stored), _rows(fresh))
+def _same(old: object, new: object, fields: str) -> None:
+    _require(all(getattr(old, name) == getattr(new, name) for name in fields.split()))
 
 
-def _rows(text: bytes) -> list[Row]:
-    rows = csv.DictReader(StringIO(text.decode(), newline=""), strict=True)
-    _require(rows.fieldnames)
-    return [{column: cell or None for column, cell in row.items()} for row in rows]
+def _day(old: Day, new: Day) -> Iterator[str]:
+    _same(old, new, "date rulebook what_if")
+    _same(old.dissemination, new.dissemination, _feed_figures(old, new))
+    _same(old.opening, new.opening, "judged")
+    if new.missing and not old.missing:
+        yield f"now inconclusive: nothing could be judged, as {new.missing}"
+    stored = {(row.member, row.role): row for row in old.verdicts}
+    _require(len(stored) == len(old.verdicts))
+    for row in new.verdicts:
+        yield from _quoting(stored.pop((row.member, row.role), None), row)
+    _require(not stored)
+    for name, faults in FAULTS.items():
+        before, after = getattr(old, name).verdict, getattr(new, name).verdict
+        if before != after:
+            cleared = before != "not_checked" and faults.isdisjoint(new.findings)
+            _require(after == "inconclusive" or (after == "pass" and cleared))
+            yield f"now {after}: {name} (was {before})"
+    if old.dissemination.matched not in (None, matched := new.dissemination.matched):
+        _require((old.dissemination.matched or 0) < (matched or 0))
+        yield f"now {matched:,} updates matched (was {old.dissemination.matched:,})"
+    yield from _counts(Counter(old.findings), Counter(new.findings))
 
 
-def _same(name: str, old: Any, new: Any, but: Collection[str] = ()) -> None:
-    """Requires equal values in the fields that the stored release had, except for `but`."""
-    if isinstance(old, dict):
-        for field in {*old, *_FIELDS.get(name, "").split()}.difference(but, _WORDING):
-            _same(name, old.get(field), new.get(field))
-    elif isinstance(old, list):
-        for pair in zip(old, new, strict=True):
-            _same(name, *pair)
-    else:
-        _require(old == new)
+def _feed_figures(old: Day, new: Day) -> str:
+    """A message that was falsely taken for a fault may now be matched, which moves the delays."""
+    if old.dissemination.verdict == "not_checked" != new.dissemination.verdict:
+        return _SENT
+    kinds = (*FAULTS["dissemination"], UNVERIFIABLE)
+    before, after = (sum(day.findings.get(kind, 0) for kind in kinds) for day in (old, new))
+    return f"{_SENT} {_MITIGATED} {_MATCHED if after >= before else ''}"
 
 
-def _day(old: Row, new: Row) -> Iterator[str]:
-    _same(VERDICTS, old, new, but=("verdicts", "dissemination", "opening", "findings"))
-    yield from _quoting(old["verdicts"], new["verdicts"])
-    for section in ("dissemination", "opening"):
-        _same(VERDICTS, old[section], new[section], but=("verdict",))
-        yield from _outcome(section, old[section]["verdict"], new[section]["verdict"])
-    before, after = Counter[str](old["findings"]), Counter[str](new["findings"])
+def _quoting(old: Verdict | None, new: Verdict) -> Iterator[str]:
+    subject, low, high = f"{new.member} {new.role}", new.percent_low, new.percent_high
+    if old is None:
+        _require(not new.eligible_seconds)
+        yield f"now {new.verdict}: {subject} (had no verdict)"
+        return
+    _same(old, new, _QUOTING)
+    moved = (old.percent_low, old.percent_high) != (low, high)
+    if old.verdict != new.verdict:
+        _require("inconclusive" in (old.verdict, new.verdict) and (moved or new.settled_by))
+        yield f"now {new.verdict}: {subject} (was {old.verdict})"
+    if moved:
+        bounds = "has no time in doubt" if low is None else f"lies between {low:f}% and {high:f}%"
+        yield f"now {subject} {bounds}"
+
+
+def _table_of_verdicts(stored: bytes) -> Iterable[str]:
+    """It need only be readable here, since `consistency` holds it against verdicts.json."""
+    csv_rows(stored)
+    return ()
+
+
+def _counts(before: Counter[str], after: Counter[str]) -> Iterator[str]:
     lost, gained = before - after, after - before
-    _require(lost.keys() <= _FEED_KINDS and lost.total() == gained.pop("unverifiable", 0))
-    _require(gained.keys().isdisjoint({*_KINDS, *before}))
-    yield from (f"{kind} findings now unverifiable" for kind in lost)
-    yield from (f"a new kind of finding: {kind}" for kind in gained)
+    _require(FIXED.isdisjoint(lost | gained) and gained.keys() & CORRECTABLE <= {UNVERIFIABLE})
+    _require(gained[UNVERIFIABLE] <= sum(lost[kind] for kind in CORRECTABLE))
+    for kind in sorted(lost | gained):
+        yield f"now {kind} findings: {after[kind]:,} (was {before[kind]:,})"
 
 
-def _outcome(subject: str, old: str, new: str) -> Iterator[str]:
-    if old != new:
-        _require(new == "inconclusive")
-        yield f"now inconclusive: {subject} (was {old})"
+def _findings(stored: bytes, fresh: bytes, old: Day, new: Day) -> Iterator[str]:
+    before, after = (Counter(_keys(csv_rows(table))) for table in (stored, fresh))
+    lost, gained = before - after, after - before
+    kinds = {kind for kind, *_ in lost | gained}
+    _require(FIXED.isdisjoint(kinds))
+    turned = Counter(
+        (UNVERIFIABLE, *rest) for kind, *rest in lost.elements() if kind in CORRECTABLE
+    )
+    # A finding that leaves a capped list lets in one that the stored list had no room for.
+    ends = _ends_of_capped_lists(before, old)
+    for kind, time, *_ in gained - turned:
+        if kind in CORRECTABLE:
+            sources = CORRECTABLE if kind == UNVERIFIABLE else {kind}
+            _require(any(time >= ends[source] for source in sources & ends.keys()))
+    for kind in sorted(kinds):
+        if old.findings.get(kind) == new.findings.get(kind):
+            _require(kind not in CORRECTABLE - {UNVERIFIABLE})
+            yield f"now {kind} findings have other times or places"
 
 
-def _quoting(stored: list[Row], fresh: list[Row]) -> Iterator[str]:
-    for old, new in zip(stored, fresh, strict=True):
-        _same(VERDICTS_CSV, old, new, but=("verdict", "percent_low", "percent_high"))
-        subject, before, after = f"{old['member']} {old['role']}", _bounds(old), _bounds(new)
-        if before == after:
-            _require(old["verdict"] == new["verdict"])
-            continue
-        _require(after and (not before or after[0] <= before[0] <= before[1] <= after[1]))
-        if old["verdict"] != new["verdict"]:  # the stored one must still follow from its figures
-            enough = Decimal(old["percent"]) >= Decimal(old["required_percent"])
-            passed = enough and not int(old.get("classes_short") or 0)
-            _require(old["verdict"] == ("pass" if passed else "fail"))
-        yield from _outcome(subject, old["verdict"], new["verdict"])
-        yield f"{subject} lies between {after[0]:f}% and {after[1]:f}%"
-
-
-def _bounds(row: Row) -> list[Decimal]:
-    ends = (row.get("percent_low"), row.get("percent_high"))
-    return [Decimal(end) for end in ends if end is not None]
-
-
-def _table(name: str, old: pl.DataFrame, new: pl.DataFrame) -> Iterator[str]:
-    _require(set(_FIELDS.get(name, "").split()) & set(new.columns) <= set(old.columns))
-    new, doubt = new.select(old.columns), pl.selectors.starts_with("doubtful_")
-    if not old.equals(new):
-        _require(old.drop(doubt).equals(new.drop(doubt)))
-        totals = (table.select(doubt.cast(pl.Int128).sum()).row(0) for table in (old, new))
-        _require(sum(next(totals)) <= sum(next(totals)))
-        yield f"more time in doubt in {name}"
-
-
-def _findings(stored: list[Row], fresh: list[Row]) -> Iterator[str]:
-    kinds = (_KINDS | {row["kind"] for row in stored}) - {"capped"}  # that row is only a note
-    old, new = (Counter(_key(r) for r in rows if r["kind"] in kinds) for rows in (stored, fresh))
-    lost, gained = list((old - new).elements()), list((new - old).elements())
-    if any(kind == "unverifiable" for kind, *_ in gained):
-        # Past the end of a capped list, a finding that changed its kind is on one side only.
-        end = min(_capped_at(stored), _capped_at(fresh))
-        lost, gained = (
-            [key for key in keys if key[0] not in _ALL_FEED_KINDS or key[1] < end]
-            for keys in (lost, gained)
-        )
-    _require(all(kind in _FEED_KINDS for kind, *_ in lost))
-    _require(Counter(("unverifiable", *rest) for _, *rest in lost) == Counter(gained))
-    yield from (f"{kind} findings now unverifiable" for kind, *_ in lost)
-
-
-def _key(row: Row) -> tuple[Any, ...]:
+def _keys(rows: Iterable[dict[str, str]]) -> Iterator[tuple[Any, ...]]:
     """A finding that turns unverifiable may swap its two places, so their order is left out."""
-    places = (row["source"], row["offset"]), (row["other_source"], row["other_offset"])
-    return row["kind"], row["time"], row["series"], row["member"], frozenset(places)
+    for row in rows:
+        places = (row["source"], row["offset"]), (row["other_source"], row["other_offset"])
+        if row["kind"] != "capped":
+            yield row["kind"], row["time"], row["series"], row["member"], frozenset(places)
 
 
-def _capped_at(rows: list[Row]) -> str:
-    """Returns the time up to which the feed's findings are all listed."""
-    listed, last = Counter(row["kind"] for row in rows), {row["kind"]: row["time"] for row in rows}
-    most = max(count for kind, count in listed.items() if kind != "capped") if rows else 0
-    full = (kind for kind in _ALL_FEED_KINDS if listed["capped"] and listed[kind] == most)
-    return str(min((last[kind] for kind in full), default="9999"))
+def _ends_of_capped_lists(listed: Counter[tuple[Any, ...]], day: Day) -> dict[str, str]:
+    times: dict[str, list[str]] = {kind: [] for kind in day.findings}
+    for kind, time, *_ in listed.elements():
+        times.setdefault(kind, []).append(time)
+    capped = (kind for kind, count in day.findings.items() if len(times[kind]) < count)
+    return {kind: max(times[kind], default="") for kind in capped}
+
+
+def _classes(stored: bytes, fresh: bytes, old: Day, new: Day) -> Iterable[str]:
+    columns = ["underlying", *_feed_figures(old, new).split()]
+    before, after = (
+        [[row.get(column, "") for column in columns] for row in csv_rows(table)]
+        for table in (stored, fresh)
+    )
+    _require(before == after)
+    return ()
+
+
+def _intraday(stored: bytes, fresh: bytes) -> Iterable[str]:
+    columns = "member", "role", "start", "quoted_ns", "eligible_ns"
+    _require(pl.read_parquet(stored)[columns].equals(pl.read_parquet(fresh)[columns]))
+    return ()
+
+
+def _ledger(name: str, stored: bytes, fresh: Mapping[str, bytes]) -> Iterator[str]:
+    old, new = pl.read_parquet(stored), pl.read_parquet(fresh[name])
+    _require(set(_LEDGER_COLUMNS.split()) & set(new.columns) <= set(old.columns))
+    firm, eligible = old.drop(IN_DOUBT).columns, pl.col("eligible_ns") != 0
+    _require(old.filter(eligible)[firm].equals(new.filter(eligible)[firm]))
+    # A row with no eligible time moves between the two tables as it gains or loses doubt.
+    tables = (pl.read_parquet(fresh[one]).filter(~eligible)[firm] for one in (LEDGER, INELIGIBLE))
+    _require(
+        old.filter(~eligible).join(pl.concat(tables), firm, "anti", nulls_equal=True).is_empty()
+    )
+    if len(old) != len(new):
+        yield f"now rows with no eligible time in {name}: {len(new) - len(old):+,}"
+    doubted = pl.any_horizontal(IN_DOUBT != 0)
+    before, after = old.filter(doubted), new.filter(doubted)
+    if not before.equals(after[old.columns]):
+        yield f"now other time is in doubt in {name}"
