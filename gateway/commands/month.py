@@ -62,8 +62,9 @@ def _schedule(text: str) -> list[Decimal]:
 def _show(month: "Month") -> None:
     from firmquote.replay.text import counted
     from ..logs import printable
+    from ..outputs.basis import month_doubts, month_statements, premises
     from ..outputs.report.month_page import days_text, figures
-    from ..outputs.terminal import console, table
+    from ..outputs.terminal import console, premise_lines, table
 
     screen = console()
     screen.print(f"{month.month}  {counted(len(month.days), 'day')} stored", style="bold")
@@ -76,11 +77,18 @@ def _show(month: "Month") -> None:
         for row in month.verdicts
     ]
     headings += ["Failing days", "Inconclusive"]
-    screen.print(table(headings, rows) if rows else "No member has eligible time.")
+    nobody = "No member was judged." if month.unjudged_days else "No member has eligible time."
+    screen.print(table(headings, rows) if rows else nobody)
+    for doubt in month_doubts(month):
+        screen.print(printable(doubt))
+    for line in premise_lines(premises(month.verdicts, "assumed"), month_statements(month)):
+        screen.print(line)
     for section in ("dissemination", "opening"):
         for outcome, words in (("fail", "failed"), ("inconclusive", "was inconclusive")):
             if days := [day.date for day in month.days if getattr(day, section) == outcome]:
                 screen.print(f"Days on which the {section} {words}: {days_text(days)}")
+    if month.unjudged_days:
+        screen.print(f"Days on which nothing could be judged: {days_text(month.unjudged_days)}")
     screen.print(f"Trading days with no result: {days_text(month.missing_days)}")
     if month.violations is not None:
         _show_violations(month.violations)

@@ -33,6 +33,8 @@ def amount_text(amount: int, unit: str | None) -> str:
 
 
 def margin_text(verdict: Verdict) -> str:
+    if not verdict.eligible_seconds:
+        return "no eligible time seen"
     earned, owed, _, unit = verdict.score
     spare = floor(earned - owed)
     text = f"{amount_text(abs(spare), unit)} {'short' if spare < 0 else 'to spare'}"
@@ -42,7 +44,7 @@ def margin_text(verdict: Verdict) -> str:
 
 
 def feed_figures(feed: Dissemination) -> Iterator[str]:
-    if feed.verdict == "not_checked":
+    if feed.verdict == "not_checked" or not (feed.captured or feed.observed):
         yield f"{counted(feed.expected, 'update')} due"
     elif feed.matched is None:
         beside = "alone" if feed.captured == "feed_alone" else "beside a partial book"
@@ -50,6 +52,8 @@ def feed_figures(feed: Dissemination) -> Iterator[str]:
     else:
         due = counted(feed.expected, "update")
         yield f"{due} due, {feed.observed:,} sent, {feed.matched:,} matched"
+    if feed.checked_percent is not None:
+        yield f"{feed.checked_percent:f}% of its messages checked"
     if feed.held_back_percent is not None:
         yield f"{feed.held_back_percent}% of changes held back"
     delays = {"median": feed.median_delay_ns, "p99": feed.p99_delay_ns, "max": feed.max_delay_ns}

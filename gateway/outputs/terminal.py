@@ -10,8 +10,9 @@ from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColu
 from rich.table import Column, Table
 from rich.text import Text
 
-from firmquote.replay.verdicts import Day, Verdict
+from firmquote.replay.verdicts import Day, Dissemination, Opening, Verdict
 from ..logs import printable
+from .basis import Premise, doubt_note, doubt_sentence, premises, unjudged_note
 from .phrases import amount_text, bounds_text, feed_figures, what_if_cells
 
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "not_checked": "dim"}
@@ -66,16 +67,42 @@ def verdict_table(verdicts: Sequence[Verdict]) -> Table:
 def show_day(day: Day) -> None:
     screen = console()
     screen.print(Text(f"{day.date}  {printable(day.rulebook)}", style="bold"))
-    screen.print(verdict_table(day.verdicts) if day.verdicts else "No member has eligible time.")
-    if day.opening.judged:
+    if day.verdicts:
+        screen.print(verdict_table(day.verdicts))
+    if day.missing or not day.verdicts:
+        screen.print(printable(unjudged_note(day)) or "No member has eligible time.")
+    for line in basis_lines(day.verdicts, day.stated):
+        screen.print(line)
+    if day.opening.verdict != "not_checked":
         verdict = (day.opening.verdict, _STYLES[day.opening.verdict])
         screen.print(Text.assemble("Opening: ", verdict, f" ({day.opening.judged:,} series)"))
+        _show_doubt(screen, day.opening)
     _show_dissemination(screen, day)
     findings = ", ".join(f"{count:,} {kind}" for kind, count in day.findings.items())
     screen.print(f"Findings: {findings or 'none'}")
     for remark in remarks(day):
         screen.print(remark)
     screen.print()
+
+
+def basis_lines(verdicts: Sequence[Verdict], stated: Sequence[str]) -> Iterator[Text]:
+    for row in verdicts:
+        if row.verdict == "inconclusive":
+            yield Text(
+                printable(doubt_sentence(f"{row.member} as {row.role} is inconclusive", row))
+            )
+    yield from premise_lines(premises(verdicts, "assumed"), premises(verdicts, "stated", stated))
+
+
+def premise_lines(assumed: Iterable[Premise], stated: Iterable[Premise]) -> Iterator[Text]:
+    for label, group in (("Assumed", assumed), ("Stated by the user", stated)):
+        for premise in group:
+            yield Text.assemble((f"{label}: ", "yellow"), printable(str(premise)))
+
+
+def _show_doubt(screen: Console, part: Dissemination | Opening) -> None:
+    if note := doubt_note(part):
+        screen.print(f"  {printable(note)}")
 
 
 def remarks(day: Day) -> Iterator[Text]:
@@ -88,6 +115,7 @@ def _show_dissemination(screen: Console, day: Day) -> None:
     feed = day.dissemination
     verdict = (feed.verdict, _STYLES[feed.verdict])
     screen.print(Text.assemble("Dissemination: ", verdict, f" ({'; '.join(feed_figures(feed))})"))
+    _show_doubt(screen, feed)
     for cause in feed.likely_causes:
         screen.print(Text.assemble(("Likely cause. ", "yellow"), printable(cause)))
     if day.what_if:

@@ -10,15 +10,25 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from firmquote.configs.errors import InputError
-from firmquote.replay.duty.month import Judged, Month, StoredDay, Total, totals, violations
+from firmquote.replay.duty.month import (
+    Judged,
+    Month,
+    StoredDay,
+    Total,
+    Unsettled,
+    totals,
+    violations,
+)
 from firmquote.replay.market.calendar import months_after
 from firmquote.replay.text import counted, some_of
+from firmquote.replay.verdicts import Day
 from ..inputs.trading_days import trade_day
 from ..outputs.report.month_page import month_page
 from ..outputs.report.terms import read_terms
 from ..outputs.results.files import VERDICTS, no_results, read_day, read_manifest, stored_dates
+from ..outputs.results.locations import WORK_FOLDER
 from ..outputs.results.manifest import sha256
-from ..outputs.results.store import WORK_FOLDER, open_store
+from ..outputs.results.store import open_store
 
 FORMAT = 1
 
@@ -54,8 +64,19 @@ def _read(out: Path, when: date) -> _Read:
         notices=len(day.notices),
         version=manifest.version,
         sha256=sha256(out / str(when) / VERDICTS),
+        stated=day.stated,
+        unsettled=dict(_unsettled(day)),
     )
     return _Read(Judged(day, read_terms(out, manifest)), stored, manifest.settings)
+
+
+def _unsettled(day: Day) -> Iterator[tuple[str, Unsettled]]:
+    parts = {day.dissemination.verdict, day.opening.verdict, *(row.verdict for row in day.verdicts)}
+    if day.missing or day.outcomes != parts:  # Damage too may have left nothing to judge.
+        yield "day", Unsettled(day.date, day.missing, day.settled_by)
+    for name, part in (("dissemination", day.dissemination), ("opening", day.opening)):
+        if part.verdict == "inconclusive":
+            yield name, Unsettled(day.date, part.missing, part.settled_by)
 
 
 def _months(days: list[_Read], fines: Sequence[Decimal], stale: list[date]) -> Iterator[Month]:
@@ -82,6 +103,7 @@ def _months(days: list[_Read], fines: Sequence[Decimal], stale: list[date]) -> I
             violations=[found for found in candidates if found.date in dates] if counts else None,
             days=[day.stored for day in own],
             missing_days=[day for day in _trade_dates(first, last) if day not in dates],
+            unjudged_days=[day.stored.date for day in own if "day" in day.stored.unsettled],
             notices=notices,
         )
 

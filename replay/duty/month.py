@@ -35,6 +35,14 @@ class Judged(NamedTuple):
     terms: Terms
 
 
+class Unsettled(Struct, frozen=True):
+    """What one day's captures lack. A day of the first release does not say."""
+
+    date: date
+    missing: str | None
+    settled_by: str | None
+
+
 class Total(Struct, frozen=True, kw_only=True, omit_defaults=True):
     rulebook: str
     member: str
@@ -50,6 +58,9 @@ class Total(Struct, frozen=True, kw_only=True, omit_defaults=True):
     verdict: Outcome
     failing_days: tuple[date, ...]
     inconclusive_days: tuple[date, ...]
+    assumed: tuple[str, ...] = ()  # on any of its days
+    stated: tuple[str, ...] = ()
+    unsettled: tuple[Unsettled, ...] = ()  # the days that are inconclusive, or that make it so
 
 
 class Violation(Struct, frozen=True, kw_only=True):
@@ -73,6 +84,8 @@ class StoredDay(Struct, frozen=True, kw_only=True):
     notices: int
     version: str
     sha256: str  # of its verdicts.json
+    stated: tuple[str, ...] = ()
+    unsettled: dict[str, Unsettled] = {}  # by part: dissemination, opening, or the whole day
 
 
 class Month(Struct, frozen=True, kw_only=True):
@@ -82,6 +95,7 @@ class Month(Struct, frozen=True, kw_only=True):
     violations: list[Violation] | None  # None where no rulebook counts them
     days: list[StoredDay]
     missing_days: list[date]
+    unjudged_days: list[date] = []  # stored, though nothing could be judged
     notices: list[str]
 
     @property
@@ -90,7 +104,7 @@ class Month(Struct, frozen=True, kw_only=True):
         found |= {total.verdict for total in self.verdicts}
         if any(total.failing_days for total in self.verdicts):
             found.add("fail")
-        if any(total.inconclusive_days for total in self.verdicts):
+        if self.unjudged_days or any(total.inconclusive_days for total in self.verdicts):
             found.add("inconclusive")
         return found
 
@@ -110,9 +124,10 @@ def totals(days: Sequence[Judged]) -> list[Total]:
 
 def _total(rulebook: str, formula: Formula, by_date: dict[date, Verdict]) -> Total:
     rows, required = list(by_date.values()), formula.duty.required_percent
-    earned = sum(row.score.earned for row in rows)
-    share = Fraction(100 * earned, sum(row.score.whole for row in rows) or 1)
-    counts = any(row.score.unit for row in rows)
+    earned, whole = sum(row.score.earned for row in rows), sum(row.score.whole for row in rows)
+    share = Fraction(100 * earned, whole or 1)
+    counts = any(row.score.unit for row in rows)  # A day with no eligible time may name no unit.
+    verdict = formula.judge_month(rows) if whole else "inconclusive"
     return Total(
         rulebook=rulebook,
         member=rows[0].member,
@@ -124,11 +139,19 @@ def _total(rulebook: str, formula: Formula, by_date: dict[date, Verdict]) -> Tot
         required_percent=required,
         covered=earned if counts else None,
         needed=int(sum(row.score.owed for row in rows)) if counts else None,
-        unit=rows[0].unit,
-        verdict=formula.judge_month(rows),
+        unit=next((row.unit for row in rows if row.unit), None),
+        verdict=verdict,
         failing_days=tuple(day for day, row in by_date.items() if row.verdict == "fail"),
         inconclusive_days=tuple(
             day for day, row in by_date.items() if row.verdict == "inconclusive"
+        ),
+        assumed=tuple(dict.fromkeys(phrase for row in rows for phrase in row.assumed)),
+        stated=tuple(dict.fromkeys(phrase for row in rows for phrase in row.stated)),
+        unsettled=tuple(
+            Unsettled(day, row.missing, row.settled_by)
+            for day, row in by_date.items()
+            if row.verdict == "inconclusive"
+            or (verdict == "inconclusive" and row.percent_low is not None)
         ),
     )
 
@@ -147,7 +170,7 @@ def violations(
     for day, terms in days:
         if terms.minor_violations:
             rules[day.rulebook][day.date] = terms.minor_violations
-            if terms.book == "complete":  # so a member that has no row owed nothing
+            if terms.book == "complete" and not day.missing:  # so one with no row owed nothing
                 complete[day.rulebook][day.date] = "pass"
             for row in sorted(day.verdicts, key=lambda row: _GRAVITY.index(row.verdict)):
                 outcomes[day.rulebook, row.member][day.date] = row.verdict

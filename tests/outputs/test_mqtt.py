@@ -88,6 +88,9 @@ def test_publish_sends_the_stored_rows_and_findings(broker, stored, firmquote):
         f"firmquote/{day.date}/verdict/{row['member']}/{row['role']}": head | row
         for row in json.loads(text, parse_float=Decimal)["verdicts"]
     }
+    stored_day = json.loads(text, parse_float=Decimal)
+    names = "dissemination opening assumptions stated missing settled_by"
+    expected[f"firmquote/{day.date}/summary"] = head | {n: stored_day[n] for n in names.split()}
     expected["firmquote/status"] = {"format": 1, "status": "offline", "clean": True}
     assert {topic: heard.payload for topic, heard in retained(broker).items()} == expected
     assert {heard.qos for heard in subscriber.of("verdict")} == {1}
@@ -193,7 +196,7 @@ def test_an_absent_broker_is_said_plainly(state, stored, firmquote, monkeypatch)
         url = f"{'mqtts' if state == 'silent_tls' else 'mqtt'}://127.0.0.1:{port}"
         done = firmquote("publish", out, "--mqtt", url)
     assert (done.returncode, done.stdout) == (2, "")
-    assert f"not delivered: verdicts {len(day.verdicts)}" in done.stderr
+    assert f"not delivered: verdicts {len(day.verdicts) + 1}" in done.stderr
     assert "firmquote publish DIR" in done.stderr and "Traceback" not in done.stderr
 
 
@@ -201,7 +204,7 @@ def test_a_broker_that_is_down_changes_no_result(tmp_path, stored, firmquote, mo
     monkeypatch.setenv("FIRMQUOTE_MQTT_WAIT", "0")
     url = f"mqtt://127.0.0.1:{free_port()}"
     done = firmquote("replay", SESSION, "--out", tmp_path, "--mqtt", url)
-    assert done.returncode == 0 and "not delivered: verdicts 1" in done.stderr
+    assert done.returncode == 0 and "not delivered: verdicts 2" in done.stderr
     written, plain = (
         {path.name: path.read_bytes() for path in (out / str(stored[1].date)).iterdir()}
         for out in (tmp_path, stored[0])
@@ -236,7 +239,7 @@ def refused(url, stored, caplog):
         with connected(url, "firmquote") as publisher:
             publisher.day(*stored)
             until(lambda: "keeps trying" in caplog.text)
-    assert publisher.undelivered["verdicts"] == len(stored[1].verdicts)
+    assert publisher.undelivered["verdicts"] == len(stored[1].verdicts) + 1
     return caplog.text
 
 
@@ -287,7 +290,7 @@ def test_credentials_and_access_rules(stored, tmp_path, monkeypatch, caplog):
         assert "verdicts" in undelivered(guarded.url, stored)  # by a hang-up, or in silence
         monkeypatch.delenv("FIRMQUOTE_MQTT_WAIT")
         monkeypatch.setenv("FIRMQUOTE_MQTT_USERNAME", "writer")
-        assert undelivered(guarded.url, stored) == {"verdicts": len(stored[1].verdicts)}
+        assert undelivered(guarded.url, stored) == {"verdicts": len(stored[1].verdicts) + 1}
         assert "allow read and write on firmquote/#" in caplog.text
         monkeypatch.setenv("FIRMQUOTE_MQTT_USERNAME", "desk")
         assert undelivered(guarded.url, stored) == {}

@@ -198,3 +198,10 @@ def test_a_mistake_gets_one_line(tmp_path, firmquote, options, words):
     ran = firmquote("month", tmp_path, *options)
     assert (ran.returncode, ran.stdout, ran.stderr.count("\n")) == (2, "", 1)
     assert words in ran.stderr and not list(tmp_path.iterdir())
+
+
+def test_a_day_on_which_nothing_was_judged_is_not_taken_for_a_pass():
+    unjudged = judged(DATES[1])
+    unjudged = unjudged._replace(day=msgspec.structs.replace(unjudged.day, missing="it is unread"))
+    days = [judged(DATES[0], row(0)), unjudged, judged(DATES[2], row(0))]
+    assert [found.number_at_most for found in violations(days, DATES[:3])] == [1, 3]

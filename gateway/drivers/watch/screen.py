@@ -8,11 +8,13 @@ from pathlib import Path
 
 from rich.live import Live
 from rich.table import Table
+from rich.text import Text
 
 from firmquote.codecs.events import SECOND
 from firmquote.replay.duty.alerts import Alert
 from firmquote.replay.duty.projection import Projection
 from firmquote.replay.market.calendar import clock_text
+from firmquote.replay.text import some_of
 from firmquote.replay.verdicts import Day
 from ...logs import printable
 from ...outputs.mqtt.publisher import Publisher
@@ -73,12 +75,18 @@ def projection_table(day: date, projections: list[Projection]) -> Table:
             *map(_percent, (row.percent, row.projected_percent, row.best_percent)),
             _percent(row.required_percent),
             _span(row.out_of_reach_seconds),
-            row.state,
+            f"{row.state}, in doubt" if row.in_doubt else row.state,
         )
         for row in projections
     ]
     shown = table(headings, rows)
     shown.title = f"{day} {_clock(projections[0].time_ns)} New York, provisional"
+    doubted: dict[str, dict[str, None]] = {}
+    for row in projections:
+        if row.in_doubt:
+            doubted.setdefault(row.in_doubt, {})[row.member] = None
+    if lines := [f"In doubt for {some_of(list(who))}: {why}." for why, who in doubted.items()]:
+        shown.caption, shown.caption_justify = Text("\n".join(map(printable, lines))), "left"
     return shown
 
 
@@ -87,8 +95,9 @@ def alert_line(alert: Alert) -> str:
     ends, needs = _percent(row.projected_percent), _percent(row.required_percent)
     who = f"{printable(row.member)} as {row.role}"
     line = f"{_clock(row.time_ns)} {alert.alert}: {who} is heading for {ends}, and needs {needs}"
-    left = row.out_of_reach_seconds
-    return f"{line}; out of reach in {_span(left)}" if left else line
+    if left := row.out_of_reach_seconds:
+        line += f"; out of reach in {_span(left)}"
+    return f"{line}; in doubt: {printable(row.in_doubt)}" if row.in_doubt else line
 
 
 def _clock(time_ns: int) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 import msgspec
 from msgspec import to_builtins
 
+from firmquote.replay.verdicts import Day
 from ..results.files import with_raw_numbers
 
 FORMAT = 1
@@ -23,6 +24,13 @@ def payload(day: date, *parts: object) -> bytes:
     for part in parts:
         fields |= part if isinstance(part, dict) else to_builtins(part, builtin_types=[Decimal])
     return msgspec.json.encode(with_raw_numbers(fields))
+
+
+def summary(day: Day) -> bytes:
+    """The verdicts that belong to no member, and the basis of the day as a whole."""
+    names = "rulebook dissemination opening assumptions stated missing settled_by"
+    fields = {name: getattr(day, name) for name in names.split()}
+    return payload(day.date, to_builtins(fields, builtin_types=[Decimal]))
 
 
 def status(state: str, **more: bool) -> bytes:

@@ -20,7 +20,7 @@ from ..results.files import FINDINGS
 from .broker import Broker
 from .client import Client
 from .outbox import Message, Outbox
-from .payloads import finding_batches, payload
+from .payloads import finding_batches, payload, summary
 from .topics import Topics
 
 if TYPE_CHECKING:
@@ -46,6 +46,8 @@ class Publisher:
         """Publishes a day's verdicts, replacing any that the broker holds, then its findings."""
         verdicts = [self._verdict(day.date, day.rulebook, row) for row in day.verdicts]
         self._outbox.put_day(self._topics.of(day.date, "verdict") + "/#", verdicts)
+        topic = self._topics.of(day.date, "summary")
+        self._outbox.put_day(topic, [Message("verdicts", topic, summary(day))])
         self._client.wake()
         self._findings(out / str(day.date) / FINDINGS, day)
 

@@ -1,7 +1,6 @@
 """A day's page, made from nothing but the files in its folder."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
 from datetime import date
 from fractions import Fraction
 from pathlib import Path
@@ -13,9 +12,10 @@ from firmquote.codecs.table.cells import spreadsheet_text
 from firmquote.replay.duty.formulas import formula_of
 from firmquote.replay.market.calendar import clock_text
 from firmquote.replay.verdicts import Verdict
+from ..basis import premises, unjudged_note
 from ..phrases import feed_figures, margin_text, what_if_cells
 from ..results.files import DISSEMINATION, FINDINGS, MANIFEST, read_day, read_manifest
-from ..results.manifest import sha256
+from ..results.manifest import flat_settings, sha256
 from .chart import HEIGHT
 from .members import details
 from .page import URGENCY, render
@@ -42,6 +42,10 @@ def day_page(folder: Path) -> bytes:
         verdicts=[(verdict, margin_text(verdict)) for verdict in verdicts],
         tally=Counter(verdict.verdict for verdict in verdicts),
         notes=dict.fromkeys(formula.note for formula in formulas.values()),
+        unjudged=unjudged_note(day),
+        assumed=premises(day.verdicts, "assumed"),
+        stated=premises(day.verdicts, "stated", day.stated),
+        unread=manifest.unread_files,
         members=members,
         axis=axis,
         hours=list(axis.hours()),
@@ -51,7 +55,7 @@ def day_page(folder: Path) -> bytes:
         classes=classes.head(MOST_CLASSES).to_dicts(),
         class_count=len(classes),
         findings=_findings(folder),
-        settings=list(_flattened(manifest.settings)),
+        settings=list(flat_settings(manifest.settings)),
         most_remarks=MOST_REMARKS,
         most_inputs=MOST_INPUTS,
     )
@@ -97,13 +101,3 @@ def _findings(folder: Path) -> dict[str, list[dict[str, Any]]]:
         clock = None if row["time"] is None else clock_text(row["time"])
         kinds.setdefault(row["kind"], []).append(row | {"time": clock})
     return kinds
-
-
-def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in settings.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
-        elif isinstance(value, list):
-            yield prefix + key, ", ".join(map(str, value)) or "none"
-        elif value is not None:
-            yield prefix + key, str(value).lower() if isinstance(value, bool) else str(value)

@@ -66,7 +66,9 @@ def details(
     classes = _classes(folder, formulas).collect(engine="streaming").lazy()
     lost = pl.col("lost_ns")
     totals = classes.group_by(_KEY).agg(
-        pl.col(*_TIMES, "series", "lost_ns").sum(), classes=pl.len(), with_loss=(lost > 0).sum()
+        pl.col(*_TIMES, "series", "lost_ns").sum(),
+        classes=(pl.col("series") > 0).sum(),
+        with_loss=(lost > 0).sum(),
     )
     ranked = classes.filter(lost > 0).sort(
         "uncovered", "lost_ns", "underlying", descending=[True, True, False]
@@ -89,7 +91,7 @@ def details(
 
     def detail(verdict: Verdict) -> Detail:
         key = verdict.member, verdict.role
-        (total,) = total_of[key]
+        (total,) = total_of[key] or [defaultdict(int)]  # A verdict may have no ledger rows.
         formula = formulas[verdict.role]
         line = formula.line_percent
         bins = (Bin(row["start"], row["quoted_ns"], row["eligible_ns"]) for row in bins_of[key])
@@ -120,7 +122,7 @@ def _classes(folder: Path, formulas: Mapping[str, Formula]) -> pl.LazyFrame:
             uncovered += (formula.uncovered & (pl.col("role") == role)).sum()
     return (
         ledger.group_by(*_KEY, "underlying")
-        .agg(pl.col(_TIMES).sum(), series=pl.len(), uncovered=uncovered)
+        .agg(pl.col(_TIMES).sum(), series=(eligible > 0).sum(), uncovered=uncovered)
         .with_columns(lost_ns=eligible - quoted)
     )
 

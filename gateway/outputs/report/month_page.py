@@ -6,6 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 from firmquote.replay.duty.month import Month, Total, Violation
+from ..basis import month_doubts, month_statements, premises
 from .page import URGENCY, render
 
 MOST_ROWS = 2_000
@@ -25,6 +26,9 @@ def month_page(month: Month) -> bytes:
         judged={day for total in verdicts for day in total.days},
         rulebooks=sorted({day.rulebook for day in month.days}),
         fines=fines_in_all(month.violations or ()),
+        doubts=list(month_doubts(month)),
+        assumed=premises(month.verdicts, "assumed"),
+        stated=month_statements(month),
         days_text=days_text,
         fine_text=fine_text,
         doubt_text=doubt_text,

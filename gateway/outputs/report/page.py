@@ -9,6 +9,7 @@ from markupsafe import Markup, escape
 
 from firmquote.replay.text import counted, milliseconds, seconds
 from ...logs import printable
+from ..basis import doubt_note
 
 URGENCY = ("fail", "inconclusive", "pass", "not_checked")  # the order of verdicts on a page
 _LONGEST_TEXT = 1_000
@@ -36,6 +37,7 @@ def _environment() -> Environment:
         "seconds": lambda ns: _figure(seconds(ns)),
         "words": lambda name: name.replace("_", " "),
     }
+    environment.globals["doubt_note"] = doubt_note
     return environment
 
 

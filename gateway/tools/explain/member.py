@@ -12,8 +12,10 @@ from firmquote.replay.duty.formulas import formula_of
 from firmquote.replay.duty.ledger import CAUSE_COLUMNS
 from firmquote.replay.text import seconds, shown_percent
 from firmquote.replay.verdicts import Verdict
+from ...logs import printable
+from ...outputs.basis import Premise, doubt_note
 from ...outputs.phrases import CAUSE_NAMES, bounds_text, margin_text
-from ...outputs.terminal import heading, table
+from ...outputs.terminal import heading, premise_lines, table
 
 _MOST_ROWS = 10
 _TIMES = pl.col(
@@ -31,6 +33,13 @@ def explain_role(
     verdict: Verdict, ledger: pl.DataFrame, settings: Settings
 ) -> Iterator[RenderableType]:
     yield heading(f"{verdict.member} as {verdict.role}: {verdict.verdict}, {margin_text(verdict)}")
+    if note := doubt_note(verdict):
+        yield printable(note)
+    yield from premise_lines(map(Premise, verdict.assumed), map(Premise, verdict.stated))
+    if not verdict.eligible_seconds:
+        yield f"No eligible time was seen, so the figure is in doubt{bounds_text(verdict)}."
+        yield from _eligible_doubt(ledger)
+        return
     formula = formula_of(verdict.role, settings)
     line = formula.line_percent
     whole = ledger.select(_TIMES.cast(pl.Int128).sum()).row(0, named=True)
@@ -43,6 +52,7 @@ def explain_role(
     yield f"Quoted {times}: {judged}."
     if verdict.percent_low is not None:
         yield f"The captures leave the figure in doubt{bounds_text(verdict)}; see findings.csv."
+    yield from _eligible_doubt(ledger)
     yield table(("Time", ">Seconds", ">% of eligible"), _time_rows(whole, line))
     for part in formula.explain(ledger):
         if isinstance(part, str):
@@ -56,6 +66,15 @@ def explain_role(
         if rows := list(_costliest(ledger, key, line)):
             yield heading(f"{title} that cost most")
             yield table((title, ">Lost s", ">Quoted %", "Mostly"), rows)
+
+
+def _eligible_doubt(ledger: pl.DataFrame) -> Iterator[str]:
+    """A ledger of the first release has no such columns."""
+    for end in ("low", "high"):
+        column = ledger.get_column(f"eligible_{end}_change_ns", default=pl.Series([0]))
+        if change := int(column.cast(pl.Int128).sum()):
+            more = f"{seconds(abs(change)):,f} {'more' if change > 0 else 'fewer'}"
+            yield f"The {end} bound counts {more} eligible seconds."
 
 
 def share(part: int, whole: int, line: Decimal) -> str:

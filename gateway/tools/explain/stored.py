@@ -14,9 +14,10 @@ from firmquote.replay.engine.passes import Scope
 from firmquote.replay.text import some_of
 from ...drivers.batch.replayer import Progress, Replayer
 from ...logs import printable
+from ...outputs.basis import unjudged_note
 from ...outputs.results.files import INELIGIBLE, LEDGER, read_day, read_manifest, stored_dates
 from ...outputs.results.origin import Origins, stored_settings
-from ...outputs.terminal import remarks
+from ...outputs.terminal import basis_lines, remarks
 from .member import explain_role
 from .series import explain_series
 
@@ -32,7 +33,9 @@ def of_member(question: Question) -> Iterator[RenderableType]:
     ledger, day = _ledger(question), read_day(question.out, question.date)
     settings = stored_settings(read_manifest(question.out, question.date))
     verdicts = [row for row in day.verdicts if row.member == question.member]
-    if not verdicts:
+    if day.missing:
+        yield printable(unjudged_note(day))
+    elif not verdicts:
         yield f"{printable(question.member)} has no eligible time: all of it is exempt or excluded."
     for verdict in verdicts:
         yield from explain_role(verdict, ledger.filter(role=verdict.role), settings)
@@ -62,7 +65,9 @@ def of_series(
     )
     (result,) = replay.results(scope)
     parts = explain_series(result.trace, rows, result.market, every_quote=every_quote)
-    return [*parts, *remarks(read_day(question.out, question.date))]
+    day = read_day(question.out, question.date)
+    verdicts = [row for row in day.verdicts if row.member == question.member]
+    return [*parts, *basis_lines(verdicts, ()), *remarks(day)]
 
 
 def _ledger(question: Question) -> pl.DataFrame:
@@ -78,8 +83,10 @@ def _ledger(question: Question) -> pl.DataFrame:
         own = whole.filter(member=question.member).collect()
     except pl.exceptions.PolarsError:
         raise InputError(f"{folder}: its ledger cannot be read; replay that day again") from None
-    if not len(own):
-        members = whole.select(pl.col("member").unique()).collect().to_series()
-        cure = suggestion(question.member, members) if len(members) else "no member is judged"
+    day = read_day(question.out, question.date)
+    judged = {row.member for row in day.verdicts}  # A verdict may have no ledger rows.
+    if not (len(own) or question.member in judged or day.missing):
+        members = sorted({*judged, *whole.select(pl.col("member").unique()).collect().to_series()})
+        cure = suggestion(question.member, members) if members else "no member is judged"
         raise UsageError(f"--member: {question.member!r} is not judged on {question.date}; {cure}")
     return own
