@@ -29,6 +29,7 @@ class Counts:
     messages: Counter[str] = field(default_factory=Counter)  # by type
     forgiven: int = 0  # were read in spite of a wrong length or checksum
     misframed: int = 0  # were refused for that reason
+    retimed: int = 0  # times that could not be right, and gave way to the message's other time
     unpublished: tuple[str, ...] = ()  # multicast lines at addresses that nothing pairs up
 
     def __add__(self, other: "Counts") -> "Counts":

@@ -21,8 +21,9 @@ from .delimiters import delimiter_of, restore_soh
 from .dispatch import read_message
 from .fast_path import ENTRY, MOST_ENTRIES, SIDE_FIELDS, split_with_fast_path
 from .message import ABSENT, CURSOR, Message, add_damage
+from .profile import Profile, compile_profile
 from .quoting import QUOTE_SET
-from .tags import Profile, Tag, compile_profile
+from .tags import Tag
 
 _MISFRAMED = (Flaw.BODY_LENGTH, Flaw.CHECKSUM, Flaw.UNSTATED)
 
@@ -75,7 +76,8 @@ class FixDecoder:
             name = code.to_bytes(2, "little").rstrip(b"\0").decode("latin-1") or "other"
             types[name] = int(self._type_counts[code])
         progress = self._progress
-        return Counts(types.total(), types, int(progress.forgiven), int(progress.misframed))
+        forgiven, misframed = int(progress.forgiven), int(progress.misframed)
+        return Counts(types.total(), types, forgiven, misframed, int(self._cursor.retimed))
 
     @property
     def is_idle(self) -> bool:
@@ -112,7 +114,7 @@ class FixDecoder:
 
 
 def _prepare(catalog: Catalog, settings: Settings, _: str | None) -> Callable[[], FixDecoder]:
-    return partial(FixDecoder, catalog, compile_profile(settings.fix))
+    return partial(FixDecoder, catalog, compile_profile(settings))
 
 
 FIX = Protocol(
@@ -148,10 +150,10 @@ def _read_messages(message: Message, frame: Record, progress: Record, type_count
         if not _has_room(message, frame, progress, flaw):
             return False
         cursor.offset, cursor.first_event = progress.file_offset + at, cursor.event_count
-        last_good = cursor.time, cursor.connection, cursor.sequence
+        last_good = cursor.time, cursor.connection, cursor.sequence, cursor.retimed
         what = read_message(message) if flaw == framing.INTACT else ABSENT
         if cursor.unconfirmed:  # read it again, field by field
-            cursor.time, cursor.connection, cursor.sequence = last_good
+            cursor.time, cursor.connection, cursor.sequence, cursor.retimed = last_good
             cursor.event_count, cursor.rereads = cursor.first_event, True
             continue
         if flaw == framing.INTACT:

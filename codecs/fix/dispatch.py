@@ -3,13 +3,13 @@
 from ..events import MAX_SIZE, NONE, UNSEQUENCED, Flag, Flaw, Kind
 from ..jit import inner
 from . import quoting, trading
-from .fields import code, field, number
+from .fields import code, meaning, number
 from .frame import INTACT
 from .header import read_badge, read_header, read_sequence_reset
 from .market_data import read_increment, read_snapshot
-from .message import ABSENT, Message, add, add_damage, focus, packed
+from .meanings import Meaning
+from .message import ABSENT, Message, add, add_damage, focus, note_flaw, packed
 from .tags import Tag
-from .values import parse_time
 
 _REJECTS = (packed("3"), packed("j"))
 _ACKS = (packed("b"), packed("AI"))
@@ -49,9 +49,8 @@ def read_message(message: Message) -> int:
 @inner
 def _add_heartbeat(message: Message, is_ack: bool) -> None:
     """A message that changes nothing only shows that its connection was alive when it was sent."""
-    focus(message, 1, message.cursor.field_end)
-    event, sent = add(message, Kind.HEARTBEAT), message.fields[field(message, Tag.SendingTime)]
-    event.time = max(parse_time(message.data, sent.start, sent.end), 0) or event.time
+    event = add(message, Kind.HEARTBEAT)
+    event.time = max(message.cursor.sent, 0) or event.time
     event.badge = event.badge if is_ack else NONE
 
 
@@ -87,3 +86,6 @@ def _read_body(message: Message, what: int) -> None:
         add(message, Kind.LOGON).size[0] = min(max(number(message, Tag.HeartBtInt), 0), MAX_SIZE)
     elif what == _LOGOUT:
         add(message, Kind.LOGOUT)
+    elif meaning(message, Tag.MsgType, Tag.MsgType) == Meaning.UNKNOWN:
+        # A certification's exchange acts on no other type, and marks what it set aside as such.
+        note_flaw(message, INTACT if message.profile.is_certification else Flaw.UNKNOWN_TYPE.value)

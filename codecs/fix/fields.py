@@ -1,12 +1,17 @@
 """Reading the values of the fields in focus. A bad value is noted as the message's flaw."""
 
 from ..catalog import KEY_SEED, MAX_NAME_BYTES, name_number, text_key
-from ..events import NONE, Flaw
-from ..jit import Rows, inline, inner
+from ..events import NONE, SECOND, Flag, Flaw
+from ..jit import Record, Rows, inline, inner
+from ..jit.hash_table import find
 from ..jit.intrinsics import WORD
 from ..jit.scanning import INVALID, digits, short_text
+from .meanings import Meaning
 from .message import ABSENT, Message, note_flaw
+from .tags import Tag
 from .values import parse_price, parse_size, parse_time
+
+_HOUR = 3600 * SECOND
 
 
 @inline
@@ -73,8 +78,47 @@ def size(message: Message, at: int) -> int:
 @inner
 def timestamp(message: Message, at: int) -> int:
     """A bad time leaves the last good one, so that the damage has a place in the day."""
-    value = parse_time(message.data, message.fields[at].start, message.fields[at].end)
+    stated, value = message.fields[at], int(message.cursor.sent)
+    if stated.tag != Tag.SendingTime:
+        value = parse_time(message.data, stated.start, stated.end)
+    if stated.tag == Tag.TransactTime and message.profile.look_ahead >= 0:
+        value = _held_to_sending_time(message, value, stated)
     return _checked(message, value, at, Flaw.BAD_TIME) or int(message.cursor.time)
+
+
+@inner
+def _held_to_sending_time(message: Message, time: int, stated: Record) -> int:
+    """SendingTime is used where it is the finer of the two, or TransactTime cannot be right."""
+    cursor, slack = message.cursor, message.profile.look_ahead
+    if time == INVALID or cursor.sent == INVALID:
+        return time
+    if stated.end - stated.start < cursor.sent_length and time // SECOND == cursor.sent // SECOND:
+        return int(cursor.sent)
+    behind, is_resent = cursor.sent - time, cursor.event_flags & (Flag.RESENT | Flag.REPEATED)
+    is_local = behind > _HOUR // 2 and (behind + slack) % _HOUR <= 2 * slack and not is_resent
+    if behind < -slack or is_local:
+        cursor.retimed += 1
+        return int(cursor.sent)
+    return time
+
+
+@inner
+def meaning(message: Message, tag: int, like: int) -> int:
+    """What the value of a field means, among those of the field `like`."""
+    value, text = number(message, tag), code(message, tag)
+    if value == INVALID:
+        value = -text if text > 0 else INVALID
+    return find(message.profile.meanings, like, value)
+
+
+@inner
+def known_meaning(message: Message, tag: int) -> int:
+    """The same for a field that decides what its message does. An unknown value is a flaw."""
+    found = meaning(message, tag, tag)
+    if found == Meaning.UNKNOWN:
+        is_there = field(message, tag) != ABSENT
+        note_flaw(message, Flaw.UNKNOWN_VALUE.value if is_there else Flaw.MISSING_FIELD.value)
+    return found
 
 
 @inner

@@ -5,7 +5,8 @@ from ..events import Flaw
 from ..jit import Bytes, Record, Rows, inner, layout
 from ..jit.intrinsics import VECTOR, lowest_bit, prefetch
 from ..jit.scanning import INVALID, byte_sum, digits, find_byte, places
-from .tags import UNREAD, Profile
+from .profile import Profile
+from .tags import UNREAD
 from .values import parse_time
 
 MAX_MESSAGE_BYTES = 4 << 20
@@ -157,7 +158,7 @@ def split_fields(
 
     Returns one past the last written, or INVALID.
     """
-    meaning, data_tags = profile.meaning, profile.data_tag
+    standard_tag, data_tags = profile.standard_tag, profile.data_tag
     data_tag, data_length = UNREAD, 0
     window, ends = at, places(data, at, SOH)
     while at < limit:
@@ -181,7 +182,7 @@ def split_fields(
         if data_tag != UNREAD:
             data_length = digits(data, start, at)
         if at > start:
-            fields[count].tag, fields[count].start, fields[count].end = meaning[tag], start, at
+            fields[count].tag, fields[count].start, fields[count].end = standard_tag[tag], start, at
             count += 1
             if tag == last_tag:
                 break

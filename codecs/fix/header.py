@@ -8,6 +8,7 @@ from .fields import code, field, first_field, name, number, timestamp
 from .groups import next_field
 from .message import ABSENT, YES, Message, add, focus, note_flaw
 from .tags import Tag
+from .values import parse_time
 
 TO = ord(">")  # a connection is named SENDER>TARGET
 
@@ -29,12 +30,14 @@ def read_header(message: Message, from_member: bool, entry_tag: int) -> None:
     if cursor.connection != NONE and names[cursor.connection].peer == NONE:
         names[cursor.connection].peer = _connection(message, Tag.TargetCompID, Tag.SenderCompID)
 
+    sent = message.fields[field(message, Tag.SendingTime)]
+    cursor.sent = parse_time(message.data, sent.start, sent.end)
+    cursor.sent_length = sent.end - sent.start
     if entry_tag != ABSENT:
         cursor.focus_end = next_field(message, 1, entry_tag, entry_tag)
     time = first_field(message, message.profile.time)
-    if (
-        from_member and cursor.event_flags & Flag.RESENT
-    ):  # the exchange had it only when it came again
+    if from_member and cursor.event_flags & Flag.RESENT:
+        # The exchange had it only when it came again.
         time = field(message, Tag.SendingTime) or time
     cursor.focus_end = cursor.field_end
     cursor.time = timestamp(message, time or first_field(message, message.profile.time))

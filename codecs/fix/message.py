@@ -10,7 +10,7 @@ from ..catalog import Tables
 from ..events import NONE, Flag, Kind, begin_event
 from ..jit import Bytes, Record, Rows, inline, inner, layout
 from .frame import INTACT
-from .tags import Profile
+from .profile import Profile
 
 ABSENT = 0  # the number of a field that is not there
 CURSOR = layout(
@@ -23,6 +23,9 @@ CURSOR = layout(
     flaw="i8",
     first_event="i8",
     event_count="i8",
+    sent="i8",  # its SendingTime, or INVALID
+    sent_length="i8",  # of that field, which tells how fine it is
+    retimed="i8",  # how many TransactTimes so far could not be right
     time="i8",  # this and the rest go on each event of the message
     offset="i8",
     sequence="i8",

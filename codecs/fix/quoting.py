@@ -7,19 +7,28 @@ from ..jit.hash_table import expect
 from ..jit.scanning import INVALID
 from ..symbols import pack_root
 from .fast_path import add_run, learn_spelling, run_end
-from .fields import code, field, first_field, key, name, number, price, size, timestamp
+from .fields import (
+    code,
+    field,
+    first_field,
+    key,
+    known_meaning,
+    meaning,
+    name,
+    number,
+    price,
+    size,
+    timestamp,
+)
 from .frame import INTACT
 from .groups import check_group, focus_entry, next_field
 from .instrument import is_other_product, name_scope, series_key, symbol_field
+from .meanings import Meaning
 from .message import ABSENT, Message, add, add_damage, note_flaw, packed, seal
 from .tags import Tag
 from .values import parse_size
 
 FROM_MEMBER = QUOTE, MASS_QUOTE, CANCEL = packed("S"), packed("i"), packed("Z")
-# QuoteCancelType and QuoteStatus agree on these.
-_FOR_SYMBOL, _FOR_SECURITY_TYPE, _FOR_UNDERLYING, _ALL = 1, 2, 3, 4
-_REJECTED = 5
-_PURGED = (1, 2, 3, 4, 6, 7, 14, 15, 17)
 
 QUOTE_SET = layout(  # what a MassQuote's entries take from their set, and from the message
     quote_id="i8",
@@ -190,10 +199,12 @@ def _read_side(
 
 @inner
 def read_cancel(message: Message) -> None:
-    scope, quote_id = number(message, Tag.QuoteCancelType), key(message, Tag.QuoteID)
+    scope, quote_id = known_meaning(message, Tag.QuoteCancelType), key(message, Tag.QuoteID)
     count = field(message, Tag.NoQuoteEntries)
-    if scope in (_ALL, _FOR_SECURITY_TYPE):
-        if scope == _ALL or not is_other_product(message):
+    if scope <= Meaning.HARMLESS:
+        return
+    if scope == Meaning.OF_ALL or scope == Meaning.OF_SECURITY_TYPE:
+        if scope == Meaning.OF_ALL or not is_other_product(message):
             add(message, Kind.PURGE).key = quote_id
     elif number(message, Tag.NoQuoteEntries) <= 0:
         _add_cancel(message, scope, quote_id)
@@ -212,7 +223,7 @@ def _add_cancel(message: Message, scope: int, quote_id: int) -> None:
         return
     event = add(message, Kind.PURGE)
     event.key = quote_id
-    name_scope(message, event, scope == _FOR_UNDERLYING, ABSENT)
+    name_scope(message, event, scope == Meaning.OF_UNDERLYING, ABSENT)
     if event.series == NONE and event.underlying == NONE:
         note_flaw(message, Flaw.MISSING_FIELD)
     seal(message, event)
@@ -231,11 +242,16 @@ def read_reject(message: Message) -> None:
 @inner
 def read_ack(message: Message) -> None:
     """Read a MassQuoteAcknowledgement or a QuoteStatusReport."""
-    status, quote_id = number(message, Tag.QuoteStatus), key(message, Tag.QuoteID)
+    quote_id, is_stated = key(message, Tag.QuoteID), field(message, Tag.QuoteStatus) != ABSENT
+    status = known_meaning(message, Tag.QuoteStatus) if is_stated else Meaning.HARMLESS.value
+    if status == Meaning.UNKNOWN:
+        return
     at = next_field(message, 1, Tag.QuoteSetID, Tag.QuoteEntryID)
-    if status == _REJECTED:
+    if status == Meaning.REJECTED:
         add(message, Kind.REJECTION).key = quote_id
-    elif status == _ALL or (status in _PURGED and at == message.cursor.field_end):
+    elif status == Meaning.OF_ALL or (
+        status >= Meaning.OF_SYMBOL and at == message.cursor.field_end
+    ):
         _add_reported_purge(message, status, quote_id, ABSENT)
     elif _check_sets(message):
         _read_acked_sets(message, at, status, quote_id)
@@ -246,18 +262,20 @@ def _read_acked_sets(message: Message, at: int, status: int, quote_id: int) -> N
     underlying, set_key = ABSENT, NONE
     while at < message.cursor.field_end:
         end = _focus_part(message, at)
-        own_status = number(message, Tag.QuoteEntryStatus)
+        own_status = meaning(message, Tag.QuoteEntryStatus, Tag.QuoteStatus)
         if message.fields[at].tag == Tag.QuoteSetID:
             underlying, set_key = symbol_field(message, Tag.UnderlyingSymbol), _set_key(message)
-            if status in _PURGED and number(message, Tag.NoQuoteEntries) <= 0:
+            if status >= Meaning.OF_SYMBOL and number(message, Tag.NoQuoteEntries) <= 0:
                 _add_reported_purge(message, status, quote_id, ABSENT)
-        elif own_status == _REJECTED or field(message, Tag.QuoteEntryRejectReason) != ABSENT:
+        elif own_status == Meaning.REJECTED or field(message, Tag.QuoteEntryRejectReason) != ABSENT:
             event = add(message, Kind.REJECTION)
             event.key, event.entry = quote_id, _entry_key(message, set_key)
-        elif status in _PURGED:
+        elif status >= Meaning.OF_SYMBOL:
             _add_reported_purge(message, status, quote_id, underlying)
-        elif own_status in _PURGED:
-            _add_reported_purge(message, _FOR_SYMBOL, quote_id, underlying)
+        elif own_status >= Meaning.OF_SYMBOL:
+            _add_reported_purge(message, Meaning.OF_SYMBOL, quote_id, underlying)
+        elif own_status == Meaning.UNKNOWN and field(message, Tag.QuoteEntryStatus) != ABSENT:
+            add_damage(message, Flaw.UNKNOWN_VALUE)
         at = end
 
 
@@ -268,6 +286,6 @@ def _add_reported_purge(message: Message, status: int, quote_id: int, underlying
     event = add(message, Kind.PURGE)
     event.key = quote_id
     event.flags |= Flag.ACK
-    if status != _ALL:
-        name_scope(message, event, status == _FOR_UNDERLYING, underlying)
+    if status != Meaning.OF_ALL:
+        name_scope(message, event, status == Meaning.OF_UNDERLYING, underlying)
     seal(message, event)

@@ -1,13 +1,6 @@
-"""The FIX fields that the replay reads, and a venue's profile in the form that kernels use."""
+"""The FIX fields that the replay reads."""
 
 from enum import IntEnum
-from typing import NamedTuple
-
-import numpy as np
-
-from firmquote.configs.errors import UsageError, suggestion
-from firmquote.configs.settings import MAX_TAG, FixProfile
-from ..jit import Bytes, Rows
 
 
 class Tag(IntEnum):
@@ -30,6 +23,7 @@ class Tag(IntEnum):
     Symbol = 55
     TargetCompID = 56
     TimeInForce = 59
+    TransactTime = 60
     PossResend = 97
     HeartBtInt = 108
     QuoteID = 117
@@ -64,6 +58,7 @@ class Tag(IntEnum):
     UnderlyingSymbol = 311
     SecurityResponseType = 323
     SecurityTradingStatus = 326
+    HaltReason = 327
     TradSesStatus = 340
     QuoteEntryRejectReason = 368
     RefMsgType = 372
@@ -74,6 +69,7 @@ class Tag(IntEnum):
     MaturityDate = 541
     MDPriceLevel = 1023
     QuoteEntryStatus = 1167
+    SecurityTradingEvent = 1174
 
 
 # Data fields may hold any byte, so each follows a field that gives its length.
@@ -88,65 +84,4 @@ DATA_TAGS |= {93: 89, 1525: 1527, 1678: 1697, 2372: 2371, 2494: 2493, 2522: 2521
 DATA_TAGS |= {2809: 2808, 2815: 2814, 43110: 42486, 43109: 42684, 43111: 42982}
 
 UNREAD = 0  # stands for a tag that no profile can name
-_INSTRUMENT = (
-    *(Tag.Symbol, Tag.SecurityID, Tag.SecurityType, Tag.PutOrCall, Tag.CFICode, Tag.StrikePrice),
-    *(Tag.MaturityDate, Tag.MaturityMonthYear, Tag.MaturityDay),
-)
-_OF_THE_FAST_PATH = (
-    Tag.QuoteSetID,
-    Tag.QuoteEntryID,
-    Tag.BidPx,
-    Tag.OfferPx,
-    Tag.BidSize,
-    Tag.OfferSize,
-)
-
-
-class Profile(NamedTuple):
-    meaning: Rows  # by tag on the wire: the standard tag that it stands for
-    data_tag: Rows  # by length tag
-    time: Rows
-    badge: Rows
-    badge_from_exchange: Rows
-    osi_symbol: Rows
-    badge_party_role: int
-    directed_tag: int
-    directed_value: Bytes
-    lenient: bool
-    has_fast_path: bool  # whether quote entries use the standard tags, in the standard way
-    of_instrument: Rows  # by tag: whether it can bear on nothing in a quote entry but the series
-    identity: int  # the same for profiles that read an instrument alike
-
-
-def compile_profile(profile: FixProfile) -> Profile:
-    meaning = np.arange(MAX_TAG + 1, dtype=np.int32)
-    for name in profile.tags:
-        if name not in Tag.__members__:
-            cure = suggestion(name, Tag.__members__)
-            raise UsageError(f"the FIX profile: unknown field 'fix.tags.{name}'; {cure}")
-        meaning[Tag[name]] = UNREAD
-    for name, tag in profile.tags.items():
-        meaning[tag] = Tag[name]
-    data_tag = np.zeros(MAX_TAG + 1, np.int32)
-    data_tag[list(DATA_TAGS)] = list(DATA_TAGS.values())
-    of_header = meaning[[*profile.time, *profile.badge]]
-    osi_symbol = meaning[list(profile.osi_symbol)]
-    of_instrument = np.ones(MAX_TAG + 1, np.bool_)
-    of_instrument[[tag for tag in Tag if tag not in _INSTRUMENT]] = False
-    of_instrument[[*of_header, *meaning[[*DATA_TAGS, *DATA_TAGS.values()]]]] = False
-    standard = all(meaning[tag] == tag for tag in _OF_THE_FAST_PATH)
-    return Profile(
-        has_fast_path=standard and {*of_header, *osi_symbol}.isdisjoint(_OF_THE_FAST_PATH),
-        of_instrument=of_instrument,
-        identity=hash((meaning.tobytes(), *of_header, UNREAD, *osi_symbol)),
-        meaning=meaning,
-        data_tag=data_tag,
-        lenient=profile.lenient,
-        time=meaning[list(profile.time)],
-        badge=meaning[list(profile.badge)],
-        badge_from_exchange=meaning[list(profile.badge_from_exchange)],
-        osi_symbol=osi_symbol,
-        badge_party_role=profile.badge_party_role or 0,
-        directed_tag=int(meaning[profile.directed_tag or UNREAD]),
-        directed_value=np.array(bytearray((profile.directed_value or "").encode()), np.uint8),
-    )
+CERTIFY_CLOCK = 9952  # `certify` adds this to every message that it logs

@@ -3,17 +3,14 @@
 from ..catalog import order_key
 from ..events import ASK, BID, NONE, Flaw, Kind
 from ..jit import Record, inner
-from .fields import code, field, key, name, number, price, size
+from .fields import code, field, key, known_meaning, name, number, price, size
 from .frame import INTACT
 from .groups import check_group, focus_entry
 from .instrument import is_other_product, name_scope, required_series, series, symbol_field
+from .meanings import Meaning
 from .message import ABSENT, Message, add, add_damage, note_flaw, packed, seal
 from .tags import UNREAD, Tag
 
-_TRADE = (packed("1"), packed("2"), packed("F"))
-_NEW = packed("0")
-_CHANGED = (packed("5"), packed("D"))  # replaced, restated
-_GONE = (packed("3"), packed("4"), packed("9"), packed("C"))  # done, cancelled, suspended, expired
 _UNPRICED = (packed("1"), packed("3"), packed("4"))  # OrdType: market, stop, stop limit
 _IMMEDIATE = (packed("3"), packed("4"))  # TimeInForce: immediate or cancel, fill or kill
 _BUYS, _SELLS = (1, 3), (2, 4, 5, 6)
@@ -36,18 +33,16 @@ def read_execution(message: Message) -> None:
     if restates or strategy or not _is_option(message):
         return
     read_directed_order(message)
-    what = code(message, Tag.ExecType)
+    what = known_meaning(message, Tag.ExecType)
     rests = not (
         code(message, Tag.OrdType) in _UNPRICED or code(message, Tag.TimeInForce) in _IMMEDIATE
     )
-    if what in _TRADE:
+    if what == Meaning.TRADE:
         _read_amount(message, _add_execution(message, Kind.FILL), Tag.LastPx, Tag.LastQty)
-    elif rests and (what == _NEW or what in _CHANGED) and field(message, Tag.Price) != ABSENT:
+    elif rests and Meaning.NEW <= what <= Meaning.CHANGED and field(message, Tag.Price) != ABSENT:
         _read_amount(message, _add_execution(message, Kind.ORDER), Tag.Price, Tag.LeavesQty)
-    elif what in _CHANGED or (rests and what in _GONE):
+    elif what == Meaning.CHANGED or (rests and what == Meaning.GONE):
         seal(message, _add_execution(message, Kind.ORDER))
-    elif what == ABSENT:
-        add_damage(message, Flaw.MISSING_FIELD)
 
 
 @inner
@@ -92,17 +87,14 @@ def read_directed_order(message: Message) -> None:
 
 @inner
 def read_security_status(message: Message) -> None:
-    status = number(message, Tag.SecurityTradingStatus)
-    if is_other_product(message):
+    # With no status at all, it may only tell of a corporate action or the day's prices.
+    hints = field(message, Tag.HaltReason) or field(message, Tag.SecurityTradingEvent)
+    if is_other_product(message) or not (field(message, Tag.SecurityTradingStatus) or hints):
         return
-    if status in (3, 17):
-        event = add(message, Kind.OPEN)
-    elif status == 2:
-        event = add(message, Kind.HALT)
-    elif status in (18, 26):
-        event = add(message, Kind.CLOSE)
-    else:
+    status = known_meaning(message, Tag.SecurityTradingStatus)
+    if status < Meaning.OPEN:
         return
+    event = add(message, Kind.OPEN + status - Meaning.OPEN)
     name_scope(message, event, False, ABSENT)
     if event.series == NONE and event.underlying == NONE:
         note_flaw(message, Flaw.MISSING_FIELD)
@@ -111,13 +103,9 @@ def read_security_status(message: Message) -> None:
 
 @inner
 def read_session_status(message: Message) -> None:
-    status = number(message, Tag.TradSesStatus)
-    if status == 1:
-        add(message, Kind.HALT)
-    elif status == 2:
-        add(message, Kind.RESUME)
-    elif status == 3:
-        add(message, Kind.CLOSE)
+    status = known_meaning(message, Tag.TradSesStatus)
+    if status >= Meaning.OPEN:
+        add(message, Kind.OPEN + status - Meaning.OPEN)
 
 
 @inner

@@ -111,6 +111,7 @@ def _sender(text: str) -> int:
 
 
 def _read_names(cells: Cells, events: Rows, catalog: Catalog, connection: str) -> None:
+    stand_in = connection.replace(">", "_")  # A file's name must not be taken for a session's.
     symbols = cells.text("series")
     series = catalog.series_numbers(symbols)
     if np.count_nonzero(series) < symbols.count():
@@ -120,7 +121,7 @@ def _read_names(cells: Cells, events: Rows, catalog: Catalog, connection: str) -
     events["series"] = series
     events["underlying"] = _numbered(cells.names("underlying"), catalog, upper=True)
     events["badge"] = _numbered(cells.names("badge"), catalog)
-    events["connection"] = _numbered(cells.names("connection").fill_null(connection), catalog)
+    events["connection"] = _numbered(cells.names("connection").fill_null(stand_in), catalog)
 
 
 def _numbered(names: pl.Series, catalog: Catalog, *, upper: bool = False) -> Rows:

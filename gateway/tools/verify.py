@@ -18,8 +18,9 @@ from msgspec.structs import replace
 from firmquote.configs.errors import InputError
 from firmquote.replay.engine.day_pass import DayResult
 from firmquote.replay.engine.passes import Scope
+from firmquote.replay.evidence.unread import doubt_for_unread
 from firmquote.replay.market.schedule import Directed
-from firmquote.replay.verdicts import FORMAT
+from firmquote.replay.verdicts import FORMAT, Day
 from ..drivers.batch.replayer import Progress, Replayer
 from ..outputs.report.day_page import day_page
 from ..outputs.results.compare import compare
@@ -35,7 +36,7 @@ from ..outputs.results.files import (
 )
 from ..outputs.results.manifest import Fingerprints, Manifest
 from ..outputs.results.origin import ChangedInput, Origins, stored_settings
-from ..outputs.results.store import is_in_doubt, is_stale
+from ..outputs.results.store import is_stale
 
 
 @dataclass
@@ -114,10 +115,17 @@ def _replay(
         return
     fingerprints, unseen = Fingerprints(inputs), dict(days)
     scope = Scope(stored_directed=lambda _after, day: days[day].directed_before, dates=set(days))
-    for result in Replayer(inputs, stored_settings(first), progress).results(scope):
-        _compare(out, unseen.pop(result.day.date), result, checks[result.day.date])
+    replay = Replayer(inputs, stored_settings(first), progress)
+    for result in replay.results(scope):
+        # What went unread is known only at the end of a run, so the stored run's word is taken.
+        stored, settings = unseen.pop(result.day.date), replay.setup.settings
+        fresh = doubt_for_unread(result.day, result.unheard, stored.unread_files, settings)
+        _compare(out, stored, fresh, result, checks[stored.date])
         del result  # or two days would be in memory at once
     fingerprints.check_unchanged()
+    if replay.reader.reading.unread - set(first.unread_files) and not _is_earlier(first.version):
+        for day in days:
+            checks[day].faults.append(f"its {MANIFEST} leaves out a capture that is partly unread")
     for day, manifest in unseen.items():
         if _is_earlier(manifest.version):
             checks[day].changes.append("now inconclusive: this date no longer gets a result")
@@ -130,8 +138,8 @@ def _is_earlier(release: str) -> bool:
     return bool(stored) and list(map(int, stored)) < list(map(int, own))
 
 
-def _compare(out: Path, stored: Manifest, result: DayResult, check: Check) -> None:
-    day, folder = result.day, out / str(stored.date)
+def _compare(out: Path, stored: Manifest, day: Day, result: DayResult, check: Check) -> None:
+    folder = out / str(stored.date)
     with suppress(InputError):
         # A day's own notices come first. The rest tell of its run, such as a file that was skipped.
         notices = read_day(out, day.date).notices
@@ -158,7 +166,7 @@ def _compare_earlier(
         old, new = stored.directed_after.get(member), directed.get(member)
         if old == new:
             continue
-        if new and is_in_doubt(new) and new.directed == bool(old and old.directed):
+        if new and new.in_doubt and new.directed == bool(old and old.directed):
             check.changes.append(f"now in doubt: whether {member} is directed")
         elif MANIFEST not in names:
             names.append(MANIFEST)

@@ -12,7 +12,7 @@ from ..duty.ledger import Accounts
 from ..duty.remaining import time_left_by_role
 from ..evidence.evidence import Evidence
 from ..evidence.losses import TELLING, Losses
-from ..evidence.quoting import checkpoints
+from ..evidence.quoting import directed_spells
 from ..evidence.statistics import CaptureStatistics, has_carried, has_logged_out
 from ..feed.dissemination import DisseminationCheck
 from ..findings import Findings
@@ -69,14 +69,11 @@ class Pipeline:
         """The directed state to carry into the next day."""
         states = self.book.directed(self.start.carried)
         for member in sorted({member for member, _ in self.market.roles}):
-            times = [
-                time for time, _ in checkpoints(self.book.state, self.market.members.number(member))
-            ]
+            spells = directed_spells(self.book.state, self.market.members.number(member))
+            until = spells[-1].until if spells and spells[-1].through else 0
             said = states.get(member, DirectedState(0, False))
-            if times and times[-1] > max(said.time_ns, self.market.day.start):
-                states[member] = DirectedState(
-                    min(times[-1], self.market.day.end - 1), False, in_doubt=True
-                )
+            if until > max(said.time_ns, self.market.day.start):
+                states[member] = DirectedState(until, False, in_doubt=True)
         return dict(sorted(states.items()))
 
     def take_stock(self, events: Rows) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
+from operator import add, sub
 from typing import NamedTuple
 
 import polars as pl
@@ -34,11 +35,26 @@ class Totals(NamedTuple):
             *ledger.select(pl.col("quoted_ns", "eligible_ns", *doubts).cast(pl.Int128).sum()).row(0)
         )
 
+    def plus(self, other: "Totals") -> "Totals":
+        return Totals(*map(add, self, other))
+
+    def less(self, other: "Totals") -> "Totals":
+        return Totals(*map(sub, self, other))
+
+    def any_part(self) -> "Totals":
+        """At worst this is only the unquoted moments, and at best only the quoted ones."""
+        unquoted = self.eligible + self.low_change - self.quoted + self.doubtful_quoted
+        quoted = self.quoted + self.doubtful_unquoted
+        return Totals(0, 0, 0, quoted, unquoted, quoted)
+
     def verdicts(self, member: str, role: str, formula: Formula) -> list[Verdict]:
         """The worst and the best that these totals allow."""
         low = self.quoted - self.doubtful_quoted, self.eligible + self.low_change
         high = self.quoted + self.doubtful_unquoted, self.eligible + self.high_change
         return [formula.by_time(member, role, *case) for case in (low, high) if case[1]]
+
+
+NO_TIME = Totals(0, 0, 0, 0, 0, 0)
 
 
 def worst_classes(

@@ -66,6 +66,7 @@ class Doubts:
         return bool(
             link.has_quotes
             or link.senders
+            or link.has_shown(Kind.ORDER)
             or (Carries.STATUS in link.carries and not link.is_quiet)
         )
 
@@ -90,9 +91,7 @@ class Doubts:
             for member in (
                 link.members | set(map(self._market.member_of, link.badges))
             ) & self._assigned:
-                yield from (
-                    Doubt(Subject.DIRECTED, member, at, at) for at in (loss.since, loss.until)
-                )
+                yield Doubt(Subject.DIRECTED, member, loss.since, loss.until)
         if outbound:
             yield from self._of_requests(link, loss)
         if inbound and loss.cause != Cause.DROPPED:
@@ -162,9 +161,7 @@ class Doubts:
         since, first_open = loss.since, captured.first_of(Kind.OPEN)
         if since <= first_open < NEVER:  # What seems the opening may only end a halt that was lost.
             since = min(since, self.opens)
-        hides_bell = loss.until >= market.day.closes() - _NEAR_A_BELL and not captured.count(
-            Kind.CLOSE
-        )
+        hides_bell = captured.last_of(Kind.CLOSE) < market.day.closes() - _NEAR_A_BELL <= loss.until
         is_limited = bool(loss.missing) and not hides_bell
         is_limited &= not any(way["for_everything"] for way in link.directions.values())
         self.most_classes += loss.missing * is_limited

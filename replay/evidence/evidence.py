@@ -224,7 +224,9 @@ class Evidence:
             lack = lack_of(
                 loss, market.catalog.name(loss.connection) or missing_direction(link, market)
             )
-            time = loss.since if loss.cause in (Cause.CUT_OFF, Cause.NO_DIRECTION) else loss.until
+            time = loss.since if loss.cause == Cause.CUT_OFF else loss.until
+            if loss.cause == Cause.NO_DIRECTION:  # It points to the other direction's last message.
+                time = max(int(way["last"]) for way in link.heard.values())
             # A session's two directions usually stop or start together, which is one finding.
             key = kind, time // (60 * SECOND) if kind == "dropped" else loss.source
             if lack in used and key not in told and loss.since < self.bell:

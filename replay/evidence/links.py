@@ -170,7 +170,9 @@ def _cut_offs(
     if not (link.connection.peer and heard):
         return
     if len(heard) == 1:
-        yield Loss(Cause.NO_DIRECTION, NONE, market.day.start, NEVER)
+        (way,) = heard.values()
+        place = int(way["last_source"]), int(way["last_offset"])
+        yield Loss(Cause.NO_DIRECTION, NONE, market.day.start, NEVER, *place)
     session = captured.names[list(heard)]
     for number, way in heard.items():
         if has_logged_out(captured.names[[number]], session):

@@ -144,11 +144,11 @@ class Losses:
         elif kind == Kind.GAP:
             cause = Cause.GAP
             self._keep("gap", NONE, event)
-        elif kind == Kind.RESET:
+        elif kind == Kind.RESET and since < time:
             cause = (
                 Cause.LATE_START if since <= self._market.day.start + 3600 * SECOND else Cause.RESET
             )
-        elif since:
+        elif kind == Kind.DISCONNECT and since:
             cause = Cause.DROPPED
         else:
             return
@@ -178,7 +178,7 @@ class Losses:
             else:
                 yield (
                     f"{counted(count, 'unknown message')} on {catalog.name(connection)} cast no "
-                    "doubt, since it carries neither quotes nor status."
+                    "doubt, since it carries no quotes, orders or status."
                 )
         for kind, rows in kept.items():
             for time, row in sorted(rows, key=itemgetter(0))[: findings.tally(kind, counts[kind])]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -14,7 +15,17 @@ from ..book.state import Action, BookState, Subject
 from ..duty.ledger import DOUBT_COLUMNS, Accounts
 from ..text import some_of
 from ..verdicts import Verdict
-from .bounds import NOTHING, Totals, bounded, cases, widened, with_lack, with_margins, worst_classes
+from .bounds import (
+    NO_TIME,
+    NOTHING,
+    Totals,
+    bounded,
+    cases,
+    widened,
+    with_lack,
+    with_margins,
+    worst_classes,
+)
 from .evidence import Evidence
 from .lacks import Lack
 
@@ -23,23 +34,33 @@ _NOBODY = Lack(
 )
 
 
-def checkpoints(book: BookState, member: int) -> list[tuple[int, Totals]]:
-    """The member's time as a market maker, at each moment at which it may have become directed."""
-    points, entries = book.ledger.checkpoints, book.schedule[: len(book.ledger.checkpoints)]
-    found = np.flatnonzero(points["is_taken"] & (entries["member"] == member))
+class Spell(NamedTuple):
+    """A member may have become directed in this stretch. The totals are its time until then."""
+
+    since: int
+    until: int
+    before: Totals
+    through: Totals | None  # None if the captures show that it was directed by the end
+
+
+def directed_spells(book: BookState, member: int) -> list[Spell]:
+    points = book.ledger.checkpoints
+    entries = book.schedule[: len(points)]
+    own = np.flatnonzero((entries["subject"] == Subject.DIRECTED) & (entries["member"] == member))
+
+    def totals(at: int) -> Totals:
+        parts = zip(points["seconds"][at].tolist(), points["rest"][at].tolist(), strict=True)
+        return Totals(*(seconds * SECOND + rest for seconds, rest in parts))
+
     return [
-        (
-            int(entries["time"][at]),
-            Totals(
-                *(
-                    s * SECOND + r
-                    for s, r in zip(
-                        points["seconds"][at].tolist(), points["rest"][at].tolist(), strict=True
-                    )
-                )
-            ),
+        Spell(
+            int(entries["time"][begin]),
+            int(entries["time"][end]),
+            totals(begin),
+            totals(end) if points["is_taken"][end] else None,
         )
-        for at in found
+        for begin, end in own.reshape(-1, 2)
+        if points["is_taken"][begin]
     ]
 
 
@@ -72,7 +93,7 @@ class QuotingVerdicts:
             for role in sorted(self._market.role_names):
                 if role in parts:
                     yield self._widened(self._measured(parts[role], others), unknown=others is None)
-                elif lack := self._nothing_to_judge(member, role, bool(parts)):
+                elif lack := self._nothing_to_judge(member, role, set(parts)):
                     yield self._unmeasured(member, role, lack)
 
     def _measured(
@@ -118,14 +139,14 @@ class QuotingVerdicts:
             self._accounts.formulas,
             self._book.schedule,
         )
-        points = checkpoints(self._book, number)
-        if not points or not set(parts) - {"specialist", "directed"}:
+        spells = directed_spells(self._book, number)
+        if not spells or not set(parts) - {"specialist", "directed"}:
             return {}
         own, directed = formulas["market_maker"], formulas["directed"]
         ends = (
             (entries["action"] == Action.UNDIRECT)
             & (entries["member"] == number)
-            & (entries["time"] > points[0][0])
+            & (entries["time"] > spells[0].since)
         )
         is_alike = (
             own.adds_up and directed.adds_up and set(own.duty.exempt) == set(directed.duty.exempt)
@@ -137,16 +158,18 @@ class QuotingVerdicts:
             or set(parts) - set(USUAL_ROLES)
         ):
             return None
-        whole = [Totals.of(parts[role]) for role in ("market_maker", "directed") if role in parts]
+        spent = {role: Totals.of(parts[role]) for role in USUAL_ROLES if role in parts}
+        undirected = spent.get("market_maker", NO_TIME)
+        whole = undirected.plus(spent.get("directed", NO_TIME))
         found: dict[str, list[Verdict]] = {"market_maker": [], "directed": []}
-        for _, before in points:
-            after = Totals(
-                *(sum(times) - spent for spent, *times in zip(before, *whole, strict=True))
-            )
-            found["market_maker"] += before.verdicts(member, "market_maker", own)
-            found["directed" if "directed" in parts else "market_maker"] += after.verdicts(
-                member, "directed", directed
-            )
+        for _, _, before, through in spells:
+            within = (through or undirected).less(before)
+            after = whole.less(through or undirected)
+            # The order may have come at any moment, so either role may get any part of the spell.
+            for part in (NO_TIME, within.any_part()):
+                found["market_maker"] += before.plus(part).verdicts(member, "market_maker", own)
+                row = "directed" if "directed" in parts else "market_maker"
+                found[row] += after.plus(part).verdicts(member, "directed", directed)
         return found
 
     def _widened(self, verdict: Verdict, *, unknown: bool) -> Verdict:
@@ -170,18 +193,18 @@ class QuotingVerdicts:
             verdict = with_lack(widened(verdict, lack, required, low=True, high=True), lack)
         return verdict
 
-    def _nothing_to_judge(self, member: str, role: str, has_rows: bool) -> Lack | None:
+    def _nothing_to_judge(self, member: str, role: str, judged: set[str]) -> Lack | None:
         """Why a role with no eligible time may have had a duty all the same."""
         classes = {name for name, own in self._evidence.classes_of(member).items() if own == role}
-        if not classes:
+        if not classes or (role == "market_maker" and "directed" in judged):
             return None
         if unseen := self._evidence.unseen_series(member, role):
             return unseen
-        if not has_rows and (empty := sorted(classes - self._with_series)):
+        if not judged and (empty := sorted(classes - self._with_series)):
             return Lack(
                 f"no series of {some_of(empty)} is known for this date", "list them in series.csv"
             )
-        return None if has_rows else self._evidence.wrong_clock(member)
+        return None if judged else self._evidence.wrong_clock(member)
 
     def _blank(self, member: str, role: str) -> Verdict:
         return Verdict(

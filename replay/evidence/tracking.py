@@ -42,6 +42,8 @@ def end_doubt(book: BookState, entry: Record) -> None:
         member.lost_cancels &= ~entry.bit
     elif subject == Subject.ACKS:
         member.lost_acks &= ~entry.bit
+    elif subject == Subject.DIRECTED:
+        _take_checkpoint(book, member, entry.time)
     elif subject >= Subject.OVERTIME:
         for number in range(1, book.cursor.series):
             series = book.series[number]

@@ -47,7 +47,7 @@ def schedule(market: Market, carried: Directed, assumed: Assumptions) -> Rows:
 
 
 def _doubts(market: Market, assumed: Assumptions) -> Iterator[_Entry]:
-    """The spells of one subject that overlap are made one, but every checkpoint is kept."""
+    """The spells of one subject that overlap are made one."""
     spells: dict[tuple[int, ...], list[list[int]]] = defaultdict(list)
     for subject, name, since, until in sorted(assumed.doubts, key=lambda doubt: doubt.since):
         is_class = subject == Subject.UNOPENED_CLASS
@@ -58,7 +58,7 @@ def _doubts(market: Market, assumed: Assumptions) -> Iterator[_Entry]:
             else (market.members.number(member), NONE)
         )
         own = spells[(*scope, NONE, subject, market.badge_bit(name))]
-        if own and since <= own[-1][1] and subject != Subject.DIRECTED:
+        if own and since <= own[-1][1]:
             own[-1][1] = max(own[-1][1], until)
         else:
             own.append([since, until])

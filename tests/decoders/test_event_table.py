@@ -24,6 +24,7 @@ from firmquote.codecs.events import (
     blank_events,
 )
 from firmquote.codecs.jit import joined
+from firmquote.codecs.table.columns import KINDS
 from firmquote.configs.errors import InputError, UsageError
 from firmquote.gateway.inputs.captures import table
 from firmquote.gateway.inputs.captures.table import preview_table, read_table, table_format
@@ -103,7 +104,7 @@ def random_events(seed, count, catalog):
         return draw.choice([0, draw.choice(numbers)])
 
     for event in events:
-        kind = event["kind"] = draw.choice(list(Kind)[1:-1])
+        kind = event["kind"] = Kind(draw.choice(list(KINDS.values())))
         word = kind.name.lower()
         event["time"] = draw.choice([EARLIEST, LATEST, OPEN, draw.randrange(EARLIEST, LATEST)])
         event["connection"] = draw.choice(names)
@@ -111,7 +112,7 @@ def random_events(seed, count, catalog):
             event["series"], event["underlying"] = draw.choice(series), maybe(stocks)
         if word in ("purge", "open", "halt", "close", "directed"):
             event["series"], event["underlying"] = maybe(series), maybe(stocks)
-        if word in ("quote", "rejected", "purge", "directed", "undirected", "disconnect"):
+        if word in ("quote", "rejected", "purge", "directed", "undirected", "disconnect", "ack"):
             event["badge"] = draw.choice(names)
         for side in (0, 1):
             if word in ("quote", "rejected", "disseminated"):

@@ -8,7 +8,7 @@ from support.writing import stamp
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import Kind
 from firmquote.codecs.fix.decoder import FixDecoder
-from firmquote.codecs.fix.tags import compile_profile
+from firmquote.codecs.fix.profile import compile_profile
 from firmquote.codecs.jit import joined
 from firmquote.configs.load import load_settings
 
@@ -99,7 +99,7 @@ def test_plain_and_odd_entries(seed):
     rng, catalog = Random(seed), Catalog()
     data = b"".join(stream(rng, oddness=[0.002, 0.02, 0.06][seed % 3]))
     for settings in (rng.choice(PROFILES), {}, rng.choice(PROFILES)):  # which share the catalog
-        profile = compile_profile(load_settings(overrides={"fix": settings}).fix)
+        profile = compile_profile(load_settings(overrides={"fix": settings}))
         slowly = read(data, profile._replace(has_fast_path=False), Catalog(), len(data))
         assert read(data, profile, catalog, rng.choice([700, len(data)])) == slowly
 
@@ -109,7 +109,7 @@ def test_a_known_spelling_is_not_read_again(instrument):
     fields = ["293=5", "296=1", "302=1", "311=XYZ", "295=2"]
     fields += [f"299=1|{instrument}|132=1.5|133=2|135=7", f"299=2|{instrument}|133=2|135=7"]
     data, catalog = message(1, fields) + b" " * 300, Catalog()
-    decoder = FixDecoder(catalog, compile_profile(load_settings().fix))
+    decoder = FixDecoder(catalog, compile_profile(load_settings()))
     assert decoder.decode(data)["series"].tolist() == [1, 1]
     slots = catalog.tables.spelling_index.slots
     slots["value"][slots["value"] == 1] = 2
@@ -120,5 +120,5 @@ def test_a_known_spelling_is_not_read_again(instrument):
 def test_a_flaw_in_a_set_spoils_its_first_entry_however_well_known():
     entries = [f"295=2|299=1|{INSTRUMENTS[0]}|132=1|133=2|299=2|{INSTRUMENTS[0]}|132=3|133=4"]
     data = message(1, ["296=1|302=1|311=" + "X" * 300, *entries]) * 3
-    events = FixDecoder(Catalog(), compile_profile(load_settings().fix)).decode(data)
+    events = FixDecoder(Catalog(), compile_profile(load_settings())).decode(data)
     assert events["kind"].tolist() == [Kind.DAMAGE, Kind.QUOTE] * 3

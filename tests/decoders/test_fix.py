@@ -23,8 +23,9 @@ from support.writing import (
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import Flaw, Kind
 from firmquote.codecs.fix.decoder import FixDecoder
-from firmquote.codecs.fix.tags import compile_profile
+from firmquote.codecs.fix.profile import compile_profile
 from firmquote.codecs.jit import joined
+from firmquote.configs.errors import UsageError
 from firmquote.configs.load import load_settings
 
 COLUMNS = "series underlying badge bid bid_size ask ask_size side price size order_id condition"
@@ -73,7 +74,14 @@ FROM_EXCHANGE = [
         (f"35=f|55=XYZ|326={n}", [f"{kind} XYZ"])
         for n, kind in {3: "open", 2: "halt", 26: "close"}.items()
     ),
-    ("35=f|55=XYZ|326=21", []),
+    ("35=f|55=XYZ|326=21", ["close XYZ"]),
+    *((f"35={fields}", []) for fields in ("f|55=XYZ|326=023", "f|55=XYZ|292=A", "B|148=News")),
+    ("35=U7|58=?", ["damage unknown_type"]),
+    ("35=f|55=XYZ|327=D", ["damage missing_field"]),
+    *(
+        (f"35={fields}", ["damage unknown_value"])
+        for fields in ("f|55=XYZ|326=99", "h|340=0", "b|297=X", f"8|150=z|{ORDER}")
+    ),
     *((f"35=h|340={n}", [kind]) for n, kind in {1: "halt", 2: "resume", 3: "close"}.items()),
     (f"35=d|{SERIES}|711=1|311=XY", [f"listing {CALL} XY"]),
     (f"35=y|146=3|{SERIES}|55=XYZ|167=CS|{OTHER_SERIES}", [f"listing {CALL}", f"listing {PUT}"]),
@@ -120,6 +128,36 @@ def test_transact_time_comes_before_sending_time_entry_by_entry(tmp_path):
     assert times == ["14:00:01.000000789Z", "14:00:02.000000000Z"]
 
 
+@pytest.mark.parametrize(
+    ("stated", "more", "used"),
+    [
+        (stamp(0.2), "", 0.2),
+        (stamp(0)[:-7], "", 0.7),
+        (stamp(-1)[:-7], "", -1),
+        (stamp(5.7), "", 5.7),
+        (stamp(5.8), "", 0.7),
+        (stamp(-4 * 3600), "", 0.7),
+        (stamp(-4 * 3600), "97=Y|", -4 * 3600),
+        (stamp(-4 * 3600 - 60), "", -4 * 3600 - 60),
+    ],
+)
+def test_transact_time_gives_way_where_it_cannot_be_right(stated, more, used):
+    decoder = FixDecoder(Catalog(), compile_profile(load_settings()))
+    (message,) = Log().received(0.7, f"35=f|{more}55=XYZ|326=2|60={stated}").messages
+    assert decoder.decode(message, final=True)["time"].tolist() == [ns(used)]
+    assert decoder.counts.retimed == (used == 0.7 and stated != stamp(0)[:-7])
+
+
+def test_a_profile_may_name_more_as_harmless(tmp_path):
+    log = Log().received(0, "35=U7").received(1, "35=f|55=XYZ|326=99").received(2, "35=U8")
+    log.write(tmp_path / "log")
+    rows = decoded(tmp_path / "log", fix={"harmless": ["U7", "326=99"]})
+    assert brief(rows, "condition") == ["damage unknown_type"]
+    for wrong, complaint in {"326=2": "is applied", "58=x": "write a MsgType", "": "write"}.items():
+        with pytest.raises(UsageError, match=complaint):
+            decoded(tmp_path / "log", fix={"harmless": [wrong]})
+
+
 def test_a_profile_moves_the_fields(tmp_path):
     profile = {"badge": [9771], "osi_symbol": [107], "directed_tag": 9001, "tags": {"BidPx": 188}}
     log = Log().sent(0, f"35=S|50=no|9771=B7|107={CALL}|188=1|132=9|134=5")
@@ -135,7 +173,7 @@ def test_a_profile_moves_the_fields(tmp_path):
 
 def decode(data, pieces=()):
     catalog = Catalog()
-    decoder = FixDecoder(catalog, compile_profile(load_settings().fix))
+    decoder = FixDecoder(catalog, compile_profile(load_settings()))
     cuts = [0, *sorted(pieces), len(data)]
     parts = [decoder.decode(data[start:end]) for start, end in pairwise(cuts)]
     return joined([*parts, decoder.decode(b"", final=True)]), catalog

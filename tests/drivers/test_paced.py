@@ -66,6 +66,7 @@ def session(tmp_path, rows):
     folder = tmp_path / "session"
     folder.mkdir()
     (folder / "assignments.csv").write_text("member,underlying,role\nMM,XYZ,specialist\n")
+    (folder / "series.csv").write_text(f"series\n{CALL}\n")
     write_table(folder / "events.jsonl", rows)
     return folder
 

@@ -4,15 +4,17 @@ import gzip
 import shutil
 import subprocess
 import sys
+from contextlib import closing
 from decimal import Decimal
 from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from support.writing import CALL, DATE, OTHER_SERIES, PUT, Log, block, ns, short_quote, write_pcap
 
 from firmquote.gateway import replay
-from firmquote.gateway.drivers.watch.loop import _caught_up
+from firmquote.gateway.drivers.watch.loop import Watch, _caught_up
 from firmquote.gateway.drivers.watch.tail import Folder
 from firmquote.gateway.drivers.watch.tracker import Watched
 from firmquote.replay.duty.alerts import Alerts
@@ -171,9 +173,39 @@ def test_the_older_duty_counts_series(session):
     assert look(tracker, 541)["MM"].state == "unreachable"
 
 
+def test_a_figure_in_doubt_is_marked_and_is_never_final(session):
+    log = Growing(session / "log").quote(OPEN).quote(0, number=9).flush()
+    quiet = Growing(session / "quiet", "QUIET").quote(OPEN).flush()
+    tracker = tracking(session)
+    rows = look(tracker, 5 * HOUR)
+    assert (rows["QUIET"].state, rows["QUIET"].in_doubt) == ("secured", None)
+    assert rows["MM"].state == "on_track" and "lacks 6 messages" in rows["MM"].in_doubt
+    tracker.close()
+    log.sent(1, "35=Z|298=4").flush()
+    quiet.sent(1, "35=Z|298=4").flush()
+    rows = look(tracking(session), 5 * HOUR)
+    assert (rows["QUIET"].state, rows["MM"].state) == ("unreachable", "at_risk")
+
+
+def test_an_evening_logon_and_a_holiday_get_no_figures_and_no_result(session, tmp_path):
+    told = []
+    listener = SimpleNamespace(projections=lambda *heard: told.append(heard), verdicts=told.append)
+    holiday = 20 * 86_400  # 4 July
+    for start in (8 * HOUR, holiday):
+        log = Log().sent(start, "35=A").received(start, "35=A").sent(start, "35=Z|298=4")
+        log.sent(start + 8 * HOUR * (start == holiday), "35=0").write(session / "log")
+        with closing(Watch(Watched(path=session, out=tmp_path / "out"), listener)) as watch:
+            for _ in range(3):
+                watch._chores_at = 0
+                assert watch._tick(None, forever=True) is None
+            assert watch._tracker.live.is_over(ns(start + 8 * HOUR))
+            assert not watch._end_of_day.over_at
+    assert not told and not (tmp_path / "out").exists()
+
+
 def test_alerts_do_not_flap():
     def projection(seconds, state):
-        numbers = dict.fromkeys(Projection.__struct_fields__[3:-1], Decimal(1))
+        numbers = dict.fromkeys(Projection.__struct_fields__[3:-2], Decimal(1))
         return Projection(
             member="MM", role="directed", time_ns=int(seconds * SECOND), state=state, **numbers
         )

@@ -116,7 +116,7 @@ def test_a_damaged_message_is_counted_and_located(tmp_path):
     log = Log().quote(0).quote(1, "1.50").quote(2).write(tmp_path / "log")
     log.write_bytes(log.read_bytes().replace(b"1.50", b"1.51"))
     (day,) = replay(log, out=tmp_path / "out")
-    assert day.findings == {"damaged": 1, "gap": 1, "cut_off": 1}
+    assert day.findings == {"damaged": 1, "gap": 1, "cut_off": 1, "one_direction": 1}
     assert day.verdicts[0].quoted_seconds == 6 * 3600
     damage = findings_in(tmp_path / "out")[0]
     assert b"132=1.51" in log.read_bytes()[int(damage["offset"]) :].splitlines()[0]

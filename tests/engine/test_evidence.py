@@ -435,3 +435,29 @@ def test_an_opening_that_rests_on_a_lost_quote_is_inconclusive(day):
     )
     lossy = Session().bid(OPEN - 1, ask=1.1).lose().both(OPEN + 5).ended()
     assert day(lossy, status, assigned=assigned).opening.verdict == "inconclusive"
+
+
+def test_an_unknown_message_casts_doubt_only_where_quotes_or_status_are_carried(day):
+    def member():
+        return Session().bid(OPEN)
+
+    other = Session("DESK").received(0, "35=U1").ended()
+    status = Session("OPS").status(OPEN, 17).ended()
+    harmless = day(member().ended(), status, other)
+    assert row(harmless) == ("pass", 100) and "cast no doubt" in " ".join(harmless.notices)
+    (doubted,) = day(member().received(0, "35=U1").ended(), status).verdicts
+    assert doubted.verdict == "inconclusive" and "fix.harmless" in doubted.settled_by
+    vouched = day(member().received(0, "35=U1").ended(), status, toml='[fix]\nharmless = ["U1"]')
+    assert row(vouched) == ("pass", 100) and vouched.stated == ('harmless "U1"',)
+
+
+def test_a_directed_order_may_have_come_at_any_moment_of_a_long_loss(day):
+    # From either end of the loss the directed duty is met, but not from its middle.
+    log = Session().bid(OPEN).cancel(5 * HOUR).bid(5 * HOUR + 1500).ended().only("MM")
+    (verdict,) = day(log, toml="[fix]\ndirected_tag = 9001").verdicts
+    assert (verdict.verdict, verdict.percent_low) == ("inconclusive", 0)
+    log = Session().bid(OPEN).cancel(5 * HOUR).bid(5 * HOUR + 1500)
+    log.received(OPEN + 1, "35=0").lose().received(5 * HOUR + 1600, "35=0").bid(5 * HOUR + 1601)
+    log.messages.sort(key=lambda message: message.partition(b"\x0152=")[2])
+    (verdict,) = day(log.ended(), toml="[fix]\ndirected_tag = 9001").verdicts
+    assert verdict.verdict == "inconclusive"

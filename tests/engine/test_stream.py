@@ -20,7 +20,7 @@ def story(tmp_path):
 
 def test_ties_go_by_file_name_then_position(story):
     first, second = (
-        Log("A").quote(1, "1", number=2).quote(1, "2").quote(0, "0", number=1),
+        Log("A").sent(0, "35=A").quote(1, "1", number=3).quote(1, "2").quote(0, "0", number=2),
         Log("B").quote(0, "3").quote(1, "4"),
     )
     assert story(first, second) == [f"quote {bid}.00" for bid in "03124"]

@@ -185,13 +185,11 @@ class RandomDay:
 
     def fill(self):
         rng, series = self.rng, self.series()
-        if self.now >= instant(self.today, "21:30"):  # It would put the clock in doubt.
-            return []
         quote = rng.choice([q for q in self.quoted if q.series == series][-3:])
         side, price = rng.choice([("buy", quote.bid), ("sell", quote.ask)])
         price = max((price or 1) + rng.choice(decimals("0 0 0 0.05 -0.05")), Decimal("0.05"))
         badge = maybe(rng, 0.85, quote.badge)
-        return [
+        fills = [
             self.event(
                 "fill",
                 self.link(badge) if badge else EXCHANGE,
@@ -203,6 +201,8 @@ class RandomDay:
                 order_id=maybe(rng, 0.3 if badge else 1, rng.choice(["O1", "O2", "O3"])),
             )
         ]
+        # A fill so late would put the clock in doubt.
+        return fills if self.now < instant(self.today, "21:30") else []
 
     def order(self):
         rng = self.rng

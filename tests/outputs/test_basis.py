@@ -100,7 +100,7 @@ def test_the_table_holds_plain_text_that_a_spreadsheet_will_not_run(day, tmp_pat
     with (tmp_path / str(DATE) / "verdicts.csv").open() as file:
         row = next(row for row in csv.DictReader(file) if row["member"] == "NONE")
     assert row["stated"] == "one_direction = true; other = 1"
-    assert (row["missing"], row["margin_low"]) == ("'" + LACK["missing"], "-1.5")
+    assert row["missing"] == "'" + LACK["missing"] and "margin_low" not in row
 
 
 def test_the_page_of_the_day(day, tmp_path):

@@ -127,7 +127,8 @@ def test_names_stay_text_and_nothing_is_fetched(page, odd_names, name):
     page.on("request", lambda request: requests.append(request))
     page.on("console", lambda message: complaints.append(message.text))
     page.goto((odd_names / name).as_uri())
-    assert sorted(row[0] for row in cells(page, "#verdicts + table")) == sorted(NAMES)
+    members = [row[0] for row in cells(page, "#verdicts + table") if len(row) > 1]
+    assert sorted(members) == sorted(NAMES)
     assert page.locator("script, img, iframe, object, [src]").count() == 0
     assert "'=" not in page.inner_text("body")
     assert (len(requests), complaints) == (1, [])

@@ -141,7 +141,7 @@ def test_the_command_s_fines_replace_the_rulebook_s():
 def store(out, day, quoted_from, toml='rulebook = "nom"'):
     session = out.parent / day
     session.mkdir()
-    (session / "session.toml").write_text(toml)
+    (session / "session.toml").write_text(f"{toml}\n[stated]\nall_series_quoted = true")
     (session / "events.csv").write_text(
         "time,kind,series,badge,bid,bid_size,ask,ask_size\n"
         f"{day}T09:30:00,open,,,,,,\n"

@@ -121,9 +121,7 @@ class Replayer:
         respelt = self.setup.catalog.respelt_roots()
         roots = [f"The root {met} is taken to be {listed}." for met, listed in respelt]
         notices = *day.notices, *self._notices, *roots, *self.reader.reading.notices
-        return self.with_unread(msgspec.structs.replace(day, notices=notices), unheard)
-
-    def with_unread(self, day: Day, unheard: Collection[str]) -> Day:
+        day = msgspec.structs.replace(day, notices=notices)
         unread = sorted({*self.inputs.unread, *self.reader.reading.unread})
         return doubt_for_unread(day, unheard, unread, self.setup.settings)
 

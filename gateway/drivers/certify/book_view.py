@@ -10,7 +10,7 @@ import polars as pl
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import NONE, Kind, blank_events
 from firmquote.codecs.fix.decoder import FixDecoder
-from firmquote.codecs.fix.tags import compile_profile
+from firmquote.codecs.fix.profile import compile_profile
 from firmquote.codecs.jit import Rows, selected
 from firmquote.configs.load import load_settings
 from firmquote.replay.engine.assumptions import Assumptions
@@ -61,7 +61,7 @@ class BookView:
         self.catalog = Catalog()
         setup = Setup(self.settings, reference, self.catalog, [LOG])
         self.listed: dict[int, str] = dict(setup.given_series["number", "series"].iter_rows())
-        self._decoder = FixDecoder(self.catalog, compile_profile(self.settings.fix))
+        self._decoder = FixDecoder(self.catalog, compile_profile(self.settings))
         self._badge = int(self.catalog.name_numbers(pl.Series([plan.member]))[0])
         assumed = Assumptions(has_book=True, has_feed=False, open_assumed=False)
         self.day = LiveDay(setup, Start(TradeDay(trade_date(plan.time)), assumed, {}))

@@ -14,13 +14,13 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
+from firmquote.codecs.fix.tags import CERTIFY_CLOCK
 from firmquote.codecs.fix.wire import frame, read_time, whole_number, write_time
 from firmquote.configs.errors import InputError
 from firmquote.configs.script import Script
 from firmquote.configs.settings import Duration
 
 LOG = "messages.log"
-CLOCK_TAG = 9952
 _HELD_TAG = 9954  # the MsgSeqNum of a message that waited behind a gap
 _TRAILER_BYTES = len(b"10=000\x01")
 _PREFIX = re.compile(rb"\d{8}-[\d:.]{18} ([:#]) ")
@@ -72,7 +72,7 @@ class Message:
     @cached_property
     def time(self) -> int:
         """This is the message's time by the exchange's clock, or 0 if it has none."""
-        return read_time(self.get(CLOCK_TAG).encode("latin-1")) or 0
+        return read_time(self.get(CERTIFY_CLOCK).encode("latin-1")) or 0
 
 
 Entry = Plan | Mark | Message
@@ -96,8 +96,8 @@ def stamped(raw: bytes, clock: int, *, inert: bool) -> bytes:
     version, _, kind, rest = raw[:-_TRAILER_BYTES].split(b"\x01", 3)
     if inert:
         kind = b"35=U" + kind[3:]
-    rest = re.sub(rb"\x010*%d=" % CLOCK_TAG, b"\x01%d=" % (CLOCK_TAG + 1), b"\x01" + rest)
-    body = b"%b\x01%d=%b%b" % (kind, CLOCK_TAG, write_time(clock, 9).encode(), rest)
+    rest = re.sub(rb"\x010*%d=" % CERTIFY_CLOCK, b"\x01%d=" % (CERTIFY_CLOCK + 1), b"\x01" + rest)
+    body = b"%b\x01%d=%b%b" % (kind, CERTIFY_CLOCK, write_time(clock, 9).encode(), rest)
     return frame(version.removeprefix(b"8="), body)
 
 

@@ -6,11 +6,12 @@ from datetime import date, time, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from firmquote.codecs.fix.tags import CERTIFY_CLOCK
 from firmquote.codecs.fix.wire import write_time
 from firmquote.configs.errors import InputError
 from firmquote.configs.script import Script
 from firmquote.replay.market.calendar import TradeDay, instant, months_after, trade_date
-from .capture import CLOCK_TAG, LOG, Plan
+from .capture import LOG, Plan
 
 SESSION = "session"
 _FRIDAY = 4
@@ -18,10 +19,10 @@ _FRIDAY = 4
 _SETTINGS = f"""\
 # Every time is the test exchange's, and the connection is one badge.
 [fix]
-time = [{CLOCK_TAG}]
+time = [{CERTIFY_CLOCK}]
 badge = [49]
 badge_from_exchange = [56]
-tags.SendingTime = {CLOCK_TAG}
+tags.SendingTime = {CERTIFY_CLOCK}
 
 # On a first run, answers wait for the kernels to compile.
 [look_ahead]

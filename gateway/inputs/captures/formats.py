@@ -56,6 +56,11 @@ class Reader(ABC):
         if self.total.forgiven:
             forgiven = counted(self.total.forgiven, "message")
             notices.append(f"{name}: a wrong length or checksum was forgiven in {forgiven}.")
+        if self.total.retimed:
+            times = counted(self.total.retimed, "TransactTime")
+            notices.append(
+                f"{name}: SendingTime was used in place of {times} that cannot be right."
+            )
         mostly_misframed = any(each.misframed > each.intact for each in self.counts.values())
         if mostly_misframed and not self._decoding.settings.fix.lenient:
             notices.append(f"{name}: most messages fail their length or checksum; {LENIENT_HINT}.")

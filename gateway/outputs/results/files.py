@@ -1,7 +1,7 @@
 """The files of one day's folder."""
 
 import csv
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from io import BytesIO, StringIO
@@ -24,7 +24,7 @@ VERDICTS, MANIFEST, FINDINGS = "verdicts.json", "manifest.json", "findings.csv"
 LEDGER, INELIGIBLE, DISSEMINATION = "ledger.parquet", "ineligible.parquet", "dissemination.csv"
 INTRADAY, REPORT, VERDICTS_CSV = "intraday.parquet", "report.html", "verdicts.csv"
 _ROW_GROUP = 1 << 17
-_SIGNED = ("margin_low", "margin_high")  # numbers, whose minus sign needs no apostrophe
+_FOR_THE_MONTH = ("eligible_in_doubt", "margin_low", "margin_high")  # left out of the table
 # What reading a stored file may raise, if it was damaged or edited.
 UNREADABLE = (
     *(OSError, ValueError, LookupError, TypeError, ArithmeticError, csv.Error),
@@ -74,15 +74,14 @@ def verdicts_csv(day: Day) -> bytes:
         field.name: [_cell(row.get(field.name)) for row in rows]
         for field in msgspec.structs.fields(Verdict)
         if field.required or any(field.name in row for row in rows)
+        if field.name not in _FOR_THE_MONTH
     }
-    return _csv(pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String)), _SIGNED)
+    return _csv(pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String)))
 
 
 def _cell(value: object) -> str | None:
     if isinstance(value, list | tuple):
         return "; ".join(value)
-    if isinstance(value, bool):
-        return str(value).lower()
     return None if value is None else f"{value:f}" if isinstance(value, Decimal) else str(value)
 
 
@@ -93,10 +92,8 @@ def csv_rows(table: bytes) -> list[dict[str, str]]:
     return list(rows)
 
 
-def _csv(frame: pl.DataFrame, numbers: Collection[str] = ()) -> bytes:
-    texts = [
-        name for name, dtype in frame.schema.items() if dtype == pl.String and name not in numbers
-    ]
+def _csv(frame: pl.DataFrame) -> bytes:
+    texts = [name for name, dtype in frame.schema.items() if dtype == pl.String]
     safe = frame.with_columns(spreadsheet_text(pl.col(name)).alias(name) for name in texts)
     return safe.write_csv().encode()
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from firmquote.configs.errors import UsageError
-from firmquote.replay.market.schedule import Directed, DirectedState
+from firmquote.replay.market.schedule import Directed
 from ...logs import log
 from .change import change_text
 from .durable import sync_folder, write_durably, writing
@@ -103,12 +103,8 @@ def is_stale(day: Manifest, before: Manifest) -> bool:
 
 def _directed(state: Directed) -> dict[str, tuple[bool, bool]]:
     """A member that is surely not directed is the same as one of which nothing was said."""
-    told = {member: (one.directed, is_in_doubt(one)) for member, one in state.items()}
+    told = {member: (one.directed, one.in_doubt) for member, one in state.items()}
     return {member: flags for member, flags in told.items() if any(flags)}
-
-
-def is_in_doubt(state: DirectedState) -> bool:
-    return getattr(state, "in_doubt", False)
 
 
 @contextmanager

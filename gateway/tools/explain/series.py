@@ -62,7 +62,7 @@ def explain_series(
 
 def _set_aside(row: dict[str, Any], spells: list[Spell], market: Market) -> Iterator[str]:
     if row["exempt_ns"]:
-        terms = market.listed.filter(series=row["series"]).row(0, named=True)
+        terms = market.accounted.filter(series=row["series"]).row(0, named=True)
         duty = formula_of(row["role"], market.settings).duty
         yield f"Exempt as: {', '.join(why.replace('_', ' ') for why in duty.exempt if terms[why])}."
     excluded = [spell for spell in spells if spell.standing == Standing.EXCLUDED]
