@@ -56,6 +56,13 @@ def load_settings(
     return settings
 
 
+def files_named_in(session_file: Path) -> set[Path]:
+    """The real paths of the rulebook and the profile that it names."""
+    session = read_toml(session_file)
+    names = (session[key] for key in ("rulebook", "profile") if key in session)
+    return {(session_file.parent / str(name)).resolve() for name in names}
+
+
 def departures(settings: Settings) -> list[str]:
     """The rules in which `settings` differ from the shipped rulebook whose name they bear."""
     if settings.name not in shipped_rulebooks():

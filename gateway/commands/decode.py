@@ -37,7 +37,7 @@ def decode(
     """Print the captures' events in time order, as an event table."""
     from firmquote.codecs.catalog import Catalog
     from firmquote.configs.load import load_settings
-    from ..inputs.captures.discover import find_inputs
+    from ..inputs.captures.discover import find_inputs, find_session_file
     from ..inputs.captures.read import CaptureReader
     from ..logs import log
     from ..outputs.event_table import EventWriter
@@ -45,8 +45,8 @@ def decode(
     announce_compiling()
     everyone = participant == "all"
     overrides = participant_setting(None if everyone else participant) | lenient_setting(lenient)
-    inputs = find_inputs(paths)
-    settings = load_settings(rulebook, inputs.references.get("session.toml"), overrides)
+    settings = load_settings(rulebook, find_session_file(paths), overrides)
+    inputs = find_inputs(paths, ignore=settings.ignore)
     catalog = Catalog(spells_orders=True)
     reader = CaptureReader(
         inputs.captures, settings, catalog, None if everyone else settings.participant

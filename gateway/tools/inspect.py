@@ -1,5 +1,6 @@
 """What one capture is and holds. No byte of a message's body leaves here."""
 
+import os
 from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,12 +13,14 @@ from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import NEVER, NONE, Flag, Flaw, Kind
 from firmquote.codecs.jit import Rows, selected
 from firmquote.codecs.registry import Decoding
-from firmquote.configs.errors import InputError
+from firmquote.configs.errors import FirmquoteError, InputError
+from firmquote.configs.load import load_settings
 from firmquote.configs.settings import Settings
 from firmquote.replay.stream.sequencer import Sequencer
 from ..inputs.captures.damage_times import Unreadable, with_times
 from ..inputs.captures.decompress import compression_of, open_stored, pieces_of
-from ..inputs.captures.discover import Archive, Capture, capture_format, find_file
+from ..inputs.captures.discover import Archive, Capture, capture_format, find_file, find_session_file, unread_cause
+from ..inputs.captures.ignored import Ignored
 from ..inputs.captures.formats import LENIENT_HINT, READERS, LogReader, PcapReader, Reader
 from ..inputs.captures.read import CHUNK_BYTES
 from ..inputs.captures.table import read_table
@@ -71,6 +74,24 @@ class Inspection(msgspec.Struct):
 
 
 def inspect_file(path: Path, settings: Settings) -> Inspection:
+    found = _inspect(path, settings)
+    found.notices += _ignoring(path)
+    return found
+
+
+def _ignoring(path: Path) -> Iterator[str]:
+    """A notice, if the nearest session.toml above the file has it under `ignore`."""
+    path = Path(os.path.abspath(path))
+    for folder in path.parents:
+        with suppress(FirmquoteError):  # An unusable session.toml is for `replay` to report.
+            if session_file := find_session_file([folder]):
+                ignored = Ignored(load_settings(None, session_file).ignore, session_file)
+                if ignored.covers(path.relative_to(folder).as_posix(), path):
+                    yield f'{session_file} has ignore "{min(ignored.used)}", so a replay skips it.'
+                return
+
+
+def _inspect(path: Path, settings: Settings) -> Inspection:
     name = find_file(path)
     with open_stored(path) as stored:
         compression = compression_of(stored.read(16))
@@ -84,7 +105,8 @@ def inspect_file(path: Path, settings: Settings) -> Inspection:
         return Inspection(compression, compression, damaged=1, complete=False, notices=[str(error)])
     if format is None:
         what = "not a FIX log, a packet capture or an event table"
-        raise InputError(f"{path}: {what if path.stat().st_size else 'empty'}; give a capture")
+        cure = next(_ignoring(path), "").rstrip(".") or unread_cause(name, path) or "give a capture"
+        raise InputError(f"{path}: {what if path.stat().st_size else 'empty'}; {cure}")
     return _Inspector(Capture(name, path, format), settings, compression).run()
 
 

@@ -15,7 +15,7 @@ from firmquote.replay.engine.day_pass import DayResult
 from firmquote.replay.engine.passes import Scope
 from firmquote.replay.market.schedule import Directed
 from firmquote.replay.verdicts import Day
-from ...inputs.captures.discover import Inputs, find_inputs
+from ...inputs.captures.discover import Inputs, find_inputs, find_session_file
 from ...logs import log
 from ...outputs.event_table import format_of
 from ...outputs.report.day_page import day_page
@@ -46,10 +46,8 @@ def run(request: Request, progress: Progress | None = None) -> list[Day]:
 
 
 def _run(request: Request, progress: Progress | None) -> list[Day]:
-    inputs = find_inputs(request.paths, request.emit)
-    settings = load_settings(
-        request.rulebook, inputs.references.get("session.toml"), request.overrides
-    )
+    settings = load_settings(request.rulebook, find_session_file(request.paths), request.overrides)
+    inputs = find_inputs(request.paths, request.emit, settings.ignore)
     if request.emit:
         _check_emit(request.emit, inputs, settings)
     fingerprints = Fingerprints(inputs)

@@ -17,6 +17,7 @@ from firmquote.configs.errors import InputError
 from ...inputs.captures.decompress import compression_of, open_stored
 from ...inputs.captures.discover import Archive, Capture, capture_format, is_reference, named_files
 from ...inputs.captures.formats import READERS, Reader
+from ...inputs.captures.ignored import Ignored
 
 _PIECE_BYTES = 1 << 20
 _SAMPLE_BYTES = 512
@@ -106,8 +107,8 @@ class Finished:
 class Folder:
     """Sorts the files under a path into those that may grow and those that are read whole."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, ignored: Ignored | None = None) -> None:
+        self._path, self._ignored = path, ignored
         self._formats: dict[Identity, tuple[_Sample, str | None]] = {}
         self.references: dict[str, Path] = {}
         self.growing: dict[Identity, Capture] = {}
@@ -127,7 +128,7 @@ class Folder:
 
     def _files(self) -> list[tuple[str, Path]]:
         if self._path.is_dir():
-            return named_files([self._path], set())
+            return named_files([self._path], set(), self._ignored)
         # One log may be rotated to another name beside it, such as x.log.1.
         beside = sorted(path for path in self._path.parent.iterdir() if path.is_file())
         own = (one for one in beside if one.name.startswith(self._path.name) or self._is_known(one))

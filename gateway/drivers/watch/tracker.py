@@ -24,6 +24,8 @@ from firmquote.replay.market.schedule import Directed
 from firmquote.replay.market.setup import Setup
 from firmquote.replay.stream.merge import merged
 from firmquote.replay.stream.sequencer import Sequencer
+from ...inputs.captures.discover import find_session_file
+from ...inputs.captures.ignored import Ignored
 from ...inputs.captures.read import CaptureReader
 from ...inputs.reference import read_reference
 from ...inputs.trading_days import trade_day
@@ -57,12 +59,11 @@ class Tracker:
     """It cannot go back. When what comes shows that it should have, it is `stale`."""
 
     def __init__(self, watched: Watched, learned: Learned | None = None) -> None:
-        self.folder = Folder(watched.path)
+        session_file = find_session_file([watched.path])
+        settings = load_settings(watched.rulebook, session_file, watched.overrides)
+        self.folder = Folder(watched.path, Ignored(settings.ignore, session_file))
         self.folder.scan()
         references, self._stamps = self.folder.references, self.folder.stamps
-        settings = load_settings(
-            watched.rulebook, references.get("session.toml"), watched.overrides
-        )
         catalog = Catalog()
         self._setup = Setup(settings, read_reference(references, settings.roles), catalog, [])
         self._decoding = Decoding(catalog, settings, settings.participant)

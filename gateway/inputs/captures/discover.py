@@ -4,22 +4,27 @@ import filecmp
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from firmquote.codecs.pcap.container import container_format
 from firmquote.configs.errors import InputError
+from firmquote.configs.load import files_named_in
 from ..reference import REFERENCE_NAMES
 from .decompress import CutOff, compression_of, pieces_of
+from .ignored import Ignored
 from .table import table_format
+from .unread_files import LOG_HEAD_BYTES, why_unread
 from .utf16 import log_encoding
 
 _TABLE_HEAD_BYTES = 64 << 10
-LOG_HEAD_BYTES = 4 << 20  # an application's log may say much before its first message
+_OWN_FOLDER = ".firmquote"
+_WENT_UNREAD = "went unread:"
 _MONTH_REPORT = re.compile(r"report-\d{4}-\d\d\.html")
 _FIX_MESSAGE = re.compile(rb"8=FIXT?\.\d\.\d.{1,6}?9=\d")
 _ARCHIVES = {
@@ -55,17 +60,35 @@ class Inputs:
     unread: list[str] = field(default_factory=list)  # names of files that may hold captures
 
 
-def find_inputs(paths: Sequence[Path], emit: Path | None = None) -> Inputs:
+def find_session_file(paths: Sequence[Path]) -> Path | None:
+    """Its settings are needed before the other files are sorted."""
+    for path in paths:
+        for file in _entries(path) if path.is_dir() else [path]:
+            if file.name.lower() == "session.toml" and file.is_file():
+                return file
+    return None
+
+
+def find_inputs(
+    paths: Sequence[Path], emit: Path | None = None, ignore: Sequence[str] = ()
+) -> Inputs:
     """Results are never read as captures, and nor is what an earlier run wrote to `emit`."""
     inputs = Inputs()
     archives: list[Archive] = []
     by_size: dict[int, list[Capture]] = defaultdict(list)
-    for name, path in named_files(
-        paths, {emit.resolve()} if emit and _was_emitted(emit) else set()
-    ):
+    session_file = find_session_file(paths)
+    settings_files = files_named_in(session_file) if session_file else set()
+    outputs = {emit.resolve()} if emit and _was_emitted(emit) else set()
+    ignored = Ignored(ignore, session_file)
+    for name, path in named_files(paths, outputs, ignored):
         size = path.stat().st_size
         if is_reference(path, paths):
             _add_reference(inputs, path)
+            continue
+        if path.resolve() in settings_files:
+            continue
+        if path not in paths and not os.access(path, os.R_OK):
+            _add_unread(inputs, name, "it cannot be opened; check its permissions")
             continue
         try:
             format = capture_format(path)
@@ -73,9 +96,11 @@ def find_inputs(paths: Sequence[Path], emit: Path | None = None) -> Inputs:
             if path in paths:
                 raise
             archives.append(archive)
-            inputs.notices.append(f"{name} was skipped: it is {archive.advice}.")
+            _add_unread(inputs, name, f"it is {archive.advice}")
             continue
-        if format is None:
+        if format is None and (cause := unread_cause(name, path)):
+            _add_unread(inputs, name, cause)
+        elif format is None:
             what = "empty" if size == 0 else "neither a capture nor a reference file"
             inputs.notices.append(f"{name} is {what}, and was skipped.")
         elif twin := next((old for old in by_size[size] if _same_bytes(old.path, path)), None):
@@ -86,11 +111,22 @@ def find_inputs(paths: Sequence[Path], emit: Path | None = None) -> Inputs:
     if archives and not inputs.captures:
         raise archives[0]
     if not inputs.captures:
-        raise InputError(
-            f"{', '.join(map(str, paths))}: no captures found; "
-            "give FIX logs, OPRA packet captures or event tables"
-        )
+        unread = (notice.rstrip(".") for notice in inputs.notices if _WENT_UNREAD in notice)
+        cure = next(unread, "give FIX logs, OPRA packet captures or event tables")
+        left = " that ignore leaves in" if ignored.used else ""
+        raise InputError(f"{', '.join(map(str, paths))}: no captures found{left}; {cure}")
+    inputs.notices += ignored.notices
     return inputs
+
+
+def unread_cause(name: str, path: Path) -> str | None:
+    """Why a file of no capture format counts as unread, or None if it is harmless."""
+    return why_unread(name, path, _head(path)[0])
+
+
+def _add_unread(inputs: Inputs, name: str, cause: str) -> None:
+    inputs.unread.append(name)
+    inputs.notices.append(f"{name} {_WENT_UNREAD} {cause}.")
 
 
 def is_reference(path: Path, given: Sequence[Path]) -> bool:
@@ -162,12 +198,23 @@ def _add_reference(inputs: Inputs, path: Path) -> None:
         raise InputError(f"{path}: {earlier} says otherwise; a replay takes one of each such file")
 
 
-def named_files(paths: Sequence[Path], outputs: set[Path]) -> list[tuple[str, Path]]:
+def named_files(
+    paths: Sequence[Path], outputs: set[Path], ignored: Ignored | None = None
+) -> list[tuple[str, Path]]:
+    def is_wanted(given: Path, entry: Path) -> bool:
+        name = entry.name if entry == given else entry.relative_to(given).as_posix()
+        return not ignored or is_reference(entry, paths) or not ignored.covers(name, entry)
+
     found: dict[Path, tuple[Path, int]] = {}  # by real path: as given, and how many parts name it
     for path in paths:
         if not path.exists():
             raise InputError(f"{path}: no such file or folder; check the path")
-        for file in _files_under(path, outputs) if path.is_dir() else [path]:
+        if _OWN_FOLDER in path.resolve().parts:
+            raise InputError(f"{path}: {_OWN_FOLDER} holds results, not captures; give the session")
+        wanted = partial(is_wanted, path)
+        for file in (
+            _files_under(path, outputs, wanted) if path.is_dir() else filter(wanted, [path])
+        ):
             if not file.is_file():
                 raise InputError(f"{file}: not a regular file; give a file that can be read twice")
             found.setdefault(file.resolve(), (file, max(1, len(file.relative_to(path).parts))))
@@ -189,20 +236,25 @@ def _printable(name: str) -> str:
     return os.fsencode(name).decode(errors="backslashreplace")
 
 
-def _files_under(folder: Path, skipped: set[Path]) -> Iterator[Path]:
+def _entries(folder: Path) -> list[Path]:
     try:
-        entries = sorted(folder.iterdir())
+        return sorted(folder.iterdir())
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}; check its permissions") from None
-    for entry in entries:
-        if entry.resolve() in skipped or _holds_results(entry):
+
+
+def _files_under(
+    folder: Path, skipped: set[Path], is_wanted: Callable[[Path], bool]
+) -> Iterator[Path]:
+    for entry in _entries(folder):
+        if entry.resolve() in skipped or not is_wanted(entry) or _holds_results(entry):
             continue
         if entry.is_dir():
-            yield from _files_under(entry, skipped | {folder.resolve()})
+            yield from _files_under(entry, skipped | {folder.resolve()}, is_wanted)
         else:
             yield entry
 
 
 def _holds_results(folder: Path) -> bool:
     written = (folder / "verdicts.json").is_file() and (folder / "manifest.json").is_file()
-    return written or folder.name == ".firmquote" or bool(_MONTH_REPORT.fullmatch(folder.name))
+    return written or folder.name == _OWN_FOLDER or bool(_MONTH_REPORT.fullmatch(folder.name))

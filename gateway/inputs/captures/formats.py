@@ -15,7 +15,8 @@ from firmquote.codecs.protocol import Counts, StreamDecoder
 from firmquote.codecs.registry import Decoding
 from firmquote.replay.text import counted
 from .decompress import CutOff
-from .discover import LOG_HEAD_BYTES, Capture
+from .discover import Capture
+from .unread_files import LOG_HEAD_BYTES
 from .utf16 import Utf16Text, log_encoding
 
 LENIENT_HINT = "anonymised logs are read with --lenient"
