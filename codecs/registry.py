@@ -15,7 +15,7 @@ class Decoding:
     """The decoders of one run, which share a catalog. `participant` is None for everyone."""
 
     def __init__(self, catalog: Catalog, settings: Settings, participant: str | None) -> None:
-        self.settings = settings
+        self.catalog, self.settings = catalog, settings
         self.new = {each: each.prepare(catalog, settings, participant) for each in PROTOCOLS}
 
 

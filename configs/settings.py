@@ -7,6 +7,8 @@ from typing import Annotated, Literal, Self
 
 from msgspec import Meta, Struct
 
+from .clocks import parse_clock
+
 Exemption = Literal["intraday_add", "quarterly", "adjusted", "long_dated"]
 ExclusionReason = Literal["outage", "exception", "limit_state", "straddle_state"]
 
@@ -162,7 +164,7 @@ class Settings(_Table, frozen=True, kw_only=True):
     lines: dict[str, tuple[Destination, ...]] = {}  # by line: where its copies are sent
     ignore: tuple[str, ...] = ()  # patterns of files that are no captures
     stated: Stated = Stated()
-    clocks: dict[str, str] = {}  # by pattern of files: a time zone, or an offset to add
+    clocks: dict[str, str] = {}  # by pattern of files, or connection: a time zone or an offset
 
     def __post_init__(self) -> None:
         check_range("intraday_width", self.intraday_width, 1_000_000)
@@ -174,3 +176,5 @@ class Settings(_Table, frozen=True, kw_only=True):
             raise ValueError("what_if needs a mitigation_percent to compare with; set one")
         for percent in self.what_if:
             check_range("what_if", percent, MAX_MITIGATION_PERCENT)
+        for key, text in self.clocks.items():
+            parse_clock(key, text)

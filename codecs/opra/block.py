@@ -36,6 +36,7 @@ _START_OF_DAY, _RESET, _LINE_INTEGRITY = b"CKN"
 _FEED, _RETRANSMITTED = b"OV"
 _NO_APPENDAGE, _ONE_APPENDAGE, _TWO_APPENDAGES = tuple(b" ABDEFHIJL"), tuple(b"CGKMNP"), ord("O")
 _APPENDAGE = 10
+_PLAYBACK_GROUPS = (0xE000CD, 0xE000CF)  # 224.0.205.n and 224.0.207.n replay the day after hours
 _IS_LONG = 1 << 8  # a bit that no short quote's last byte has; the word before repeats that place
 _UNITS = (*(DOLLAR // 10**places for places in range(1, 9)), DOLLAR)  # denominator codes A to I
 
@@ -76,6 +77,8 @@ def read_block(feed: Feed, packet: Record, line: int) -> None:
     feed.cursor.time = _time(data, start)
     feed.cursor.blocks += 1
     flags = Flag.MULTICAST + (Flag.RESENT.value if data[start + 4] == _RETRANSMITTED else 0)
+    if not (flags & Flag.RESENT or packet.receiver >> 8 in _PLAYBACK_GROUPS):
+        packet.sent = feed.cursor.time
     block = _add(feed, Kind.FEED_HEARTBEAT, start, line, flags)
     _number(data, start, packet.end, block)
     _read_messages(feed, start, packet.end, block)

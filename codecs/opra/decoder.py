@@ -110,6 +110,7 @@ def _read_blocks(feed: block.Feed) -> int:
                 return _WANTS_ROOM
             # Among good blocks, one with an old version is damage.
             if line != NONE and (cursor.blocks or not is_old_opra(feed.data, packet)):
+                packet.taken = True
                 block.read_block(feed, packet, line)
         cursor.packet += 1
     return _DONE

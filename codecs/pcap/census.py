@@ -1,73 +1,129 @@
-"""Traffic that is recognised, so that it can be named, and is not read."""
+"""Counting the packets that went unread, by cause."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Bytes, Record, Rows, inner, kernel
+from ..jit import Bytes, Record, Rows, by_reference, inner, kernel
 from ..jit.intrinsics import big16
+from . import traffic
 from .container import Packets
-from .network import LINK_TYPES, TCP, UDP
+from .network import LINK_TYPES, NOT_IP, TCP, UDP
+from .traffic import WORDINGS, Cause, Wording
 
-_NAMES = (
-    "SoupBinTCP (which carries Nasdaq's SQF)",
-    "a MoldUDP64 feed",
-    "OPRA participant input",
-    "OPRA output of a version before 5",
-)
-_SOUP, _MOLD, _OPRA_INPUT, _OLD_OPRA, _SNAPPED, _UNKNOWN = range(6)
+_SNAPPED = len(Cause)  # its place among the counts
 _SOUP_TYPES = tuple(b"+AJSHZLURO")
 _MOLD_HEADER, _MOLD_SESSION, _MOLD_END = 20, 10, 0xFFFF
 _OPRA_HEADER, _OPRA_SEPARATOR = 21, 0xA55A
 _SOH, _ETX = 1, 3
+_SSH_PORT = 22
+_TLS_HEADER, _TLS_LONGEST = 5, (1 << 14) + 2048
+
+
+class _Tables(NamedTuple):
+    counts: Rows  # by cause
+    unknown_links: Rows  # counts by link type
+    ether_types: Rows  # This and the rest give causes.
+    ip_protocols: Rows
+    udp_ports: Rows
+
+
+def _causes(listed: Mapping[Cause, Sequence[int]], otherwise: Cause) -> Rows:
+    causes = np.full(1 << 16, otherwise, np.uint8)
+    for cause, numbers in listed.items():
+        causes[list(numbers)] = cause
+    return causes
 
 
 class Census:
     def __init__(self) -> None:
-        self._counts = np.zeros(_UNKNOWN + 1, np.int64)
-        self._links = np.zeros(1 << 16, np.bool_)
+        self.packets = 0
+        self._tables = _Tables(
+            counts=np.zeros(_SNAPPED + 1, np.int64),
+            unknown_links=np.zeros(1 << 16, np.int64),
+            ether_types=_causes(traffic.ETHER_TYPES, Cause.ETHER_TYPE),
+            ip_protocols=_causes(traffic.IP_PROTOCOLS, Cause.IP_PROTOCOL),
+            udp_ports=_causes(traffic.UDP_PORTS, Cause.UNKNOWN_UDP),
+        )
 
     @property
-    def protocols(self) -> list[str]:
-        return [name for name, count in zip(_NAMES, self._counts, strict=False) if count]
-
-    @property
-    def unsupported_links(self) -> list[int]:
-        return [link for link in np.flatnonzero(self._links).tolist() if link not in LINK_TYPES]
-
-    @property
-    def packets(self) -> int:
-        return int(self._counts.sum())
+    def unread(self) -> dict[Wording, int]:
+        counts, links, link = self._tables.counts, self._tables.unknown_links, Cause.LINK_TYPE
+        unread = {WORDINGS[cause]: int(counts[cause]) for cause in WORDINGS if cause != link}
+        for number in np.flatnonzero(links).tolist():
+            wording = WORDINGS[link]._replace(what=f"{WORDINGS[link].what} {number}")
+            unread[wording] = int(links[number])
+        return {wording: count for wording, count in unread.items() if count}
 
     @property
     def snapped(self) -> int:
         """Packets whose payload the capture cut off."""
-        return int(self._counts[_SNAPPED])
+        return int(self._tables.counts[_SNAPPED])
 
     def count(self, packets: Packets) -> None:
-        _count(packets.data, packets.rows, self._counts, self._links)
+        """Call it once the decoders have marked the packets that they take."""
+        self.packets += len(packets.rows)
+        _count(self._tables, packets.data, packets.rows)
 
 
 @kernel
-def _count(data: Bytes, packets: Rows, counts: Rows, links: Rows) -> None:
+def _count(state: _Tables, data: Bytes, packets: Rows) -> None:
+    tables = by_reference(state)
     for at in range(len(packets)):
-        links[packets[at].link] = True
-        counts[_protocol(data, packets[at])] += 1
+        packet = packets[at]
+        tables.counts[_SNAPPED] += packet.missing > 0
+        if packet.link not in LINK_TYPES:
+            tables.unknown_links[packet.link] += 1
+        elif not packet.taken:
+            tables.counts[_cause(tables, data, packet)] += 1
 
 
 @inner
-def _protocol(data: Bytes, packet: Record) -> int:
-    start, end = packet.start, packet.end
+def _cause(tables: _Tables, data: Bytes, packet: Record) -> int:
     if packet.protocol == TCP:
-        separated = end - start >= 2 + _OPRA_HEADER and big16(data, start) == _OPRA_SEPARATOR
-        if separated and data[start + 2] <= 6:
-            return _OPRA_INPUT
-        if _is_soup(data, start, end):
-            return _SOUP
-    elif packet.protocol == UDP:
-        if is_old_opra(data, packet):
-            return _OLD_OPRA
-        if _is_mold(data, start, end):
-            return _MOLD
-    return _SNAPPED if packet.missing else _UNKNOWN
+        return _of_segment(data, packet)
+    if packet.protocol == UDP:
+        return _of_datagram(tables, data, packet)
+    if packet.ip_protocol == NOT_IP:
+        return int(tables.ether_types[packet.ether_type])
+    if packet.is_fragment and packet.ip_protocol in (TCP, UDP):
+        return Cause.FRAGMENT.value
+    return int(tables.ip_protocols[packet.ip_protocol])
+
+
+@inner
+def _of_segment(data: Bytes, packet: Record) -> int:
+    start, end = packet.start, packet.end
+    # Enough encrypted bytes would look like anything.
+    if packet.sender_port == _SSH_PORT or packet.receiver_port == _SSH_PORT:
+        return Cause.NONE.value
+    separated = end - start >= 2 + _OPRA_HEADER and big16(data, start) == _OPRA_SEPARATOR
+    if separated and data[start + 2] <= 6:
+        return Cause.OPRA_INPUT.value
+    if _is_tls(data, start, end):
+        return Cause.TLS.value
+    return Cause.SOUP.value if _is_soup(data, start, end) else Cause.NONE.value
+
+
+@inner
+def _of_datagram(tables: _Tables, data: Bytes, packet: Record) -> int:
+    if is_old_opra(data, packet):
+        return Cause.OLD_OPRA.value
+    if _is_mold(data, packet.start, packet.end):
+        return Cause.MOLD.value
+    is_empty = packet.start == packet.end and not packet.missing
+    is_reply = tables.udp_ports[packet.sender_port] == Cause.NONE and packet.receiver >> 28 != 14
+    return Cause.NONE.value if is_empty or is_reply else int(tables.udp_ports[packet.receiver_port])
+
+
+@inner
+def _is_tls(data: Bytes, start: int, end: int) -> bool:
+    """A record's type, its version and a possible length."""
+    if end - start < _TLS_HEADER or not 20 <= data[start] <= 23:
+        return False
+    is_version = 0x300 <= big16(data, start + 1) <= 0x304
+    return bool(is_version and 0 < big16(data, start + 3) <= _TLS_LONGEST)
 
 
 @inner

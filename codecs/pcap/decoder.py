@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..clocks import Clocks
 from ..events import NEVER, Flaw, blank_events
 from ..jit import Rows, joined, selected
 from ..pieces import Piece
@@ -12,6 +13,7 @@ from ..registry import Decoding
 from .census import Census
 from .container import PacketReader, Packets
 from .network import TCP
+from .packet_clock import PacketClock, datagram_times
 from .reassembly import WAIT_FILE_BYTES, WAIT_NS, Reassembler
 from .streams import Streams, Turns, cut_short
 
@@ -25,7 +27,8 @@ class PacketDecoder:
     file is cut into pieces changes nothing.
     """
 
-    def __init__(self, origin: str, decoding: Decoding) -> None:
+    def __init__(self, origin: str, decoding: Decoding, clocks: Clocks) -> None:
+        self._clock = PacketClock(clocks)
         self._datagrams = {each: new() for each, new in decoding.new.items() if not each.mark}
         self._streams, self._reader = Streams(origin, decoding), PacketReader()
         self._tcp = Reassembler(origin, [protocol.mark for protocol in self._streams.protocols])
@@ -43,12 +46,21 @@ class PacketDecoder:
 
     def feed(self, piece: Piece) -> Rows:
         packets = self._reader.read(piece)
+        self._clock.note(packets)
+        events = self._decode(packets)
         self.census.count(packets)
+        return events
+
+    def _decode(self, packets: Packets) -> Rows:
         parts: list[Rows] = [decoder.decode(packets) for decoder in self._datagrams.values()]
         ends = self._round_ends(packets)
         if len(parts) == 1 and not (self._tcp.streams or (packets.rows["protocol"] == TCP).any()):
-            return parts[0]
-        self._wait(Turns(part, part["offset"], np.full(len(part), _UDP)) for part in parts)
+            times = datagram_times(parts[0], packets)
+            return parts[0] if times is None else self._clock.checked(parts[0], times)
+        for part in parts:
+            times = datagram_times(part, packets)
+            times = np.zeros(len(part), np.int64) if times is None else times
+            self._wait([Turns(part, part["offset"], np.full(len(part), _UDP), times)])
         start = 0
         for end, time in ends:
             self._follow(packets._replace(rows=packets.rows[start : end + 1]))
@@ -99,6 +111,7 @@ class PacketDecoder:
         events = joined([part.events for part in parts])
         turns = np.concatenate([part.turns for part in parts])
         streams = np.concatenate([part.streams for part in parts])
+        times = np.concatenate([part.packet_times for part in parts])
         ready, rest = np.split(np.lexsort((streams, turns)), [np.count_nonzero(turns < turn)])
-        self._wait([Turns(selected(events, rest), turns[rest], streams[rest])])
-        return selected(events, ready)
+        self._wait([Turns(selected(events, rest), turns[rest], streams[rest], times[rest])])
+        return self._clock.checked(selected(events, ready), times[ready])

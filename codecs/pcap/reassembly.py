@@ -179,7 +179,7 @@ class Reassembler:
             return
         while held.segments and held.segments[0].position <= stream["expected"]:
             turn, segment = held.oldest[0], heapq.heappop(held.segments)
-            del held.arrivals[segment.offset]
+            self._cursor.time = held.arrivals.pop(segment.offset)
             held.cost -= len(segment.payload) + _SEGMENT_COST
             self._held_cost -= len(segment.payload) + _SEGMENT_COST
             seen = int(stream["expected"]) - segment.position
@@ -209,7 +209,7 @@ class Reassembler:
 
     def _note(self, kind: Run, number: int, offset: int, turn: int) -> None:
         if (stream := self._flow.streams[number])["wanted"]:
-            run = number, 0, 0, offset, turn, kind, stream["protocol"]
+            run = number, 0, 0, offset, turn, 0, kind, stream["protocol"]
             self._flow.runs[self._cursor.runs] = run
             self._cursor.runs += 1
 

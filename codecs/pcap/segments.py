@@ -38,10 +38,13 @@ RUN = layout(
     end="i8",
     offset="i8",  # in the file
     turn="i8",  # the file offset at which it stands in the capture's order
+    time="i8",  # of its packet
     kind="u1",
     protocol="u1",
 )
-CURSOR = layout(packet="i8", file_offset="i8", streams="i8", stream="i8", runs="i8", filled="i8")
+CURSOR = layout(
+    packet="i8", time="i8", file_offset="i8", streams="i8", stream="i8", runs="i8", filled="i8"
+)
 
 MARK = layout(text=("u1", 16), length="i8")
 
@@ -71,6 +74,7 @@ def follow(state: Flow, data: Bytes, packets: Rows) -> int:
                     return WANTS_ROOM
                 cursor.stream = cursor.streams = cursor.streams + 1
                 store(flow.numbers, hosts, ports, cursor.stream)
+            cursor.time, packet.taken = packet.time, flow.streams[cursor.stream].wanted
             if not _take(flow, data, packet):
                 return OUT_OF_TURN
         cursor.packet += 1
@@ -144,7 +148,7 @@ def _add(flow: Flow, kind: int, number: int, offset: int, turn: int) -> Record:
     run = flow.runs[flow.cursor.runs]
     run.kind, run.stream, run.offset, run.turn = kind, number, offset, turn
     run.start = run.end = flow.cursor.filled
-    run.protocol = flow.streams[number].protocol
+    run.protocol, run.time = flow.streams[number].protocol, flow.cursor.time
     flow.cursor.runs += 1
     return run
 

@@ -21,6 +21,7 @@ class Turns(NamedTuple):
     events: Rows
     turns: Rows  # the file offset at which each event stands in the capture's order
     streams: Rows  # which settle ties
+    packet_times: Rows  # 0 where there is none to compare the event's with
 
 
 def cut_short(offset: int, connection: int = NONE, flaw: Flaw = Flaw.CUT_SHORT) -> Rows:
@@ -44,7 +45,8 @@ class _Stream:
         telling = self._length - len(self.decoder.unread) + self.protocol.first_bytes
         return int(self._turns(np.array([telling]))[0]) if telling < self._length else NEVER
 
-    def read(self, delivered: Bytes, runs: Rows, *, final: bool) -> tuple[Rows, Rows]:
+    def read(self, delivered: Bytes, runs: Rows, *, final: bool) -> tuple[Rows, Rows, Rows]:
+        """Returns the events, their turns and their packets' times."""
         lengths = runs["end"] - runs["start"]
         data = blank_piece(int(lengths.sum()))
         gather(delivered, runs, np.asarray(data))
@@ -56,9 +58,10 @@ class _Stream:
         turns = self._turns(events["offset"] + self.protocol.first_bytes)
         holders = self._holders(events["offset"])
         events["offset"] += self._runs["offset"][holders] - self._runs["start"][holders]
+        packet_times = self._runs["time"][holders]
         unread = self._length - len(self.decoder.unread)
         self._runs = self._runs[np.searchsorted(self._runs["end"], unread, "right") :]
-        return events, turns
+        return events, turns, packet_times
 
     def _holders(self, places: Rows) -> Rows:
         return np.searchsorted(self._runs["end"], places, "right")
@@ -104,24 +107,25 @@ class Streams:
 
     def finish(self) -> Iterator[Turns]:
         for number in list(self._open):
-            end = np.array([(number, 0, 0, 0, NEVER - 1, Run.END, 0)], RUN)
+            end = np.array([(number, 0, 0, 0, NEVER - 1, 0, Run.END, 0)], RUN)
             yield from self._read_stretch(np.zeros(0, np.uint8), end)
 
     def _read_stretch(self, delivered: Bytes, runs: Rows) -> Iterator[Turns]:
         """One stream's runs, of which only the last may be a hole or an end."""
-        number, _, _, offset, turn, kind, which = runs[-1].tolist()
+        number, _, _, offset, turn, _, kind, which = runs[-1].tolist()
         if number not in self._open:
             if len(self._open) >= MAX_OPEN_STREAMS:
                 raise past_limit(self._origin, offset, f"{MAX_OPEN_STREAMS:,} open streams")
             protocol = self.protocols[which]
             self._open[number] = _Stream(protocol, self._decoding.new[protocol]())
         stream = self._open[number]
-        events, turns = stream.read(delivered, runs, final=kind != Run.BYTES)
+        events, turns, packet_times = stream.read(delivered, runs, final=kind != Run.BYTES)
         self._name_connection(number, events)
-        yield Turns(events, turns, np.full(len(events), number))
+        yield Turns(events, turns, np.full(len(events), number), packet_times)
         if kind == Run.HOLE:
             damage = cut_short(offset, self._connections.get(number, NONE))
-            yield Turns(damage, np.array([max(turn, stream.earliest_turn)]), np.array([number]))
+            turns = np.array([max(turn, stream.earliest_turn)])
+            yield Turns(damage, turns, np.array([number]), np.array([0]))
         if kind != Run.BYTES:
             self._close(number)
 

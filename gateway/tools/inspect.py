@@ -1,6 +1,5 @@
 """What one capture is and holds. No byte of a message's body leaves here."""
 
-import os
 from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -19,9 +18,16 @@ from firmquote.configs.settings import Settings
 from firmquote.replay.stream.sequencer import Sequencer
 from ..inputs.captures.damage_times import Unreadable, with_times
 from ..inputs.captures.decompress import compression_of, open_stored, pieces_of
-from ..inputs.captures.discover import Archive, Capture, capture_format, find_file, find_session_file, unread_cause
-from ..inputs.captures.ignored import Ignored
+from ..inputs.captures.discover import (
+    Archive,
+    Capture,
+    capture_format,
+    find_file,
+    find_session_file,
+    unread_cause,
+)
 from ..inputs.captures.formats import LENIENT_HINT, READERS, LogReader, PcapReader, Reader
+from ..inputs.captures.ignored import Ignored
 from ..inputs.captures.read import CHUNK_BYTES
 from ..inputs.captures.table import read_table
 
@@ -37,7 +43,7 @@ _FRAMING = (
     Flaw.TOO_LARGE,
     Flaw.BAD_RECORD,
 )
-_IN_A_QUOTE = (Flaw.BAD_SERIES, Flaw.BAD_PRICE, Flaw.BAD_SIZE)
+_IN_A_WHOLE_BLOCK = (Flaw.BAD_SERIES, Flaw.BAD_PRICE, Flaw.BAD_SIZE, Flaw.WILD_TIME)
 
 
 class Gap(msgspec.Struct):
@@ -69,6 +75,7 @@ class Inspection(msgspec.Struct):
     first_gaps: list[Gap] = []
     first_damage: list[Damage] = []
     unusable_causes: dict[str, int] = {}
+    unread_packets: dict[str, int] = {}  # by cause
     complete: bool = True  # read to its end
     notices: list[str] = []
 
@@ -81,7 +88,7 @@ def inspect_file(path: Path, settings: Settings) -> Inspection:
 
 def _ignoring(path: Path) -> Iterator[str]:
     """A notice, if the nearest session.toml above the file has it under `ignore`."""
-    path = Path(os.path.abspath(path))
+    path = path.parent.resolve() / path.name
     for folder in path.parents:
         with suppress(FirmquoteError):  # An unusable session.toml is for `replay` to report.
             if session_file := find_session_file([folder]):
@@ -173,11 +180,12 @@ class _Inspector:
             if not (found.messages or hinted):
                 found.notices.append(f"No message can be read; {LENIENT_HINT}.")
         if isinstance(reader, PcapReader):
-            found.packets = reader.packets.census.packets
+            found.packets, found.unread_packets = reader.packets.census.packets, reader.unread
             if not self._last:
                 self._first, self._last = reader.packets.first_time, reader.packets.last_time
 
     def _tally(self, events: Rows) -> Rows:
+        events = self._without_clock_reports(events)
         times, is_damage = events["time"], events["kind"] == Kind.DAMAGE
         self._first = int(times.min(initial=self._first, where=times > 0))
         self._last = int(times.max(initial=self._last))
@@ -186,10 +194,21 @@ class _Inspector:
         self._note_damage(selected(events, is_damage))
         return events
 
+    def _without_clock_reports(self, events: Rows) -> Rows:
+        """They are neither messages nor damage to one, so each connection's make a notice."""
+        is_report = (events["kind"] == Kind.DAMAGE) & (events["condition"] == Flaw.CLOCK)
+        for connection in np.unique(events["connection"][is_report]):
+            name = self._catalog.name(connection)
+            notice = f"The times of {name} are 15 minutes or more from those of its packets."
+            self._found.notices += [notice] if notice not in self._found.notices else []
+        return selected(events, ~is_report) if is_report.any() else events
+
     def _note_damage(self, damage: Rows) -> None:
         found, flaws = self._found, damage["condition"]
         broken = np.where(
-            damage["flags"] & Flag.MULTICAST, ~np.isin(flaws, _IN_A_QUOTE), np.isin(flaws, _FRAMING)
+            damage["flags"] & Flag.MULTICAST,
+            ~np.isin(flaws, _IN_A_WHOLE_BLOCK),
+            np.isin(flaws, _FRAMING),
         )
         found.damaged += int(broken.sum())
         for row in selected(damage, broken)[: SHOWN - len(found.first_damage)]:
@@ -215,6 +234,7 @@ def lines_of(found: Inspection) -> Iterator[tuple[str, str]]:
         yield "time span", f"{found.first} to {found.last}"
     if found.packets is not None:
         yield "packets", f"{found.packets:,}"
+        yield "unread", _total(found.unread_packets)
     yield "messages", _total(found.messages)
     for name, count in found.connections.items():
         yield "connection", f"{name}: {count:,}"

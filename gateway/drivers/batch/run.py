@@ -14,6 +14,7 @@ from firmquote.configs.settings import Settings
 from firmquote.replay.engine.day_pass import DayResult
 from firmquote.replay.engine.passes import Scope
 from firmquote.replay.market.schedule import Directed
+from firmquote.replay.text import some_of
 from firmquote.replay.verdicts import Day
 from ...inputs.captures.discover import Inputs, find_inputs, find_session_file
 from ...logs import log
@@ -84,7 +85,11 @@ def _run(request: Request, progress: Progress | None) -> list[Day]:
             del result  # or two days would be in memory at once
         if not taken:
             names = ", ".join(map(str, request.paths))
-            raise InputError(f"{names}: no event falls in a trading day; give that day's captures")
+            unread = {*inputs.unread, *replay.reader.reading.unread}
+            cure = "give that day's captures"
+            if unread:
+                cure = f"all or part of {some_of(sorted(unread))} went unread, and inspect says why"
+            raise InputError(f"{names}: no event falls in a trading day; {cure}")
         finished = [
             (replay.finished(day, unheard), before, after) for day, unheard, before, after in taken
         ]

@@ -73,12 +73,15 @@ class Tail:
         before, self._seen = self._seen, _Sample.of(self._file)
         if not (self._reader and before.is_start_of(self._file)):
             self._reader, self._position = self._new_reader(), 0
+        if reader := self._reader:
+            for events in reader.mended(map(reader.feed, self._new_pieces())):
+                yield events if events["time"].all() else selected(events, events["time"] != 0)
+
+    def _new_pieces(self) -> Iterator[bytes]:
         self._file.seek(self._position)
-        size = self._seen.size
-        while self._reader and (piece := self._file.read(min(_PIECE_BYTES, size - self._position))):
+        while piece := self._file.read(min(_PIECE_BYTES, self._seen.size - self._position)):
             self._position += len(piece)
-            events = self._reader.feed(piece)
-            yield events if events["time"].all() else selected(events, events["time"] != 0)
+            yield piece
 
     def close(self) -> None:
         self._file.close()

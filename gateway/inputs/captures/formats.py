@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from firmquote.codecs.clocks import Clocks
 from firmquote.codecs.events import Flag, Flaw, Kind, blank_events
 from firmquote.codecs.fix.decoder import FIX
 from firmquote.codecs.jit import Rows
@@ -18,16 +19,17 @@ from .decompress import CutOff
 from .discover import Capture
 from .unread_files import LOG_HEAD_BYTES
 from .utf16 import Utf16Text, log_encoding
+from .wild_times import WildTimes
 
 LENIENT_HINT = "anonymised logs are read with --lenient"
-_TABLE_HINT = "export its quotes as an event table (docs/event-table.md)"
-_LINK_HINT = "capture on an Ethernet, Linux cooked, loopback or raw IP interface"
 
 
 class Reader(ABC):
     def __init__(self, capture: Capture, decoding: Decoding) -> None:
         self.capture, self._decoding = capture, decoding
         self._cut_off = False
+        self.clocks = Clocks(decoding.settings.clocks, capture.name, decoding.catalog)
+        self._wild_times = WildTimes(decoding.settings.look_ahead)
 
     @abstractmethod
     def feed(self, piece: Piece) -> Rows:
@@ -45,6 +47,11 @@ class Reader(ABC):
     @property
     def total(self) -> Counts:
         return sum(self.counts.values(), Counts())
+
+    @property
+    def unread(self) -> dict[str, int]:
+        """The packets that went unread, by cause."""
+        return {}
 
     @property
     def refusal(self) -> str | None:
@@ -69,10 +76,19 @@ class Reader(ABC):
             notices.append(f"{name}: the compressed data is cut off; what came before was read.")
         return notices
 
+    def mended(self, batches: Iterable[Rows]) -> Iterator[Rows]:
+        """What `feed` and `finish` gave, with clocks corrected and wild times made damage."""
+        return self._wild_times.filtered(map(self.clocks.correct, batches))
+
     def read_file(
         self, pieces: Iterable[tuple[Piece, int]], progress: Callable[[int], None]
     ) -> Iterator[Rows]:
         """All that `pieces_of` the file gives. `progress` is told of the stored bytes read."""
+        return self.mended(self._to_the_end(pieces, progress))
+
+    def _to_the_end(
+        self, pieces: Iterable[tuple[Piece, int]], progress: Callable[[int], None]
+    ) -> Iterator[Rows]:
         length = 0
         try:
             for piece, stored in pieces:
@@ -129,7 +145,7 @@ class LogReader(Reader):
 class PcapReader(Reader):
     def __init__(self, capture: Capture, decoding: Decoding) -> None:
         super().__init__(capture, decoding)
-        self.packets = PacketDecoder(str(capture.path), decoding)
+        self.packets = PacketDecoder(str(capture.path), decoding, self.clocks)
 
     @property
     def counts(self) -> dict[str, Counts]:
@@ -137,15 +153,24 @@ class PcapReader(Reader):
 
     @property
     def refusal(self) -> str | None:
-        return None if self.total.intact else next(self._unreadable(), None)
+        known = (wording for wording in self.packets.census.unread if wording.refuses)
+        if self.total.intact or not (first := next(known, None)):
+            return None
+        return f"it holds packets of {first.what}, which cannot be read; {first.cure}"
+
+    @property
+    def unread(self) -> dict[str, int]:
+        return {wording.what: count for wording, count in self.packets.census.unread.items()}
 
     @property
     def notices(self) -> list[str]:
         name, snapped = self.capture.name, self.packets.census.snapped
-        notices = [f"{name}: {cause}." for cause in self._unreadable()]
-        if not (notices or self.total.intact):
+        notices = []
+        if not (self.refusal or self.total.intact):
             units = (f"no {each.name} {each.unit}" for each in reversed(self._decoding.new))
             notices.append(f"{name} holds {' and '.join(units)} that can be read.")
+        for (what, cure, _), count in self.packets.census.unread.items():
+            notices.append(f"{name}: {counted(count, 'packet')} of {what} went unread; {cure}.")
         if snapped:
             cure = "capture with a larger snap length"
             notices.append(f"{name}: the capture cut {counted(snapped, 'packet')} short; {cure}.")
@@ -156,13 +181,6 @@ class PcapReader(Reader):
 
     def finish(self) -> Rows:
         return self.packets.finish()
-
-    def _unreadable(self) -> Iterator[str]:
-        census = self.packets.census
-        if census.protocols:
-            yield f"it holds {' and '.join(census.protocols)}, which cannot be read; {_TABLE_HINT}"
-        for link in census.unsupported_links:
-            yield f"it holds packets of link type {link}, which cannot be read; {_LINK_HINT}"
 
 
 READERS: dict[str, Callable[[Capture, Decoding], Reader]] = {

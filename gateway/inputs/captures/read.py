@@ -9,6 +9,7 @@ from functools import cache, cached_property, partial
 from pathlib import Path
 
 from firmquote.codecs.catalog import Catalog
+from firmquote.codecs.clocks import Clocks
 from firmquote.codecs.events import Flag
 from firmquote.codecs.jit import Rows
 from firmquote.codecs.protocol import Carries
@@ -41,10 +42,13 @@ class Reading:
     messages: set[str] = field(default_factory=set)
     unpublished: set[str] = field(default_factory=set)
     unread: set[str] = field(default_factory=set)  # names of captures with packets that went unread
+    idle_clocks: set[str] = field(default_factory=set)  # keys of [clocks] that nothing has matched
 
     @property
     def notices(self) -> list[str]:
         notices = sorted(self.messages)
+        for key in sorted(self.idle_clocks):
+            notices.append(f'clocks."{key}" matches no capture and no connection.')
         if len(self.unpublished) > 1:
             notices.append(
                 "The feed has unpublished addresses, and each is read as a line of its own: "
@@ -59,6 +63,7 @@ class Reading:
         self.messages |= other.messages
         self.unpublished |= other.unpublished
         self.unread |= other.unread
+        self.idle_clocks &= other.idle_clocks
 
 
 class CaptureReader:
@@ -74,7 +79,7 @@ class CaptureReader:
         hashes: bool = False,
     ) -> None:
         self._hashes = hashes
-        self.reading = Reading()
+        self.reading = Reading(idle_clocks=set(settings.clocks))
         self._disk = ThreadPoolExecutor(1)  # reads, hashes and decompresses
         self._decoder = ThreadPoolExecutor(1)  # the only thread that adds to the catalog
         self._captures, self._settings, self._catalog = captures, settings, catalog
@@ -138,6 +143,8 @@ class CaptureReader:
             raise InputError(f"{capture.path}: {reader.refusal}")
         self.reading.messages.update(reader.notices)
         self.reading.unpublished.update(reader.total.unpublished)
+        self.reading.unread.update([capture.name] if reader.unread else [])
+        self.reading.idle_clocks -= reader.clocks.used
 
     def _table(self, source: int) -> Iterator[Rows]:
         def in_file_order() -> Iterator[Rows]:
@@ -145,10 +152,12 @@ class CaptureReader:
                 capture.path, capture.format, capture.name, self._catalog, self._participant
             ):
                 self._bytes_read[source] = stored_bytes_read(capture.path, consumed)
-                yield events
+                yield clocks.correct(events)
+            self.reading.idle_clocks -= clocks.used
 
         capture = self._captures[source]
-        disorder = self._preview(capture.path, capture.format).disorder
+        clocks = Clocks(self._settings.clocks, capture.name, self._catalog, is_table=True)
+        disorder = self._preview(capture.path, capture.format).disorder + clocks.spread
         return in_time_order(in_file_order(), disorder) if disorder else in_file_order()
 
 

@@ -1,0 +1,97 @@
+"""What is made of a packet that no decoder takes: it is harmless, or unread for a cause.
+
+To read one more wrapping or protocol, decode it and delete its rows here.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+
+class Cause(IntEnum):
+    NONE = 0  # the packet was applied, or is harmless
+    LINK_TYPE = 1
+    SOUP = 2
+    MOLD = 3
+    OPRA_INPUT = 4
+    OLD_OPRA = 5
+    TLS = 6
+    UNKNOWN_UDP = 7
+    FRAGMENT = 8
+    BAD_HEADER = 9
+    ETHER_TYPE = 10
+    IP_PROTOCOL = 11
+    IPV6_EXTENSION = 12
+    MPLS = 13
+    GRE = 14
+    VXLAN = 15
+    TUNNEL = 16
+    IPSEC = 17
+
+
+class Wording(NamedTuple):
+    what: str
+    cure: str
+    refuses: bool = False  # whether the run stops if the capture holds nothing that can be read
+
+
+_EXPORT = "export its quotes as an event table (docs/event-table.md)"
+_UNWRAP = "capture outside the tunnel, or strip its headers"
+_FILTER = "if it carries no quotes, filter it out of the capture"
+_RELINK = "capture on an Ethernet, Linux cooked, loopback or raw IP interface"
+WORDINGS = {
+    Cause.LINK_TYPE: Wording("link type", _RELINK, refuses=True),
+    Cause.SOUP: Wording("SoupBinTCP (which carries Nasdaq's SQF)", _EXPORT, refuses=True),
+    Cause.MOLD: Wording("a MoldUDP64 feed", _EXPORT, refuses=True),
+    Cause.OPRA_INPUT: Wording("OPRA participant input", _EXPORT, refuses=True),
+    Cause.OLD_OPRA: Wording("OPRA output of a version before 5", _EXPORT, refuses=True),
+    Cause.TLS: Wording("TLS", "give the FIX engine's log, or filter out what is not FIX"),
+    Cause.UNKNOWN_UDP: Wording("UDP of an unknown protocol", _FILTER),
+    Cause.FRAGMENT: Wording("fragmented IP", "capture where the packets are whole"),
+    Cause.BAD_HEADER: Wording("cut or invalid headers", "capture with a larger snap length"),
+    Cause.ETHER_TYPE: Wording("an unknown EtherType", _FILTER),
+    Cause.IP_PROTOCOL: Wording("an unknown IP protocol", _FILTER),
+    Cause.IPV6_EXTENSION: Wording("IPv6 with extension headers", _FILTER),
+    Cause.MPLS: Wording("MPLS", _UNWRAP),
+    Cause.GRE: Wording("GRE or ERSPAN", _UNWRAP),
+    Cause.VXLAN: Wording("VXLAN", _UNWRAP),
+    Cause.TUNNEL: Wording("a tunnel", _UNWRAP),
+    Cause.IPSEC: Wording("IPsec", _UNWRAP),
+}
+
+# In each table a number that is not listed is unread.
+ETHER_TYPES = {
+    Cause.NONE: (
+        *range(0x600),  # a length, as in STP and CDP
+        *(0x0806, 0x8035, 0x0842),  # ARP, RARP, Wake-on-LAN
+        *(0x8808, 0x8809, 0x888E),  # flow control, LACP, 802.1X
+        *(0x88CC, 0x88F7, 0x8902),  # LLDP, PTP, link monitoring
+        *(0x9000, 0x6002),  # switches' keep-alives
+    ),
+    Cause.BAD_HEADER: (0x0800, 0x86DD),
+    Cause.MPLS: (0x8847, 0x8848),
+    Cause.TUNNEL: (0x8864, 0x88E7),  # PPPoE, MAC-in-MAC
+}
+IP_PROTOCOLS = {
+    # ICMP, IGMP, RSVP, ICMPv6, no next header, EIGRP, OSPF, PIM, VRRP
+    Cause.NONE: (1, 2, 46, 58, 59, 88, 89, 103, 112),
+    Cause.BAD_HEADER: (6, 17),
+    Cause.FRAGMENT: (44,),
+    Cause.IPV6_EXTENSION: (0, 43, 60),
+    Cause.GRE: (47,),
+    Cause.TUNNEL: (4, 41, 97, 115),  # IP in IP, IPv6 in IP, EtherIP, L2TP
+    Cause.IPSEC: (50, 51),
+}
+UDP_PORTS = {
+    Cause.NONE: (
+        *(53, 5353, 5355, 137, 138),  # DNS, mDNS, LLMNR, NetBIOS
+        *(67, 68, 546, 547),  # DHCP
+        *(123, 319, 320),  # NTP, PTP
+        *(88, 161, 162, 514, 1812, 1813),  # Kerberos, SNMP, syslog, RADIUS
+        *(520, 521, 646, 1985, 2029, 3784, 3785, 4784),  # RIP, LDP, HSRP, BFD
+        *(1900, 3702),  # SSDP, WS-Discovery
+    ),
+    Cause.VXLAN: (4789, 8472),
+    Cause.MPLS: (6635,),
+    Cause.TUNNEL: (1194, 1701, 6081, 37008, 51820),  # OpenVPN, L2TP, Geneve, TZSP, WireGuard
+    Cause.IPSEC: (4500,),
+}
