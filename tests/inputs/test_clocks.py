@@ -13,6 +13,7 @@ from firmquote.codecs.pcap.packet_clock import MOST_REPORTS
 from firmquote.configs.errors import UsageError
 from firmquote.configs.load import load_settings
 from firmquote.gateway import replay
+from firmquote.gateway.drivers.batch.run import Request, run
 from firmquote.gateway.drivers.watch.tracker import Tracker, Watched
 from firmquote.gateway.inputs.captures import read as reading
 from firmquote.gateway.inputs.captures.discover import find_inputs
@@ -107,6 +108,18 @@ def test_replay_verify_and_watch_correct_alike(session, tmp_path):
     tracker.catch_up()
     tracker.close()
     assert tracker.latest == ns(21660)
+
+
+def test_a_cluster_corrects_and_notices_alike(session, tmp_path):
+    whole_day(4 * HOUR)[0].write(session / "MM.log")
+    Log("NN").sent(0, "35=A").write(session / "NN.log")
+    (session / "session.toml").write_text('[clocks]\n"MM*" = "+4h"\n"NN>PHLX" = "+1s"\nx = "+1s"')
+    (day,) = run(Request(paths=[session], out=tmp_path / "out", workers=1))
+    assert [day] == replay(session)
+    assert day.verdicts[0].percent == 100
+    assert [notice for notice in day.notices if "clocks." in notice] == [
+        'clocks."x" matches no capture and no connection.'
+    ]
 
 
 def capture(path, frames, stamps):

@@ -43,7 +43,7 @@ def put(path, content):
 
 UNREAD_FILES = {
     "more": (ZIP, "zip archive"),
-    "feed": (b"\x04\x22\x4d\x18" + NOISE, "compression"),
+    "feed": (b"\x04\x22\x4d\x18" + MESSAGE + NOISE, "compression"),
     "secret": (b"-----BEGIN PGP MESSAGE-----\nhQEMA", "encrypted"),
     "blob": (NOISE, "binary"),
     "blob.gz": (gzip.compress(NOISE), "binary"),

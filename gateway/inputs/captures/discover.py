@@ -19,7 +19,7 @@ from ..reference import REFERENCE_NAMES
 from .decompress import CutOff, compression_of, pieces_of
 from .ignored import Ignored
 from .table import table_format
-from .unread_files import LOG_HEAD_BYTES, why_unread
+from .unread_files import LOG_HEAD_BYTES, OTHER_COMPRESSION, why_unread
 from .utf16 import log_encoding
 
 _TABLE_HEAD_BYTES = 64 << 10
@@ -152,6 +152,8 @@ def capture_format(path: Path) -> str | None:
         return None
     if packed := packed or compression_of(head):
         raise Archive(path, packed)
+    if re.match(OTHER_COMPRESSION, head):  # It may leave its first message as it was.
+        return None
     if (encoding := log_encoding(head)) not in (None, "bytes"):
         head = head.decode(str(encoding), "replace").encode()
     if _FIX_MESSAGE.search(head):

@@ -9,6 +9,9 @@ from .decompress import pieces_of
 from .utf16 import log_encoding
 
 LOG_HEAD_BYTES = 4 << 20  # an application's log may say much before its first message
+OTHER_COMPRESSION = (
+    rb"\A(\x04\x22\x4d\x18|\x02\x21\x4c\x18|\x1f\x9d|LZIP|\x89LZO|\xff\x06\0\0sNaPpY)"
+)
 _SAMPLE_BYTES = 64 << 10
 _OVERLAP = 16  # longer than the start of a message in any encoding
 
@@ -41,9 +44,7 @@ _LIKE_FIX = (
 _CONVERT = "convert it to a FIX log, a packet capture or an event table"
 # The first row whose pattern is found gives the cause and the cure.
 _BY_CONTENT = {
-    rb"\A(\x04\x22\x4d\x18|\x02\x21\x4c\x18|\x1f\x9d|LZIP|\x89LZO|\xff\x06\0\0sNaPpY|\x5d\0\0)": (
-        "its compression is not gzip, zstd, bzip2 or xz; decompress it"
-    ),
+    OTHER_COMPRESSION: "its compression is not gzip, zstd, bzip2 or xz; decompress it",
     rb"\A(Salted__|age-encryption\.org|-----BEGIN (PGP MESSAGE|AGE ENCRYPTED))": (
         "it is encrypted; decrypt it"
     ),
