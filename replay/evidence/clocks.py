@@ -56,7 +56,7 @@ def _mended(name: str, other: str, behind: int) -> Lack:
     missing = (
         f"the clock of {name} is {offset[1:]} {'behind' if behind > 0 else 'ahead of'} {other}"
     )
-    return Lack(missing, f'if it is the wrong one, put "{name}" = "{offset}" under [clocks]')
+    return Lack(missing, f'if it is the wrong one, add "{name}" = "{offset}" under [clocks]')
 
 
 def _offset_text(offset: int) -> str:

@@ -86,7 +86,8 @@ class Doubts:
         if loss.since >= self.bell:
             return
         if of_more and link.carries & (Carries.ORDERS | Carries.STATUS):
-            self.orders.append(Cast(Doubt(Subject.STATUS, "", loss.since, NEVER), lack))
+            since = self._status_doubt_from(loss) if Carries.STATUS in link.carries else loss.since
+            self.orders.append(Cast(Doubt(Subject.STATUS, "", since, NEVER), lack))
         if of_more and (self._market.settings.fix.directed_tag or link.has_shown(Kind.DIRECTED)):
             for member in (
                 link.members | set(map(self._market.member_of, link.badges))
@@ -158,9 +159,7 @@ class Doubts:
         market, captured = self._market, self._captured
         if loss.since > self.bell + _NEAR_A_BELL:
             return
-        since, first_open = loss.since, captured.first_of(Kind.OPEN)
-        if since <= first_open < NEVER:  # What seems the opening may only end a halt that was lost.
-            since = min(since, self.opens)
+        since = self._status_doubt_from(loss)
         hides_bell = captured.last_of(Kind.CLOSE) < market.day.closes() - _NEAR_A_BELL <= loss.until
         is_limited = bool(loss.missing) and not hides_bell
         is_limited &= not any(way["for_everything"] for way in link.directions.values())
@@ -180,6 +179,12 @@ class Doubts:
             )
         if link.has_shown(Kind.UNDERLYING) or not captured.count(Kind.UNDERLYING):
             yield Doubt(Subject.UNDERLYING, "", loss.since, loss.until)
+
+    def _status_doubt_from(self, loss: Loss) -> int:
+        """An opening may be lost, or what seems the opening may only end a halt that was."""
+        first_open = self._captured.first_of(Kind.OPEN)
+        bears_on_opening = loss.since <= (first_open % NEVER or self.opens + _NEAR_A_BELL)
+        return min(loss.since, self.opens) if bears_on_opening else loss.since
 
     def has_quoted(self, member: str) -> bool:
         return member in map(self._market.member_of, self._quoting)

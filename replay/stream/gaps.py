@@ -22,6 +22,8 @@ def admit_new(window: Window, message: Rows) -> tuple[bool, bool]:
     expected = numbering.expected
     if first > expected:
         _open_hole(window, numbering, head)
+    elif first == expected and _lacks_its_logon(window, numbering, head):
+        add_beside(window, Kind.RESET, head).other_time = start_of_day(head.time)
     is_new = end > expected or first >= expected
     if first < expected:
         for at in range(1, len(message) if head.flags & Flag.MULTICAST else 0):
@@ -102,6 +104,14 @@ def _went_back(window: Window, numbering: Record, head: Record) -> bool:
         return False
     hole = window.holes[_hole_holding(window, numbering, head.sequence)]
     return not head.flags & Flag.RESENT and (hole.end == 0 or hole.gap == NO_GAP)
+
+
+@inner
+def _lacks_its_logon(window: Window, numbering: Record, head: Record) -> bool:
+    """Yesterday's numbers run on only by chance if the other direction has logged on today."""
+    logged_on = window.connections[window.connections[head.connection].peer].logged_on
+    is_first = 0 < numbering.latest < logged_on and not same_day(numbering.latest, head.time)
+    return bool(is_first and head.kind != Kind.LOGON and same_day(logged_on, head.time))
 
 
 @inner

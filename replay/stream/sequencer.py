@@ -161,7 +161,9 @@ def _admit_message(window: Window, message: Rows) -> None:
         connection.last_sent = max(connection.last_sent, message[0].time)
         if message[0].kind == Kind.LOGOUT:
             connection.logged_out = connection.last_sent
-        elif message[0].kind != Kind.LOGON:
+        elif message[0].kind == Kind.LOGON:
+            connection.logged_on = connection.last_sent
+        else:
             connection.busy = connection.last_sent
 
 

@@ -64,6 +64,8 @@ def catch_up(window: Window, message: Rows) -> None:
             if old_news:
                 event.kind = Kind.VOID
                 flaw = flaw if resent else Flaw.EARLIER_DATE.value
+        if event.kind == Kind.DAMAGE and event.condition == Flaw.CLOCK:
+            event.other_time += clock - waits - event.time  # The two stay as far apart.
         event.time = clock - waits
     if own_time:
         report(window, flaw, message[0]).other_time = own_time

@@ -41,6 +41,7 @@ CONNECTION = layout(
     quoted_at="i8",
     floor="i8",  # the time of its latest message that changed anything
     busy="i8",  # the time of its latest message that was no logon or logout
+    logged_on="i8",
     logged_out="i8",
     jump=("i8", 2),  # the times on either side of the day's longest silence
     contradicted="?",  # its latest message was stamped well before an earlier one

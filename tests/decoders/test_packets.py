@@ -360,7 +360,7 @@ def test_public_captures_give_their_recorded_streams(shared_data):
         packets = PacketReader().read(record.with_suffix("").with_suffix("").read_bytes())
         tcp, streams, holes = reassembly.Reassembler("capture", [b""]), {}, {}
         for data, runs in (tcp.push(packets), tcp.expire()):
-            for number, start, end, _, _, kind, _ in runs.tolist():
+            for number, start, end, _, _, _, kind, _ in runs.tolist():
                 streams[number] = streams.get(number, b"") + np.asarray(data[start:end]).tobytes()
                 holes.setdefault(number, []).extend([len(streams[number])] * (kind == Run.HOLE))
         assert sorted(

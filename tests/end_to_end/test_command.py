@@ -212,7 +212,7 @@ def test_no_output_overwrites_or_hides_an_input(session):
 
 def test_a_log_whose_dates_go_back_is_refused(tmp_path):
     with pytest.raises(FirmquoteError, match=r"log: offset \d+: .* earlier date"):
-        replay(Log().quote(0).quote(86_400).quote(1).write(tmp_path / "log"))
+        replay(Log().quote(0).quote(86_400).quote(86_401).quote(1).write(tmp_path / "log"))
 
 
 def test_too_many_badges_are_refused(tmp_path):

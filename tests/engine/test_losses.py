@@ -34,6 +34,12 @@ def test_a_loss_leaves_every_verdict_sound(seed):
     assert not failed, "\n".join(failed)
 
 
+@pytest.mark.parametrize(("seed", "number"), [(50, 9), (79, 8), (98, 6), (120, 1), (142, 1)])
+def test_the_rare_losses_that_a_long_run_found(seed, number):
+    trial = TRIALS.lossy(whole(seed), number)
+    assert not trial.faults, str(trial)
+
+
 def test_ten_lost_mass_quotes_leave_a_busy_day_a_pass_with_narrow_bounds():
     trial = TRIALS.busy(2_000)
     assert not trial.faults, str(trial)
