@@ -40,7 +40,9 @@ class Kind(IntEnum):
     LISTING = 13  # adds a series to the day's list
     DISCONNECT = 14  # the connection on which a badge quoted has ended, perhaps at `other_time`
     REJECTED = 15  # a quote that was never firm
-    LOGON = 16  # `size[0]` is the heartbeat interval in seconds, or 0
+    # `size[0]` is the heartbeat interval in seconds, or 0. `other_time` is the logon before it, if
+    # its direction has sent nothing else since.
+    LOGON = 16
     LOGOUT = 17
     HEARTBEAT = 18  # a connection was alive; with a `badge`, the message acked its quotes
     FEED_HEARTBEAT = 19  # a line of the feed was alive

@@ -42,7 +42,7 @@ USED_BY: dict[str, tuple[Kind, ...]] = {
     "size": (*TRADING, Kind.GAP, Kind.LOGON),
     "order_id": TRADING,
     "condition": (Kind.DISSEMINATED, Kind.DAMAGE),
-    "since": (Kind.GAP, Kind.RESET, Kind.DAMAGE, Kind.DISCONNECT),
+    "since": (Kind.GAP, Kind.RESET, Kind.DAMAGE, Kind.DISCONNECT, Kind.LOGON),
     "until": (Kind.DISSEMINATED,),
     "participant": (Kind.DISSEMINATED,),
 }

@@ -44,7 +44,7 @@ def premises(
         for phrase in getattr(row, kind):
             resting.setdefault(phrase, []).append(f"{row.member} as {row.role}")
     return [
-        Premise(phrase, "every quoting verdict" if 1 < len(who) == len(rows) else some_of(who))
+        Premise(phrase, "every quoting verdict" if 0 < len(who) == len(rows) else some_of(who))
         for phrase, who in resting.items()
     ]
 

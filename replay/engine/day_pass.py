@@ -30,7 +30,7 @@ Parts = Callable[[], Iterator[pl.DataFrame]]
 @dataclass(frozen=True, kw_only=True)
 class DayResult:
     day: Day
-    unheard: set[str]  # the members with a badge whose quotes are in no capture
+    unheard: set[str]  # the members whose quotes an unread file could add to
     ledger: Parts
     ineligible: Parts  # the series that were open with no eligible time
     intraday: pl.DataFrame

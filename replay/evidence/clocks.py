@@ -9,7 +9,8 @@ from .losses import Cause
 
 _MINUTE, _HOUR = 60 * SECOND, 3600 * SECOND
 _APART = 15 * _MINUTE
-_OF_NUMBERS = (Cause.GAP, Cause.LATE_START, Cause.RESTART, Cause.CUT_OFF)
+_SHIFTED = 5 * _HOUR // 2  # A day's quoting that starts and ends so early is in local time.
+_OF_NUMBERS = (Cause.GAP, Cause.LATE_START, Cause.RESTART, Cause.CUT_OFF, Cause.NO_LOGON)
 
 
 def wrong_clock(link: Link, market: Market) -> Lack | None:
@@ -27,6 +28,11 @@ def wrong_clock(link: Link, market: Market) -> Lack | None:
         if is_early or last >= market.last_close + 2 * _HOUR:
             missing = f"{name(number)} reports a fill at {clock_text(first if is_early else last)}"
             return Lack(f"{missing}, so its clock is in doubt", _local_time(market, is_early))
+        starts_early = 0 < way["first_quote"] <= market.day.opens - _SHIFTED
+        if starts_early and market.day.opens < way["logged_out"] <= market.first_close - _SHIFTED:
+            hours = f"{clock_text(int(way['first_quote']))} to {clock_text(int(way['logged_out']))}"
+            missing = f"{name(number)} quotes from {hours}, so its clock is in doubt"
+            return Lack(missing, _local_time(market, is_early=True))
     return None
 
 
@@ -42,10 +48,12 @@ def _between_directions(link: Link) -> tuple[int, int] | None:
     if len(link.heard) < 2:
         return None
     (first, one), (second, other) = link.heard.items()
-    for field in ("logged_on", "logged_out"):
-        lead = int(other[field] - one[field]) if one[field] and other[field] else 0
-        # A lost logon or logout would leave two that do not belong together.
-        unsure = _OF_NUMBERS if field == "logged_out" else (Cause.LATE_START,)
+    logons = link.logons[first][:1] + link.logons[second][:1]
+    is_paired = any(abs(a - b) < _APART for a in link.logons[first] for b in link.logons[second])
+    logouts = [int(way["logged_out"]) for way in (one, other) if way["logged_out"]]
+    # A lost logon or logout would leave two that do not belong together.
+    for times, unsure in ((logons * (not is_paired), (Cause.LATE_START,)), (logouts, _OF_NUMBERS)):
+        lead = times[1] - times[0] if len(times) == 2 else 0
         if abs(lead) >= _APART and not any(loss.cause in unsure for loss in link.losses):
             return (first, lead) if lead > 0 else (second, -lead)
     return (late[0].connection, lags[0]) if len(late) > 1 and lags[1] - lags[0] < _APART else None

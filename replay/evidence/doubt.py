@@ -78,7 +78,7 @@ class Doubts:
             )
         elif loss.cause in (Cause.GARBLED, Cause.DROPPED):  # Its direction is not known.
             inbound = outbound = True
-        is_absence = loss.cause in (Cause.NO_DIRECTION, Cause.CUT_OFF)
+        is_absence = loss.cause in (Cause.NO_DIRECTION, Cause.NO_LOGON, Cause.CUT_OFF)
         inbound &= not (is_absence and self._market.settings.stated.one_direction)
         of_more = inbound and loss.cause not in _ONLY_OF_QUOTES
         if of_more and Carries.STATUS in link.carries:
@@ -102,8 +102,11 @@ class Doubts:
         """The member's direction may have lost a quote or a cancel."""
         market, parties = self._market, set(link.connection.parties)
         members = link.members | set(map(market.member_of, link.senders))
-        if not link.members and link.connection.peer and (link.senders or link.is_quiet):
+        if link.connection.peer and link.senders and not link.members:
             members |= self._assigned - self.present
+        shows_its_use = loss.cause == Cause.NO_DIRECTION and not link.is_quiet
+        if link.connection.peer and not (members & self._assigned or link.senders or shows_its_use):
+            members |= self._assigned  # Nothing says whose session it is.
         badges = link.senders | {
             badge for member in members for badge in self.silent_badges(member)
         }
@@ -149,7 +152,7 @@ class Doubts:
         later = [
             at
             for way in link.directions
-            for at in self._losses.boundaries.get(way, ())
+            for at in (*self._losses.logons.get(way, ()), *self._losses.logouts.get(way, ()))
             if at >= until
         ]
         if later and min(later) < self.bell:

@@ -24,12 +24,14 @@ from .statistics import CaptureStatistics
 
 OF_A_BADGE = (Subject.BADGE, Subject.ONE_DIRECTION)
 OF_STATUS = (Subject.STATUS, Subject.SOME_STATUS)
+_FROM_THEN_ON = (Cause.CUT_OFF, Cause.NO_LOGON)
 _FINDINGS = {
     Cause.CUT_OFF: "cut_off",
     Cause.DROPPED: "dropped",
     Cause.RESET: "dropped",
     Cause.LATE_START: "late_start",
     Cause.NO_DIRECTION: "one_direction",
+    Cause.NO_LOGON: "one_direction",
 }
 
 
@@ -50,7 +52,7 @@ class Evidence:
             link.losses = [
                 loss
                 for loss in link.losses
-                if loss.cause != Cause.CUT_OFF or self._is_silent(link, loss, now)
+                if loss.cause not in _FROM_THEN_ON or self._is_silent(link, loss, now)
             ]
         self._doubts = Doubts(market, captured, losses, self.links)
         self.assigned = sorted({member for member, _ in market.roles})
@@ -171,10 +173,16 @@ class Evidence:
         return None
 
     def unheard(self) -> set[str]:
-        """The members for which a file that went unread could hold a whole connection."""
+        """The members for which a file that went unread could hold a badge, or a time offline."""
         if self.market.settings.stated.all_members_captured:
             return set()
-        return {member for member in self.assigned if self._doubts.silent_badges(member)}
+        found = {member for member in self.assigned if self._doubts.silent_badges(member)}
+        for link in self.links:
+            breaks = (self.losses.logons, self.losses.logouts)
+            times = (at for way in link.directions for each in breaks for at in each.get(way, ()))
+            if any(self.opens < at < self.market.first_close for at in times):
+                found |= set(map(self.market.member_of, link.senders))
+        return found
 
     def chief_lack(self, member: str) -> Lack | None:
         """Of all that puts the member's time in doubt, the one that covers most of the day."""
@@ -224,7 +232,7 @@ class Evidence:
             lack = lack_of(
                 loss, market.catalog.name(loss.connection) or missing_direction(link, market)
             )
-            time = loss.since if loss.cause == Cause.CUT_OFF else loss.until
+            time = loss.since if loss.cause in _FROM_THEN_ON else loss.until
             if loss.cause == Cause.NO_DIRECTION:  # It points to the other direction's last message.
                 time = max(int(way["last"]) for way in link.heard.values())
             # A session's two directions usually stop or start together, which is one finding.

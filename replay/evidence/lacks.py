@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from firmquote.codecs.events import NEVER
 from ..market.calendar import clock_text
 from ..text import counted
 from .losses import Cause, Loss
@@ -52,6 +53,10 @@ _WORDS = {
         "the capture of {name} stops at {since} with no logout",
         "add the rest of that capture",
     ),
+    Cause.NO_LOGON: (
+        "the captures hold nothing of {name} after the other direction's logon at {since}",
+        "add that direction of the session",
+    ),
     Cause.NO_DIRECTION: (
         "the captures hold nothing of {name}",
         "add that direction of the session",
@@ -63,8 +68,6 @@ _WORDS[Cause.DROPPED] = _WORDS[Cause.RESET]
 def lack_of(loss: Loss, name: str) -> Lack:
     """`name` is that of the connection."""
     count = counted(loss.missing, "message") if loss.missing else "messages"
-    until = clock_text(
-        loss.since if loss.cause in (Cause.CUT_OFF, Cause.NO_DIRECTION) else loss.until
-    )
+    until = clock_text(loss.until if loss.until < NEVER else loss.since)
     words = {"name": name, "count": count, "since": clock_text(loss.since), "until": until}
     return Lack(*(text.format(**words) for text in _WORDS[loss.cause]))

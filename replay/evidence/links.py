@@ -5,6 +5,7 @@ A link is both directions of a session, or one multicast line, or one connection
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise, permutations
 
 from firmquote.codecs.events import NEVER, NONE, SECOND, Kind
 from firmquote.codecs.jit import Record
@@ -18,6 +19,7 @@ STATUS_KINDS = (Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.RESUME, Kind.UNDERLYING, 
 FEED_KINDS = (Kind.DISSEMINATED, Kind.FEED_HEARTBEAT)
 _QUOTES = (Kind.QUOTE, Kind.REJECTED)
 _FROM_THE_EXCHANGE = (*STATUS_KINDS, Kind.FILL, Kind.ORDER, Kind.ACK, Kind.DISSEMINATED)
+_ANSWER_TIME = 10 * SECOND
 _EARLY = 4 * 3600 * SECOND  # Nothing that bears on a day is sent before 04:00.
 
 
@@ -33,6 +35,7 @@ class Link:
     senders: set[str] = field(default_factory=set)  # the badges that quote or cancel on it
     carries: Carries = Carries.QUOTES  # what its lost messages may have held, besides quotes
     losses: list[Loss] = field(default_factory=list)
+    logons: dict[int, list[int]] = field(default_factory=dict)  # by direction: those that held
 
     @property
     def heard(self) -> dict[int, Record]:
@@ -70,10 +73,9 @@ def find_links(market: Market, captured: CaptureStatistics, losses: Losses) -> l
                 badge for badge, bits in badges[number].items() if bits & (QUOTED | PURGED)
             }
         link.carries = _may_carry(link, market, assigned, has_status) & link.connection.carries
-        link.losses = [
-            *_signed_losses(link, market, losses),
-            *_cut_offs(link, market, captured, losses),
-        ]
+        link.logons = {number: _logons(link, number, losses) for number in link.heard}
+        link.losses = [*_signed_losses(link, market, losses)]
+        link.losses += [*_cut_offs(link, market, captured, losses), *_lone_logons(link)]
     return links
 
 
@@ -141,14 +143,20 @@ def _signed_losses(link: Link, market: Market, losses: Losses) -> Iterator[Loss]
             )
         elif loss.cause == Cause.GARBLED and _is_numbered(link):
             # With good messages on both sides, either a gap tells of it or a copy made up for it.
-            if link.heard and all(
-                w["first"] <= loss.since < w["last"] for w in link.heard.values()
+            is_told = not market.settings.stated.heartbeats_removed
+            if (
+                is_told
+                and link.heard
+                and all(w["first"] <= loss.since < w["last"] for w in link.heard.values())
             ):
                 continue
         elif loss.cause == Cause.LATE_START:
             is_fresh = way["logged_on"] == loss.until < day.opens
             if is_fresh or loss.until < day.start + _EARLY:
                 continue
+        elif loss.cause == Cause.RESET and loss.until < day.opens:
+            if loss.since in losses.attempts.get(loss.connection, ()):
+                continue  # An engine that starts before the exchange listens logs on many times.
         elif loss.cause == Cause.LATE_REJECTION:
             # A rejection of a quote that the capture lost is no further loss.
             slack = market.settings.look_ahead.rejection.ns
@@ -156,6 +164,30 @@ def _signed_losses(link: Link, market: Market, losses: Losses) -> Iterator[Loss]
             if any(gap.since <= loss.until <= gap.until + slack for gap in lost):
                 loss = loss._replace(since=max(loss.since, loss.until - slack))
         yield loss
+
+
+def _logons(link: Link, number: int, losses: Losses) -> list[int]:
+    """A member's logon that nothing followed may have gone unanswered. The exchange's may not."""
+    attempts = losses.attempts.get(number, set()) if number not in link.inbound else set()
+    answers = {at for way in link.inbound for at in losses.logons.get(way, ())}
+    own = losses.logons.get(number, [])
+    return [
+        at
+        for at, following in pairwise([*own, NEVER])
+        if at not in attempts or any(at <= answer < following for answer in answers)
+    ]
+
+
+def _lone_logons(link: Link) -> Iterator[Loss]:
+    """A logon in one direction shows that the other had one too."""
+    for (number, own), (_, other) in permutations(link.logons.items(), 2):
+        told = [loss for loss in link.losses if loss.connection == number]
+        for at in other if len(own) < len(other) else ():
+            is_answered = any(abs(at - time) < _ANSWER_TIME for time in own)
+            if not is_answered and not any(loss.since <= at <= loss.until for loss in told):
+                way, until = link.directions[number], min([NEVER, *(t for t in own if t > at)])
+                place = int(way["last_source"]), int(way["last_offset"])
+                yield Loss(Cause.NO_LOGON, number, at, until, *place)
 
 
 def _is_numbered(link: Link) -> bool:

@@ -66,6 +66,7 @@ class Cause(IntEnum):
     CLOCK = 11  # `since` is the packet's time, and `until` the message's
     WILD_TIME = 12
     OUT_OF_ORDER = 13
+    NO_LOGON = 14  # nothing of this direction was captured from one of the other's logons on
 
 
 _CAUSES = {
@@ -105,7 +106,9 @@ class Losses:
         self._counts: Counter[tuple[str, int]] = Counter()  # by kind, and connection if unknown
         self._kept: dict[tuple[str, int], list[tuple[int, Record]]] = defaultdict(list)
         self.heartbeats: dict[int, int] = {}  # by connection: the interval that it logged on with
-        self.boundaries: dict[int, list[int]] = defaultdict(list)  # the times of logons and logouts
+        self.logons: dict[int, list[int]] = defaultdict(list)  # This and the next two are times.
+        self.logouts: dict[int, list[int]] = defaultdict(list)
+        self.attempts: dict[int, set[int]] = defaultdict(set)  # logons that only another followed
         self.earlier_date: Record | None = None
 
     @property
@@ -119,10 +122,12 @@ class Losses:
     def push(self, events: Rows) -> None:
         for event in selected(events, np.isin(events["kind"], TELLING)):
             kind, connection, time = event["kind"], int(event["connection"]), int(event["time"])
-            if kind in (Kind.LOGON, Kind.LOGOUT):
-                self.boundaries[connection].append(time)
-                if kind == Kind.LOGON:
-                    self.heartbeats[connection] = int(event["size"][0]) * SECOND
+            if kind == Kind.LOGON:
+                self.logons[connection].append(time)
+                self.attempts[connection].add(int(event["other_time"]))
+                self.heartbeats[connection] = int(event["size"][0]) * SECOND
+            elif kind == Kind.LOGOUT:
+                self.logouts[connection].append(time)
             elif not (kind == Kind.GAP and self._is_only_heartbeats(event)):
                 self._add(event, connection, time)
 

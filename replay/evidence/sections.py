@@ -23,6 +23,7 @@ _UNSURE = Lack(
     "some updates cannot be verified, as findings.csv shows",
     "add a capture of the feed for the whole day, with both streams",
 )
+_NO_ROLES = Lack("there is no assignments.csv to name each specialist", "add assignments.csv")
 
 
 def absent_classes(evidence: Evidence) -> dict[str, str]:
@@ -88,13 +89,14 @@ def feed_verdict(feed: Dissemination, evidence: Evidence, unverifiable: int) -> 
     lines = [link for link in evidence.links if link.has_shown(Kind.DISSEMINATED)]
     losses = [(loss, link) for link in lines for loss in _lost_messages(link, evidence)]
     missing = sum(loss.missing or 1 for loss, _ in losses)
-    if losses:
+    uncounted = [pair for pair in losses if not pair[0].missing and pair[0].cause != Cause.GARBLED]
+    if uncounted:
+        lacks.append(lack_of(uncounted[0][0], uncounted[0][1].name))
+    elif losses:
         numbers = sum(int(way["numbers"]) + 1 for link in lines for way in link.heard.values())
         lost = Fraction(100 * missing, max(numbers, feed.observed + missing))
         feed = replace(feed, checked_percent=shown_percent(100 - lost, 100 - allowed))
-        if lost > allowed or any(
-            not loss.missing and loss.cause != Cause.GARBLED for loss, _ in losses
-        ):
+        if lost > allowed:
             loss, link = max(losses, key=lambda pair: pair[0].missing)
             cure = "add the other stream or the retransmissions, or state feed_loss_percent"
             checked = f"so {feed.checked_percent:f}% of the feed was checked"
@@ -134,7 +136,13 @@ class OpeningDoubt:
     """Which openings rest on something that the captures may lack."""
 
     def __init__(self, evidence: Evidence) -> None:
-        self._evidence, self._absent = evidence, absent_classes(evidence)
+        self._evidence = evidence
+        self._absent = {name: _absence(who) for name, who in absent_classes(evidence).items()}
+        for member in (
+            () if evidence.market.settings.stated.all_members_captured else evidence.assigned
+        ):
+            if lack := evidence.unseen_quotes(member, set()):
+                self._absent |= dict.fromkeys(evidence.classes_of(member), lack)
         lost = (
             cast
             for cast in evidence.casts
@@ -170,5 +178,5 @@ class OpeningDoubt:
             cast.lack
             for cast in sorted(filter(None, (status, quotes)), key=lambda cast: cast.doubt.since)
         ]
-        lacks += map(_absence, self._absent.values())
+        lacks += [*self._absent.values(), _NO_ROLES]
         return replace(opening, verdict="inconclusive", **lacks[0]._asdict())

@@ -25,6 +25,7 @@ _NAME = layout(
     active="i8",  # its last logon or quote
     busy="i8",  # its last message that was no logout
     logged_on="i8",  # the first time
+    first_quote="i8",
     logged_out="i8",
     fills=("i8", 2),  # the times of its first and last
     sequence="i8",
@@ -236,6 +237,7 @@ def _hear(tables: _Tables, connection: Record, event: Record) -> None:
         connection.logged_on = connection.logged_on or time
     if kind == Kind.LOGON or kind == Kind.QUOTE or kind == Kind.REJECTED:
         connection.active = time
+        connection.first_quote = connection.first_quote or time * (kind != Kind.LOGON)
     elif kind == Kind.FILL:
         connection.fills[0], connection.fills[1] = connection.fills[0] or time, time
     elif event.series == NONE and (kind == Kind.PURGE or Kind.OPEN <= kind <= Kind.RESUME):

@@ -14,7 +14,7 @@ from .lacks import Lack
 def doubt_for_unread(
     day: Day, unheard: Collection[str], unread: Sequence[str], settings: Settings
 ) -> Day:
-    """`unheard` has the members with a badge whose quotes are in no capture that was read."""
+    """`unheard` has the members with a badge that never quotes, or a time with no session."""
     if not unread:
         return day
     missing = f"all or part of {some_of(unread, 3)} could not be read"

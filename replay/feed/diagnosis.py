@@ -74,7 +74,10 @@ class Diagnosis:
 
         faults = self._faults
         untrue = faults[Fault.WRONG] + faults[Fault.PHANTOM]
-        if wholesale(faults.total()) and (offset := self._clock_offset()) is not None:
+        if (
+            wholesale(faults.total() - faults[Fault.UNVERIFIABLE])
+            and (offset := self._clock_offset()) is not None
+        ):
             way = "later" if offset > 0 else "earlier"
             yield _blame(
                 "A clock offset",

@@ -34,9 +34,12 @@ def judge_opening(book: BookState, evidence: Evidence, findings: Findings) -> Op
     }
     untimely = doubt.of_times(rows["time"])
     unsure = untimely | rows["in_doubt"]
+    may_lead = (rows["others"] > 0) & (market.reference.assignments is None)
     unverifiable = np.zeros(len(numbers), np.bool_)
     for kind, breached in breaches.items():
-        excused = untimely if kind == "opened_early" else unsure | doubt.of_classes(classes)
+        excused = (
+            untimely if kind == "opened_early" else unsure | may_lead | doubt.of_classes(classes)
+        )
         unverifiable |= breached & excused
         breached &= ~excused
     failed = any(breached.any() for breached in breaches.values())

@@ -189,11 +189,11 @@ def _follow(window: Window, position: int) -> None:
     elif kind in (Kind.DISSEMINATED, Kind.UNDERLYING) and not event.flags & Flag.MULTICAST:
         complete_market_data(window, event)
     elif kind in (Kind.LOGON, Kind.LOGOUT):
-        window.connections[event.connection].began = position
-        peer = window.connections[event.connection].peer
-        heard = max(
-            window.connections[event.connection].last_sent, window.connections[peer].last_sent
-        )
+        own = window.connections[event.connection]
+        own.began, peer = position, own.peer
+        if kind == Kind.LOGON and own.busy < own.logged_on < event.time:
+            event.other_time = own.logged_on
+        heard = max(own.last_sent, window.connections[peer].last_sent)
         dropped = kind == Kind.LOGON and same_day(heard, event.time) and heard < event.time
         disconnect(window, event.connection, event, heard if dropped else 0)
         if kind == Kind.LOGOUT and peer != NONE:

@@ -110,7 +110,8 @@ def test_one_direction_cut_off_in_a_file_of_its_own(judge):
 
 
 def test_a_connection_that_dropped_at_an_unknown_time(judge):
-    log = quoting().sent(0, "35=0").sent(4 * HOUR, "35=A").quote(4 * HOUR)
+    log = quoting().sent(0, "35=0").received(0, "35=0")
+    log.sent(4 * HOUR, "35=A").received(4 * HOUR, "35=A").quote(4 * HOUR)
     assert judge(ended(log), round_trip=True) == ("inconclusive", "100.00", "38.46", "100.00")
 
 

@@ -461,3 +461,55 @@ def test_a_directed_order_may_have_come_at_any_moment_of_a_long_loss(day):
     log.messages.sort(key=lambda message: message.partition(b"\x0152=")[2])
     (verdict,) = day(log.ended(), toml="[fix]\ndirected_tag = 9001").verdicts
     assert verdict.verdict == "inconclusive"
+
+
+def test_a_loss_on_a_session_that_names_nobody_may_hide_any_silent_badge(day):
+    log = Session("PORT").bid(OPEN - 30, more="50=B1|").lose().both(OPEN - 20).status(OPEN, 17)
+    assert row(day(log.ended(), badges="badge,member\nB1,MM")) == ("inconclusive", 0, 0, 100)
+
+
+def test_removed_heartbeats_do_not_excuse_a_damaged_message(day):
+    log = Session(interval=60).bid(OPEN).both(HOUR - 1).cancel(HOUR).both(HOUR + 600).ended()
+    log.messages[-5] = log.messages[-5].replace(b"298=4", b"298=3")
+    assert row(day(log, toml="[stated]\nheartbeats_removed = true"))[0] == "inconclusive"
+
+
+@pytest.mark.parametrize("kept", ["MM", "PHLX"])
+@pytest.mark.parametrize("lost", [0, 1])
+def test_one_direction_of_one_of_a_day_s_logons_is_missed(day, kept, lost):
+    spells = [(OPEN - 60, 0), (60, 5 * HOUR), (5 * HOUR + 60, CLOSE + 60)]
+    logs = [Session(start=start).bid(start + 1).both(end - 1).ended(end) for start, end in spells]
+    logs[lost].only(kept)
+    (verdict,) = day(*logs).verdicts
+    assert verdict.percent_low is not None and "hold nothing of" in verdict.missing
+    assert verdict.percent_low <= Decimal("99.47") <= verdict.percent_high
+
+
+@pytest.mark.parametrize("runs_on", [False, True])
+def test_logons_that_go_unanswered_before_the_open_cast_no_doubt(day, runs_on):
+    log = Log()
+    for minutes in (90, 60, 30):
+        log.sent(OPEN - 60 * minutes, "35=A", None if runs_on else 1)
+    log.received(OPEN - 1800, "35=A").quote(OPEN).sent(CLOSE, "35=5").received(CLOSE, "35=5")
+    assert row(day(log, series=["XYZ", osi(strike=55)], assigned=["MM,XYZ,MM"])) == ("fail", 50)
+
+
+def test_a_session_that_is_four_hours_early_throughout_is_in_local_time(day):
+    log = Session(start=OPEN - 4 * HOUR - 60).bid(OPEN - 4 * HOUR).ended(CLOSE - 4 * HOUR + 60)
+    assert row(day(log))[0] == "inconclusive"
+    assert row(day(log, toml='[clocks]\n"0.log" = "America/New_York"')) == ("pass", 100)
+
+
+def test_an_unread_file_may_hold_the_time_after_a_logout(day, tmp_path):
+    (tmp_path / "afternoon.zip").write_bytes(b"PK\x05\x06" + bytes(18))
+    assert row(day(Session().bid(OPEN).ended(0)))[0] == "inconclusive"
+    assert row(day(Session().bid(OPEN).cancel(0).ended()))[0] == "fail"
+
+
+@pytest.mark.parametrize("assigned", [["MM,XYZ,specialist"], []])
+def test_the_opening_is_not_blamed_for_a_missing_list(day, assigned):
+    log = Session().bid(OPEN - 30, more="50=B1|", ask="1.1")
+    log.received(OPEN, "35=W|55=XYZ|268=2|269=0|270=50|269=1|270=51").status(OPEN + 1, 17).ended()
+    assert day(log, assigned=assigned).opening.verdict == "inconclusive"
+    known = day(log, assigned=["MM,XYZ,specialist"], badges="badge,member\nB1,MM")
+    assert known.opening.verdict == "pass"

@@ -87,9 +87,10 @@ def columns(book, member, role, series, now):
 
 def opening(book):
     judged = [findings for findings in book.openings.values() if findings is not None]
-    if not judged:
-        return "not_checked"
-    return "fail" if any(judged) else "pass"
+    found = {kind for findings in judged for kind in findings}
+    if found == {"unverifiable"}:
+        return "inconclusive"
+    return "fail" if found else "pass" if judged else "not_checked"
 
 
 def updates(day, book):

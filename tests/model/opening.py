@@ -26,6 +26,8 @@ def opening_findings(book, series, now):
         "opened_without_valid_width": not way and day.setting("book") == "complete",
         "specialist_absent": specialists & day.judged_members() and not has_specialist,
     }
+    if day.session.assignments is None and others:  # Any of them may be the specialist.
+        faults["unverifiable"] = faults.pop("opened_without_valid_width")
     return [kind for kind, is_found in faults.items() if is_found]
 
 
