@@ -21,8 +21,10 @@ _SPELLINGS_A_SERIES = 4  # so that text which never repeats cannot fill the memo
 KEY_SEED = 1 << 20  # for the identifiers of orders and quotes
 _SALT = 0x589965CC75374CC3
 _SYMBOL_BYTES = ROOT_LENGTH + TERMS_LENGTH
-_NAME = layout(start="i8", end="i8", peer="i8")  # peer: a connection's other direction
-_USAGE = layout(series="i8", names="i8", text="i8", spells_orders="?", merges_roots="?")
+# Of a connection, `peer` is the other direction, and `plain` the same with no SubIDs if it has any.
+_NAME = layout(start="i8", end="i8", peer="i8", plain="i8")
+_LINKS = ("peer", "plain")
+_USAGE = layout(series="i8", given="i8", names="i8", text="i8", spells_orders="?", merges_roots="?")
 _AS_SERIES, _AS_NAME, _AS_ORDER = range(3)
 _AS_LISTED, _BY_BARE_ROOT, _RESPELT = range(3)
 _MOST_NEW_ROOTS = 1024
@@ -44,7 +46,7 @@ class Contents(NamedTuple):
 
     symbols: Rows
     names: list[bytes]
-    peers: Rows
+    links: Rows  # from each name to others
 
 
 class Renumbering(NamedTuple):
@@ -122,6 +124,12 @@ class Catalog:
         """Null, or text that is no OSI symbol, gives NONE."""
         return self._numbers(symbols, _AS_SERIES)
 
+    def number_given(self, symbols: pl.Series) -> Rows:
+        """Number the series of the reference files, before any other."""
+        numbers = self.series_numbers(symbols)
+        self.tables.usage.given = int(numbers.max(initial=0))
+        return numbers
+
     def name_numbers(self, names: pl.Series) -> Rows:
         return self._numbers(names, _AS_NAME)
 
@@ -157,7 +165,7 @@ class Catalog:
         return Contents(
             tables.symbols[: self.series_count],
             [self._spelling(number) for number in names],
-            tables.names["peer"][: len(names)],
+            tables.names[: len(names)].copy(),
         )
 
     def adopt(self, other: Contents) -> Renumbering:
@@ -167,8 +175,9 @@ class Catalog:
         series = self._number_bytes(symbols, ends, _AS_SERIES)
         text = np.frombuffer(bytearray().join(other.names), np.uint8)
         names = self._number_bytes(text, np.cumsum([len(name) for name in other.names]), _AS_NAME)
-        paired = np.flatnonzero(other.peers)
-        self.tables.names["peer"][names[paired]] = names[other.peers[paired]]
+        for link in _LINKS:
+            linked = np.flatnonzero(other.links[link])
+            self.tables.names[link][names[linked]] = names[other.links[link][linked]]
         return Renumbering(series.astype(np.int32), names.astype(np.int32))
 
     def _spelling(self, number: int) -> bytes:

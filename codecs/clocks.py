@@ -65,6 +65,8 @@ class Clocks:
     def _clocks(self, connection: int) -> list[Clock]:
         if connection not in self._of_connection:
             keys, name = self._of_file, self._catalog.name(connection)
+            if name not in self._stated:
+                name = self._catalog.name(self._catalog.tables.names["plain"][connection]) or name
             if name in self._stated and not matches(name, self._capture):
                 self.used.add(name)
                 keys = [*keys, name] if isinstance(self._stated[name], int) else [name]

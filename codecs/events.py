@@ -1,6 +1,6 @@
 """The event record: what every codec produces and the engine consumes."""
 
-from enum import IntEnum
+from enum import IntEnum, auto
 
 import numpy as np
 
@@ -19,38 +19,48 @@ MAX_SIZE = 999_999_999
 NONE = 0  # no series, underlying, badge, connection or order
 OMITTED = -1  # the size of a side that a message leaves out
 NO_SOURCE = -1  # of something that was assumed, and not captured
-BID, ASK = 0, 1
+UNSIZED = MAX_SIZE  # the size of a side of market data that has a price alone
+BID, ASK, ANY_SIDE = 0, 1, 2
 REGULAR = ord(" ")  # the condition of an ordinary firm quote
+NOT_FIRM_SIDE, NEITHER_FIRM = (ord("Y"), ord("X")), ord("F")  # The first is by side.
 
 
 class Kind(IntEnum):
     VOID = 0  # taken out of the stream
-    QUOTE = 1
-    PURGE = 2
-    FILL = 3
-    ORDER = 4
-    OPEN = 5
-    HALT = 6
-    CLOSE = 7
-    RESUME = 8  # ends a halt of everything, and opens nothing else
-    UNDERLYING = 9
-    DIRECTED = 10
-    UNDIRECTED = 11
-    DISSEMINATED = 12  # `other_time`, if set, is the latest time at which it may have been sent
-    LISTING = 13  # adds a series to the day's list
-    DISCONNECT = 14  # the connection on which a badge quoted has ended, perhaps at `other_time`
-    REJECTED = 15  # a quote that was never firm
+    QUOTE = auto()  # `other_time`, if set, is when it expires
+    PURGE = auto()
+    FILL = auto()
+    ORDER = auto()  # If it hides some size, the other side has all that is left and the most shown.
+    OPEN = auto()
+    HALT = auto()
+    CLOSE = auto()
+    RESUME = auto()  # ends a halt of everything, and opens nothing else
+    REOPEN = auto()  # does that, and also undoes a close of everything
+    LISTING = auto()  # adds a series to the day's list
+    DELISTING = auto()
+    UNDERLYING = auto()
+    DIRECTED = auto()
+    UNDIRECTED = auto()
+    DISSEMINATED = auto()  # `other_time`, if set, is the latest time at which it may have been sent
+    DISCONNECT = auto()  # the connection on which a badge quoted has ended, perhaps at `other_time`
+    REJECTED = auto()  # a quote that was never firm
     # `size[0]` is the heartbeat interval in seconds, or 0. `other_time` is the logon before it, if
     # its direction has sent nothing else since.
-    LOGON = 16
-    LOGOUT = 17
-    HEARTBEAT = 18  # a connection was alive; with a `badge`, the message acked its quotes
-    FEED_HEARTBEAT = 19  # a line of the feed was alive
-    GAP = 20  # messages are missing, sent between `other_time` and `time`
-    DAMAGE = 21  # `condition` holds the Flaw; `other_time`, if set, is its own, earlier time
-    RESET = 22  # numbers start afresh, which hides any loss since `other_time`
-    REJECTION = 23  # names a quote to reject; the stream applies it, so no table holds one
-    ACK = 24  # the first time in a day that a connection acked a quote of this badge
+    LOGON = auto()
+    LOGOUT = auto()
+    HEARTBEAT = auto()  # a connection was alive; with a `badge`, the message acked its quotes
+    FEED_HEARTBEAT = auto()  # a line of the feed was alive
+    GAP = auto()  # messages are missing, sent between `other_time` and `time`
+    # `condition` holds the Flaw, and `other_time`, if set, its own, earlier time. With a series,
+    # it is a quote whose prices or fate are not known.
+    DAMAGE = auto()
+    RESET = auto()  # numbers start afresh, which hides any loss since `other_time`
+    REJECTION = auto()  # names a quote to reject; the stream applies it, so no table holds one
+    ACK = auto()  # the first time in a day that a connection acked a quote of this badge
+
+
+STATUS_KINDS = tuple(kind for kind in Kind if Kind.OPEN <= kind <= Kind.DELISTING)
+ADDED = ord("A")  # the condition of a listing that is an intra-day add if it comes after the open
 
 
 class Flaw(IntEnum):
@@ -83,6 +93,14 @@ class Flaw(IntEnum):
     UNKNOWN_VALUE = 24  # of a field that decides the fate of a quote or a series
     WILD_TIME = 25  # later messages contradict its time; it was sent from `other_time` to `time`
     CLOCK = 26  # a message's time is far from its packet's, which is `other_time`
+    UNKNOWN_INSTRUMENT = 27
+    REPEATED_TAG = 28
+    NO_SIZE = 29
+    UNKNOWN_SESSION = 30
+    UNKNOWN_MARKET = 31
+    UNKNOWN_ENTRY = 32
+    RESERVE_ORDER = 33
+    NAMED_PURGE = 34  # one that takes the quotes of a single message, which are not known
 
 
 class Flag(IntEnum):
@@ -95,11 +113,19 @@ class Flag(IntEnum):
     ANY_BADGE = 16  # the message names its connection but no badge on it
     INCREMENT = 32  # market data in which an omitted side is unchanged
     MULTICAST = 64  # from a multicast line, whose numbers go in time order on all its copies
-    ACKED = 128  # a cancel that the exchange has confirmed
+    ACKED = 128  # a cancel that the exchange has confirmed, or an answer that has found its request
     REQUEST = 256  # a quote or cancel that the exchange may ack by its `key`
     REPEATED = 512  # its content may have been sent before, under another number
     HELD = 1024  # it waited for a message with a lower number, and ties go by number
     BY_NUMBER = 2048  # a rejection whose `key` is a sequence number
+    NAMED = 4096  # a purge of only those quotes whose message has its `key`
+    ANSWER = 8192  # the exchange's last word on a request: accepted or rejected
+    SHARED = 16384  # a request whose `key` another has too
+    FRAGMENT = 1 << 16  # one of several messages that make up a mass quote
+    ON_BEHALF = 1 << 17  # its badge is one of the firms for which the connection's party acts
+    OR_STOCK = 1 << 18  # if no directory has its `instrument`, it is about its `underlying`
+    GUESSED = 1 << 19  # its series' expiry is a guess, which a list must bear out
+    ON_TOP = 1 << 20  # a market data entry that is said to be the best on its side
 
 
 EVENT = layout(
@@ -108,7 +134,8 @@ EVENT = layout(
     price=("i8", 2),  # by side; a fill or an order uses its own side only
     key="i8",  # of the order or the quote message that it is, or that it refers to
     other_time="i8",  # if it happened in a stretch of time, the end of it that is not `time`
-    entry="i8",  # the key of an entry within a quote message, or of an execution
+    entry="i8",  # the key of an entry within a quote message or market data, or of an execution
+    instrument="i8",  # the key of the id that names its series, or that a listing gives one
     sequence="i8",
     size=("i4", 2),
     series="i4",  # this and the next three are numbers in the Catalog
@@ -116,8 +143,8 @@ EVENT = layout(
     badge="i4",
     connection="i4",
     span="i4",  # how many sequence numbers the message takes; UNSEQUENCED if it has none
-    source="i4",  # the capture's place in file-name order
-    flags="u2",
+    flags="u4",
+    source="i2",  # the capture's place in file-name order
     digest="u2",  # of the whole message, to tell a copy of it from another with its number
     kind="u1",
     side="u1",
@@ -125,6 +152,7 @@ EVENT = layout(
     participant="u1",
 )
 UNSEQUENCED = -1
+MAX_CAPTURES = 2**15
 SET_BITS = 0xFFFFFF  # the part of `entry` that stands for the quote set
 
 _BLANK = np.zeros(1, EVENT)

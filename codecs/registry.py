@@ -1,5 +1,6 @@
 """The wire protocols that are read. A new one is its own folder, and one entry here."""
 
+import re
 from typing import Any
 
 from firmquote.configs.settings import Settings
@@ -28,6 +29,7 @@ def connection_named(name: str) -> Connection:
     protocol = max(known, key=lambda protocol: len(protocol.prefix))
     if not is_session:
         return Connection(protocol.name, protocol.carries)
-    parties = tuple(name.removeprefix(protocol.prefix).split(">"))
-    peer = protocol.prefix + ">".join(reversed(parties))
+    ends = name.removeprefix(protocol.prefix).split(">")
+    peer = protocol.prefix + ">".join(reversed(ends))
+    parties = tuple(re.sub(r"\[.*\]$", "", end) for end in ends)  # A SubID stands in brackets.
     return Connection(protocol.name, protocol.carries, parties, peer)

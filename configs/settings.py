@@ -120,6 +120,7 @@ class FixProfile(_Table, frozen=True, kw_only=True):
     directed_value: str | None = None
     lenient: bool = False
     harmless: tuple[str, ...] = ()  # a MsgType such as "U1", or a value such as "326=21"
+    this_market: tuple[str, ...] = ()  # names of the market or its regular session, as "336=MAIN"
     tags: dict[str, Tag] = {}
 
 

@@ -104,7 +104,7 @@ class FixDecoder:
             cursor=self._cursor,
             profile=self._profile,
             catalog=self._catalog.tables,
-            scratch=np.zeros(MAX_NAME_BYTES, np.uint8),
+            scratch=np.zeros(MAX_NAME_BYTES + 1, np.uint8),
             series_keys=_workspace.series_keys,
             entries=_workspace.entries,
             amounts=_workspace.amounts,
@@ -216,8 +216,8 @@ def _frame_message(message: Message, at: int, frame: Record, final: bool) -> tup
 @inner
 def _has_room(message: Message, frame: Record, progress: Record, flaw: int) -> bool:
     cursor = message.cursor
-    progress.room_wanted = cursor.field_end + cursor.entries + 4 if flaw == framing.INTACT else 1
-    progress.text_wanted = 3 * (frame.end - frame.start) if flaw == framing.INTACT else 0
+    progress.room_wanted = cursor.field_end + cursor.entries + 8 if flaw == framing.INTACT else 1
+    progress.text_wanted = 6 * (frame.end - frame.start) if flaw == framing.INTACT else 0
     if cursor.event_count + progress.room_wanted > len(message.events):
         return False
     return has_room(message.catalog, progress.room_wanted, progress.text_wanted)

@@ -2,22 +2,28 @@
 
 from ..events import MAX_SIZE, NONE, UNSEQUENCED, Flag, Flaw, Kind
 from ..jit import inner
-from . import quoting, trading
-from .fields import code, meaning, number
+from . import listings, quoting, status, trading
+from .answers import read_ack, read_reject
+from .cancels import read_cancel
+from .fields import check_repeats, code, known_meaning, meaning, number
 from .frame import INTACT
 from .header import read_badge, read_header, read_sequence_reset
 from .market_data import read_increment, read_snapshot
 from .meanings import Meaning
 from .message import ABSENT, Message, add, add_damage, focus, note_flaw, packed
+from .profile import IN_MESSAGE
 from .tags import Tag
 
-_REJECTS = (packed("3"), packed("j"))
-_ACKS = (packed("b"), packed("AI"))
+_REJECT, _BUSINESS_REJECT = packed("3"), packed("j")
+_QUOTE_ACK = packed("CW")
+_ACKS = (packed("b"), packed("AI"), _QUOTE_ACK)
 _EXECUTION, _NEW_ORDER = packed("8"), packed("D")
 _SECURITY_STATUS, _SESSION_STATUS = packed("f"), packed("h")
-_DEFINITION, _SECURITY_LIST = packed("d"), packed("y")
+_DEFINITION, _DEFINITION_UPDATE = packed("d"), packed("BP")
+_LISTS, _LIST_UPDATES = (packed("y"), packed("AA")), (packed("BK"), packed("BR"))
 _SNAPSHOT, _INCREMENT = packed("W"), packed("X")
 _LOGON, _LOGOUT, _SEQUENCE_RESET = packed("A"), packed("5"), packed("4")
+_OF_A_USER = (packed("BF"), packed("CB"))
 
 
 @inner
@@ -29,8 +35,9 @@ def read_message(message: Message) -> int:
     entry_tag = Tag.QuoteSetID.value if what == quoting.MASS_QUOTE else ABSENT
     read_header(message, from_member, Tag.MDUpdateAction.value if what == _INCREMENT else entry_tag)
     cursor.badge = NONE
-    if from_member or what in _ACKS or what in (_EXECUTION, _NEW_ORDER):
+    if from_member or what in _ACKS or what in (_EXECUTION, _NEW_ORDER, _BUSINESS_REJECT):
         read_badge(message, from_member)
+        check_repeats(message, IN_MESSAGE)
     elif what == _SEQUENCE_RESET:
         read_sequence_reset(message)
     elif what == _LOGON and cursor.sequence == 1:
@@ -61,23 +68,25 @@ def _read_body(message: Message, what: int) -> None:
     elif what == quoting.QUOTE:
         quoting.read_quote(message)
     elif what == quoting.CANCEL:
-        quoting.read_cancel(message)
+        read_cancel(message)
     elif what in _ACKS:
-        quoting.read_ack(message)
-    elif what in _REJECTS:
-        quoting.read_reject(message)
+        read_ack(message, Tag.QuoteAckStatus.value if what == _QUOTE_ACK else Tag.QuoteStatus.value)
+    elif what in (_REJECT, _BUSINESS_REJECT):
+        read_reject(message)
     elif what == _EXECUTION:
         trading.read_execution(message)
     elif what == _NEW_ORDER:
         trading.read_directed_order(message)
     elif what == _SECURITY_STATUS:
-        trading.read_security_status(message)
+        status.read_security_status(message)
     elif what == _SESSION_STATUS:
-        trading.read_session_status(message)
-    elif what == _DEFINITION:
-        trading.read_definition(message)
-    elif what == _SECURITY_LIST:
-        trading.read_security_list(message)
+        status.read_session_status(message)
+    elif what in (_DEFINITION, _DEFINITION_UPDATE):
+        listings.read_definition(message, what == _DEFINITION_UPDATE)
+    elif what in _LISTS or what in _LIST_UPDATES:
+        listings.read_security_list(message, what in _LIST_UPDATES)
+    elif what in _OF_A_USER:
+        known_meaning(message, Tag.UserStatus)
     elif what == _SNAPSHOT:
         read_snapshot(message)
     elif what == _INCREMENT:

@@ -106,6 +106,8 @@ def _scan_sides(data: Bytes, start: int, amounts: Rows, first: int) -> int:
         which, end = _side_field(word_at(data, at) & _HEAD_BITS), start + lowest_bit(ends)
         if which == INVALID or not 0 < end - at - _HEAD <= WORD or not ends:
             break
+        if amounts[first + which] != _UNSTATED:  # A repeated tag is for the slow path to report.
+            break
         amounts[first + which] = digit_values(data, at + _HEAD, end)
         at, ends = end + 1, ends & (ends - 1)
     return at
@@ -176,6 +178,7 @@ def add_run(message: Message, first: int, end: int, quote_set: Record) -> None:
 def _add_quotes(message: Message, count: int, quote_set: Record) -> None:
     cursor, model = message.cursor, add(message, Kind.QUOTE)
     model.key, model.underlying = quote_set.quote_id, quote_set.underlying
+    model.other_time = max(quote_set.expires, model.time) if quote_set.expires else 0
     events, flags = message.events, model.flags | Flag.CONTINUES
     for at in range(cursor.event_count, cursor.event_count + count - 1):
         events[at] = model

@@ -6,7 +6,7 @@ from ..jit import Record, Rows, inline, inner
 from ..jit.hash_table import find
 from ..jit.intrinsics import WORD
 from ..jit.scanning import INVALID, digits, short_text
-from .meanings import Meaning
+from .meanings import Meaning, value_key
 from .message import ABSENT, Message, note_flaw
 from .tags import Tag
 from .values import parse_price, parse_size, parse_time
@@ -105,10 +105,10 @@ def _held_to_sending_time(message: Message, time: int, stated: Record) -> int:
 @inner
 def meaning(message: Message, tag: int, like: int) -> int:
     """What the value of a field means, among those of the field `like`."""
-    value, text = number(message, tag), code(message, tag)
-    if value == INVALID:
-        value = -text if text > 0 else INVALID
-    return find(message.profile.meanings, like, value)
+    value = message.fields[field(message, tag)]
+    return find(
+        message.profile.meanings, like, value_key(message.data, value.start, value.end, like)
+    )
 
 
 @inner
@@ -132,3 +132,27 @@ def name(message: Message, at: int) -> int:
         note_flaw(message, Flaw.BAD_NAME)
         return NONE
     return name_number(message.catalog, data, start, end)
+
+
+@inner
+def check_repeats(message: Message, where: int) -> None:
+    """It is a flaw if a tag that may come once has two different values among those in focus."""
+    fields, data = message.fields, message.data
+    for at in range(message.cursor.focus_start, message.cursor.focus_end):
+        tag = fields[at].tag
+        is_again = message.profile.once[tag] & where and field(message, tag) != at
+        if is_again and key(message, tag) != text_key(
+            data, fields[at].start, fields[at].end, KEY_SEED
+        ):
+            note_flaw(message, Flaw.REPEATED_TAG)
+
+
+@inner
+def lists(message: Message, tag: int, letter: int) -> bool:
+    """Whether a field of values with spaces between them has this one."""
+    values, data = message.fields[field(message, tag)], message.data
+    for at in range(values.start, values.end):
+        starts = at == values.start or data[at - 1] == 32
+        if data[at] == letter and starts and (at + 1 == values.end or data[at + 1] == 32):
+            return True
+    return False

@@ -1,9 +1,11 @@
 """Walking through the entries of a repeating group."""
 
-from ..events import Flaw
+from ..events import SET_BITS, Flaw
 from ..jit import inner
 from ..jit.scanning import digits
+from .fields import key
 from .message import Message, add_damage, focus
+from .tags import Tag
 
 
 @inner
@@ -39,3 +41,34 @@ def check_group(message: Message, count_tag: int, opener: int) -> bool:
     if due != 0:
         add_damage(message, Flaw.BAD_GROUP)
     return due == 0
+
+
+@inner
+def check_sets(message: Message) -> bool:
+    return check_group(message, Tag.NoQuoteSets, Tag.QuoteSetID) and check_group(
+        message, Tag.NoQuoteEntries, Tag.QuoteEntryID
+    )
+
+
+@inner
+def focus_part(message: Message, start: int) -> int:
+    """Focus on a quote entry, or on the fields of a set before its entries."""
+    fields, field_of_tag, cursor = message.fields, message.field_of_tag, message.cursor
+    at, tag, end = start, fields[start].tag, cursor.field_end
+    while True:
+        field_of_tag[tag] = at
+        at += 1
+        tag = fields[at].tag if at < end else Tag.QuoteSetID.value
+        if tag == Tag.QuoteSetID or tag == Tag.QuoteEntryID:
+            cursor.focus_start, cursor.focus_end = start, at
+            return at
+
+
+@inner
+def set_key(message: Message) -> int:
+    return key(message, Tag.QuoteSetID) & SET_BITS
+
+
+@inner
+def entry_key(message: Message, of_set: int) -> int:
+    return (key(message, Tag.QuoteEntryID) & ~SET_BITS) | of_set

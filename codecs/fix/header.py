@@ -2,7 +2,7 @@
 
 from ..catalog import MAX_NAME_BYTES, name_number
 from ..events import MAX_SIZE, NONE, UNSEQUENCED, Flag, Flaw, Kind
-from ..jit import inner
+from ..jit import inline, inner
 from ..jit.scanning import INVALID, digits
 from .fields import code, field, first_field, name, number, timestamp
 from .groups import next_field
@@ -10,7 +10,8 @@ from .message import ABSENT, YES, Message, add, focus, note_flaw
 from .tags import Tag
 from .values import parse_time
 
-TO = ord(">")  # a connection is named SENDER>TARGET
+# A connection is named SENDER>TARGET, and each party has any SubID in brackets.
+TO, OPENS_SUB_ID, CLOSES_SUB_ID = b">[]"
 
 
 @inner
@@ -25,11 +26,9 @@ def read_header(message: Message, from_member: bool, entry_tag: int) -> None:
     cursor.span = 1 if cursor.sequence > 0 else UNSEQUENCED
     if cursor.sequence == INVALID and field(message, Tag.MsgSeqNum) != ABSENT:
         note_flaw(message, Flaw.BAD_FIELD)
-    cursor.connection = _connection(message, Tag.SenderCompID, Tag.TargetCompID)
-    names = message.catalog.names
-    if cursor.connection != NONE and names[cursor.connection].peer == NONE:
-        names[cursor.connection].peer = _connection(message, Tag.TargetCompID, Tag.SenderCompID)
-
+    cursor.connection = _connection(message, False, True)
+    if cursor.connection != NONE and message.catalog.names[cursor.connection].peer == NONE:
+        _link_names(message)
     sent = message.fields[field(message, Tag.SendingTime)]
     cursor.sent = parse_time(message.data, sent.start, sent.end)
     cursor.sent_length = sent.end - sent.start
@@ -46,6 +45,7 @@ def read_header(message: Message, from_member: bool, entry_tag: int) -> None:
 @inner
 def read_badge(message: Message, from_member: bool) -> None:
     profile, cursor = message.profile, message.cursor
+    cursor.event_flags &= ~(Flag.REQUEST | Flag.ANY_BADGE | Flag.ON_BEHALF)
     tags = profile.badge if from_member else profile.badge_from_exchange
     at = _party(message, profile.badge_party_role) or first_field(message, tags)
     cursor.badge = name(message, at)
@@ -55,6 +55,8 @@ def read_badge(message: Message, from_member: bool) -> None:
         note_flaw(message, Flaw.MISSING_FIELD)
     elif message.fields[at].tag == (Tag.SenderCompID if from_member else Tag.TargetCompID):
         cursor.event_flags |= Flag.ANY_BADGE
+    elif message.fields[at].tag == (Tag.OnBehalfOfCompID if from_member else Tag.DeliverToCompID):
+        cursor.event_flags |= Flag.ANY_BADGE | Flag.ON_BEHALF
 
 
 @inner
@@ -87,17 +89,43 @@ def _party(message: Message, role: int) -> int:
 
 
 @inner
-def _connection(message: Message, first_tag: int, second_tag: int) -> int:
-    first = message.fields[field(message, first_tag)]
-    second = message.fields[field(message, second_tag)]
-    text, middle = message.scratch, first.end - first.start
-    length = middle + 1 + second.end - second.start
-    if length > MAX_NAME_BYTES:
+def _link_names(message: Message) -> None:
+    """The stream settles whether SubIDs tell two sessions apart, so it needs both names."""
+    names, own = message.catalog.names, message.cursor.connection
+    peer = _connection(message, True, True)
+    plain, plain_peer = _connection(message, False, False), _connection(message, True, False)
+    names[own].peer, names[peer].peer = peer, own
+    names[plain].peer, names[plain_peer].peer = plain_peer, plain
+    if plain != own:
+        names[own].plain, names[peer].plain = plain, plain_peer
+
+
+@inner
+def _connection(message: Message, reverse: bool, with_sub_ids: bool) -> int:
+    length = 0
+    for is_target in (reverse, not reverse):
+        party = Tag.TargetCompID.value if is_target else Tag.SenderCompID.value
+        sub_id = Tag.TargetSubID.value if is_target else Tag.SenderSubID.value
+        length = _spell(message, length, party)
+        if with_sub_ids and field(message, sub_id) != ABSENT:
+            length = _spell(message, _put(message, length, OPENS_SUB_ID), sub_id)
+            length = _put(message, length, CLOSES_SUB_ID)
+        length = _put(message, length, TO)
+    if length - 1 > MAX_NAME_BYTES:
         note_flaw(message, Flaw.BAD_NAME)
         return NONE
-    for at in range(middle):
-        text[at] = message.data[first.start + at]
-    text[middle] = TO
-    for at in range(middle + 1, length):
-        text[at] = message.data[second.end - length + at]
-    return name_number(message.catalog, text, 0, length)
+    return name_number(message.catalog, message.scratch, 0, length - 1)
+
+
+@inline
+def _spell(message: Message, length: int, tag: int) -> int:
+    value = message.fields[field(message, tag)]
+    for at in range(value.start, value.end):
+        length = _put(message, length, message.data[at])
+    return length
+
+
+@inline
+def _put(message: Message, length: int, byte: int) -> int:
+    message.scratch[min(length, MAX_NAME_BYTES)] = byte
+    return length + 1

@@ -21,6 +21,7 @@ CURSOR = layout(
     focus_start="i8",
     focus_end="i8",
     flaw="i8",
+    is_guess="?",  # the expiry of the series that was read last
     first_event="i8",
     event_count="i8",
     sent="i8",  # its SendingTime, or INVALID
@@ -90,7 +91,7 @@ def add(message: Message, kind: int) -> Record:
 def seal(message: Message, event: Record) -> None:
     if message.cursor.flaw != INTACT:
         event.kind, event.condition = Kind.DAMAGE, message.cursor.flaw
-        event.series = event.underlying = NONE
+        event.series = event.underlying = event.instrument = event.other_time = NONE
         message.cursor.flaw = INTACT
 
 

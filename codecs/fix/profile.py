@@ -15,6 +15,25 @@ _INSTRUMENT = (
     *(Tag.Symbol, Tag.SecurityID, Tag.SecurityType, Tag.PutOrCall, Tag.CFICode, Tag.StrikePrice),
     *(Tag.MaturityDate, Tag.MaturityMonthYear, Tag.MaturityDay),
 )
+_OF_AN_ENTRY = (
+    Tag.SecurityIDSource,
+    Tag.SecurityExchange,
+    Tag.TradingSessionID,
+)  # and unread there
+# Where each tag may come only once: in a message, or in an entry as its instrument or its terms.
+IN_MESSAGE, IN_INSTRUMENT, IN_TERMS = 1, 2, 4
+_ONCE = {
+    IN_MESSAGE: (
+        *(Tag.QuoteID, Tag.QuoteMsgID, Tag.QuoteStatus, Tag.QuoteCancelType, Tag.QuoteType),
+        *(Tag.QuoteAckStatus, Tag.DefBidSize, Tag.DefOfferSize, Tag.ExecType, Tag.SenderSubID),
+    ),
+    IN_INSTRUMENT: _INSTRUMENT,
+    IN_TERMS: (
+        *(Tag.BidPx, Tag.OfferPx, Tag.BidSize, Tag.OfferSize, Tag.ValidUntilTime),
+        *(Tag.Side, Tag.Price, Tag.LeavesQty, Tag.LastPx, Tag.LastQty),
+        *(Tag.SecurityTradingStatus, Tag.TradSesStatus),
+    ),
+}
 _OF_THE_FAST_PATH = (
     Tag.QuoteSetID,
     Tag.QuoteEntryID,
@@ -37,6 +56,7 @@ class Profile(NamedTuple):
     directed_value: Bytes
     lenient: bool
     meanings: Index
+    once: Rows  # by tag: where it may not be repeated
     is_certification: bool
     look_ahead: int  # how far TransactTime may be after SendingTime; -1 if it is never held to it
     has_fast_path: bool  # whether quote entries use the standard tags, in the standard way
@@ -59,18 +79,22 @@ def compile_profile(settings: Settings) -> Profile:
     of_header = standard_tag[[*profile.time, *profile.badge]]
     osi_symbol = standard_tag[list(profile.osi_symbol)]
     of_instrument = np.ones(MAX_TAG + 1, np.bool_)
-    of_instrument[[tag for tag in Tag if tag not in _INSTRUMENT]] = False
+    of_instrument[[tag for tag in Tag if tag not in (*_INSTRUMENT, *_OF_AN_ENTRY)]] = False
     of_instrument[[*of_header, *standard_tag[[*DATA_TAGS, *DATA_TAGS.values()]]]] = False
     standard = all(standard_tag[tag] == tag for tag in _OF_THE_FAST_PATH)
     trusts_sending_time = Tag.SendingTime in standard_tag[list(profile.time)]
+    once = np.zeros(MAX_TAG + 1, np.uint8)
+    for where, tags in _ONCE.items():
+        once[list(tags)] = where
     return Profile(
+        once=once,
         has_fast_path=standard and {*of_header, *osi_symbol}.isdisjoint(_OF_THE_FAST_PATH),
         of_instrument=of_instrument,
-        identity=hash((standard_tag.tobytes(), *of_header, UNREAD, *osi_symbol)),
+        identity=hash((standard_tag.tobytes(), *of_header, UNREAD, *osi_symbol, profile.harmless)),
         standard_tag=standard_tag,
         data_tag=data_tag,
         lenient=profile.lenient,
-        meanings=meaning_index(profile.harmless),
+        meanings=meaning_index(settings),
         is_certification=profile.tags.get(Tag.SendingTime.name) == CERTIFY_CLOCK,
         look_ahead=settings.look_ahead.out_of_order.ns if trusts_sending_time else -1,
         time=standard_tag[list(profile.time)],

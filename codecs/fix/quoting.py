@@ -1,18 +1,18 @@
-"""Quotes, cancels, and the exchange's answers to them."""
+"""Quotes and mass quotes."""
 
 from ..catalog import series_number
-from ..events import ASK, BID, NONE, OMITTED, SET_BITS, Flag, Flaw, Kind
+from ..events import ASK, BID, NONE, OMITTED, Flag, Flaw, Kind
 from ..jit import Record, inline, inner, layout
 from ..jit.hash_table import expect
 from ..jit.scanning import INVALID
 from ..symbols import pack_root
 from .fast_path import add_run, learn_spelling, run_end
 from .fields import (
+    check_repeats,
     code,
     field,
     first_field,
     key,
-    known_meaning,
     meaning,
     name,
     number,
@@ -21,14 +21,16 @@ from .fields import (
     timestamp,
 )
 from .frame import INTACT
-from .groups import check_group, focus_entry, next_field
-from .instrument import is_other_product, name_scope, series_key, symbol_field
+from .groups import entry_key, focus_part, set_key
+from .instrument import may_be_option, note_naming, series_key, symbol_field
 from .meanings import Meaning
 from .message import ABSENT, Message, add, add_damage, note_flaw, packed, seal
+from .profile import IN_INSTRUMENT, IN_TERMS
 from .tags import Tag
 from .values import parse_size
 
 FROM_MEMBER = QUOTE, MASS_QUOTE, CANCEL = packed("S"), packed("i"), packed("Z")
+_NO = packed("N")
 
 QUOTE_SET = layout(  # what a MassQuote's entries take from their set, and from the message
     quote_id="i8",
@@ -36,7 +38,9 @@ QUOTE_SET = layout(  # what a MassQuote's entries take from their set, and from 
     symbol="i8",  # the field that names the underlying
     root="i8",
     underlying="i8",
-    default_size=("i8", 2),
+    default_size=("i8", 2),  # INVALID where there is none
+    expires="i8",
+    is_fragment="?",
 )
 
 
@@ -44,15 +48,18 @@ QUOTE_SET = layout(  # what a MassQuote's entries take from their set, and from 
 def read_quote(message: Message) -> None:
     underlying = symbol_field(message, Tag.UnderlyingSymbol)
     defaults = field(message, Tag.DefBidSize), field(message, Tag.DefOfferSize)
-    if not is_other_product(message):
+    if may_be_option(message):
         event = add(message, Kind.QUOTE)
-        event.key, event.underlying = key(message, Tag.QuoteID), name(message, underlying)
+        event.key, event.entry = key(message, Tag.QuoteID), key(message, Tag.QuoteMsgID)
+        event.underlying = name(message, underlying)
         _read_entry(message, event, underlying, defaults)
         _look_up_series(message)
+        _apply_quote_type(message, _quote_type(message))
 
 
 @inner
 def read_mass_quote(message: Message) -> None:
+    quote_type = _quote_type(message)
     if field(message, Tag.NoQuoteEntries) == ABSENT and number(message, Tag.NoQuoteSets) != 0:
         add_damage(message, Flaw.MISSING_FIELD)
     elif not _read_sets(message):
@@ -60,6 +67,37 @@ def read_mass_quote(message: Message) -> None:
         add_damage(message, Flaw.BAD_GROUP)
     elif not message.cursor.unconfirmed:
         _look_up_series(message)
+        _apply_quote_type(message, quote_type)
+        message.events[message.cursor.first_event].flags |= (
+            Flag.FRAGMENT * message.quote_set.is_fragment
+        )
+
+
+@inner
+def _quote_type(message: Message) -> int:
+    """Market makers' quotes are firm, so one that has no QuoteType is taken to be."""
+    is_stated = field(message, Tag.QuoteType) != ABSENT
+    return meaning(message, Tag.QuoteType, Tag.QuoteType) if is_stated else Meaning.FIRM.value
+
+
+@inner
+def _apply_quote_type(message: Message, quote_type: int) -> None:
+    """An indicative quote replaces the one before it, and leaves nothing firm."""
+    if quote_type == Meaning.FIRM or quote_type == Meaning.HARMLESS:
+        return
+    for at in range(message.cursor.first_event, message.cursor.event_count):
+        event = message.events[at]
+        is_quote = event.kind == Kind.QUOTE or event.condition == Flaw.NO_SIZE
+        if is_quote and quote_type == Meaning.INDICATIVE:
+            event.kind, event.condition = Kind.QUOTE, 0
+            event.price[BID] = event.price[ASK] = event.size[BID] = event.size[ASK] = 0
+        elif is_quote:
+            _doubt_quote(event, Flaw.UNKNOWN_VALUE)
+
+
+@inner
+def _doubt_quote(event: Record, flaw: int) -> None:
+    event.kind, event.condition, event.other_time = Kind.DAMAGE, flaw, 0
 
 
 @inner
@@ -70,18 +108,16 @@ def _read_sets(message: Message) -> bool:
     quote_set.quote_id = key(message, Tag.QuoteID)
     for side in range(2):
         value = message.fields[defaults[side]]
-        stated = defaults[side] != ABSENT
-        quote_set.default_size[side] = (
-            parse_size(message.data, value.start, value.end) if stated else 0
-        )
+        quote_set.default_size[side] = parse_size(message.data, value.start, value.end)
     quote_set.symbol = ABSENT
     quote_set.root = INVALID
     quote_set.underlying = NONE
     quote_set.key = NONE
-    at, scanned = _focus_part(message, 1), 0
+    quote_set.expires, quote_set.is_fragment = 0, False
+    at, scanned = focus_part(message, 1), 0
     sets_due, entries_due = _count(message, Tag.NoQuoteSets), _count(message, Tag.NoQuoteEntries)
     while at < cursor.field_end:
-        end, run = _focus_part(message, at), run_end(message, scanned, at) - scanned
+        end, run = focus_part(message, at), run_end(message, scanned, at) - scanned
         if message.fields[at].tag == Tag.QuoteSetID:
             if entries_due:
                 return False
@@ -99,24 +135,34 @@ def _read_sets(message: Message) -> bool:
 
 @inner
 def _open_set(message: Message, quote_set: Record) -> None:
-    quote_set.symbol, quote_set.key = symbol_field(message, Tag.UnderlyingSymbol), _set_key(message)
+    quote_set.symbol, quote_set.key = symbol_field(message, Tag.UnderlyingSymbol), set_key(message)
     symbol = message.fields[quote_set.symbol]
     quote_set.root = pack_root(message.data, symbol.start, symbol.end)
     quote_set.underlying = name(message, quote_set.symbol)
+    quote_set.expires = _expiry(message, Tag.QuoteSetValidUntilTime)
+    has_more = number(message, Tag.TotNoQuoteEntries) > _count(message, Tag.NoQuoteEntries)
+    quote_set.is_fragment |= has_more or code(message, Tag.LastFragment) == _NO
+
+
+@inner
+def _expiry(message: Message, tag: int) -> int:
+    at = field(message, tag)
+    return timestamp(message, at) if at != ABSENT else 0
 
 
 @inner
 def _read_set_entry(message: Message, quote_set: Record, defaults: tuple[int, int]) -> None:
-    if is_other_product(message):
+    if not may_be_option(message):
         return
     event = add(message, Kind.QUOTE)
-    event.key, event.entry = quote_set.quote_id, _entry_key(message, quote_set.key)
-    event.underlying = quote_set.underlying
+    event.key, event.entry = quote_set.quote_id, entry_key(message, quote_set.key)
+    event.underlying, event.other_time = quote_set.underlying, quote_set.expires
     own_time = first_field(message, message.profile.time)
     if own_time != ABSENT and not message.cursor.event_flags & Flag.RESENT:
         event.time = timestamp(message, own_time)
     root, terms = _read_entry(message, event, quote_set.symbol, defaults)
-    if event.kind == Kind.QUOTE and message.cursor.rereads:
+    is_plain = event.kind == Kind.QUOTE and terms != INVALID and not message.cursor.is_guess
+    if is_plain and message.cursor.rereads:
         learn_spelling(message, quote_set, root, terms)
 
 
@@ -130,55 +176,36 @@ def _look_up_series(message: Message) -> None:
     """Series are looked up last, so that their memory is fetched while entries are read."""
     first = message.cursor.first_event
     for at in range(first, message.cursor.event_count):
-        if message.events[at].series == NONE and message.events[at].kind == Kind.QUOTE:
+        if message.events[at].series == NONE:
             root, terms = message.series_keys[at - first, 0], message.series_keys[at - first, 1]
             message.events[at].series = series_number(message.catalog, root, terms)
-
-
-@inner
-def _check_sets(message: Message) -> bool:
-    return check_group(message, Tag.NoQuoteSets, Tag.QuoteSetID) and check_group(
-        message, Tag.NoQuoteEntries, Tag.QuoteEntryID
-    )
-
-
-@inner
-def _focus_part(message: Message, start: int) -> int:
-    """Focus on a quote entry, or on the fields of a set before its entries."""
-    fields, field_of_tag, cursor = message.fields, message.field_of_tag, message.cursor
-    at, tag, end = start, fields[start].tag, cursor.field_end
-    while True:
-        field_of_tag[tag] = at
-        at += 1
-        tag = fields[at].tag if at < end else Tag.QuoteSetID.value
-        if tag == Tag.QuoteSetID or tag == Tag.QuoteEntryID:
-            cursor.focus_start, cursor.focus_end = start, at
-            return at
-
-
-@inner
-def _set_key(message: Message) -> int:
-    return key(message, Tag.QuoteSetID) & SET_BITS
-
-
-@inner
-def _entry_key(message: Message, set_key: int) -> int:
-    return (key(message, Tag.QuoteEntryID) & ~SET_BITS) | set_key
 
 
 @inner
 def _read_entry(
     message: Message, event: Record, root: int, defaults: tuple[int, int]
 ) -> tuple[int, int]:
+    """A flaw in the instrument makes it damage. Any other puts only this quote in doubt."""
+    cursor = message.cursor
     packed_root, terms = series_key(message, root)
-    if terms == INVALID:
+    if not note_naming(message, event, terms):
         note_flaw(message, Flaw.BAD_SERIES)
-    waiting = message.series_keys[message.cursor.event_count - 1 - message.cursor.first_event]
-    waiting[0], waiting[1] = packed_root, terms
+    check_repeats(message, IN_INSTRUMENT)
+    waiting = message.series_keys[cursor.event_count - 1 - cursor.first_event]
+    waiting[0], waiting[1] = packed_root, terms if cursor.flaw == INTACT else INVALID
+    if cursor.flaw != INTACT:
+        seal(message, event)
+        return INVALID, INVALID
     expect(message.catalog.series_index, packed_root, terms)
     _read_side(message, event, BID, Tag.BidPx, Tag.BidSize, defaults[BID])
     _read_side(message, event, ASK, Tag.OfferPx, Tag.OfferSize, defaults[ASK])
-    seal(message, event)
+    check_repeats(message, IN_TERMS)
+    own = _expiry(message, Tag.ValidUntilTime)
+    expires = min(own or event.other_time, event.other_time or own)
+    event.other_time = max(expires, event.time) if expires else 0
+    if cursor.flaw != INTACT:
+        _doubt_quote(event, cursor.flaw)
+        cursor.flaw = INTACT
     return packed_root, terms
 
 
@@ -190,102 +217,11 @@ def _read_side(
     if price_at != ABSENT:
         event.price[side] = price(message, price_at)
         size_at = size_at or default_size
-        event.size[side] = size(message, size_at) if size_at != ABSENT else 0
+        if size_at != ABSENT:
+            event.size[side] = size(message, size_at)
+        elif event.price[side]:
+            note_flaw(message, Flaw.NO_SIZE)
     elif size_at == ABSENT:
         event.size[side] = OMITTED
     elif size(message, size_at) > 0:
         note_flaw(message, Flaw.MISSING_FIELD)
-
-
-@inner
-def read_cancel(message: Message) -> None:
-    scope, quote_id = known_meaning(message, Tag.QuoteCancelType), key(message, Tag.QuoteID)
-    count = field(message, Tag.NoQuoteEntries)
-    if scope <= Meaning.HARMLESS:
-        return
-    if scope == Meaning.OF_ALL or scope == Meaning.OF_SECURITY_TYPE:
-        if scope == Meaning.OF_ALL or not is_other_product(message):
-            add(message, Kind.PURGE).key = quote_id
-    elif number(message, Tag.NoQuoteEntries) <= 0:
-        _add_cancel(message, scope, quote_id)
-    elif count + 1 == message.cursor.field_end:
-        add_damage(message, Flaw.BAD_GROUP)
-    elif check_group(message, Tag.NoQuoteEntries, message.fields[count + 1].tag):
-        at = count + 1
-        while at < message.cursor.field_end:
-            at = focus_entry(message, at)
-            _add_cancel(message, scope, quote_id)
-
-
-@inner
-def _add_cancel(message: Message, scope: int, quote_id: int) -> None:
-    if is_other_product(message):
-        return
-    event = add(message, Kind.PURGE)
-    event.key = quote_id
-    name_scope(message, event, scope == Meaning.OF_UNDERLYING, ABSENT)
-    if event.series == NONE and event.underlying == NONE:
-        note_flaw(message, Flaw.MISSING_FIELD)
-    seal(message, event)
-
-
-@inner
-def read_reject(message: Message) -> None:
-    """A Reject or a BusinessMessageReject, which names a message by its number."""
-    what, rejected = code(message, Tag.RefMsgType), number(message, Tag.RefSeqNum)
-    if rejected > 0 and (what == ABSENT or what in FROM_MEMBER):
-        event = add(message, Kind.REJECTION)
-        event.key = rejected
-        event.flags |= Flag.BY_NUMBER
-
-
-@inner
-def read_ack(message: Message) -> None:
-    """Read a MassQuoteAcknowledgement or a QuoteStatusReport."""
-    quote_id, is_stated = key(message, Tag.QuoteID), field(message, Tag.QuoteStatus) != ABSENT
-    status = known_meaning(message, Tag.QuoteStatus) if is_stated else Meaning.HARMLESS.value
-    if status == Meaning.UNKNOWN:
-        return
-    at = next_field(message, 1, Tag.QuoteSetID, Tag.QuoteEntryID)
-    if status == Meaning.REJECTED:
-        add(message, Kind.REJECTION).key = quote_id
-    elif status == Meaning.OF_ALL or (
-        status >= Meaning.OF_SYMBOL and at == message.cursor.field_end
-    ):
-        _add_reported_purge(message, status, quote_id, ABSENT)
-    elif _check_sets(message):
-        _read_acked_sets(message, at, status, quote_id)
-
-
-@inner
-def _read_acked_sets(message: Message, at: int, status: int, quote_id: int) -> None:
-    underlying, set_key = ABSENT, NONE
-    while at < message.cursor.field_end:
-        end = _focus_part(message, at)
-        own_status = meaning(message, Tag.QuoteEntryStatus, Tag.QuoteStatus)
-        if message.fields[at].tag == Tag.QuoteSetID:
-            underlying, set_key = symbol_field(message, Tag.UnderlyingSymbol), _set_key(message)
-            if status >= Meaning.OF_SYMBOL and number(message, Tag.NoQuoteEntries) <= 0:
-                _add_reported_purge(message, status, quote_id, ABSENT)
-        elif own_status == Meaning.REJECTED or field(message, Tag.QuoteEntryRejectReason) != ABSENT:
-            event = add(message, Kind.REJECTION)
-            event.key, event.entry = quote_id, _entry_key(message, set_key)
-        elif status >= Meaning.OF_SYMBOL:
-            _add_reported_purge(message, status, quote_id, underlying)
-        elif own_status >= Meaning.OF_SYMBOL:
-            _add_reported_purge(message, Meaning.OF_SYMBOL, quote_id, underlying)
-        elif own_status == Meaning.UNKNOWN and field(message, Tag.QuoteEntryStatus) != ABSENT:
-            add_damage(message, Flaw.UNKNOWN_VALUE)
-        at = end
-
-
-@inner
-def _add_reported_purge(message: Message, status: int, quote_id: int, underlying: int) -> None:
-    if is_other_product(message):
-        return
-    event = add(message, Kind.PURGE)
-    event.key = quote_id
-    event.flags |= Flag.ACK
-    if status != Meaning.OF_ALL:
-        name_scope(message, event, status == Meaning.OF_UNDERLYING, underlying)
-    seal(message, event)

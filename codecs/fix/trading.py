@@ -1,28 +1,26 @@
-"""Execution reports, trading status and series lists."""
+"""Execution reports and Directed Orders."""
 
 from ..catalog import order_key
 from ..events import ASK, BID, NONE, Flaw, Kind
 from ..jit import Record, inner
-from .fields import code, field, key, known_meaning, name, number, price, size
+from .fields import check_repeats, code, field, key, known_meaning, lists, number, price, size
 from .frame import INTACT
-from .groups import check_group, focus_entry
-from .instrument import is_other_product, name_scope, required_series, series, symbol_field
+from .instrument import may_be_option, name_series, symbol_field
 from .meanings import Meaning
-from .message import ABSENT, Message, add, add_damage, note_flaw, packed, seal
+from .message import ABSENT, Message, add, note_flaw, packed, seal
+from .profile import IN_INSTRUMENT, IN_TERMS
 from .tags import UNREAD, Tag
 
-_UNPRICED = (packed("1"), packed("3"), packed("4"))  # OrdType: market, stop, stop limit
-_IMMEDIATE = (packed("3"), packed("4"))  # TimeInForce: immediate or cancel, fill or kill
+# OrdType: market, stop, and three that wait for the close.
+_UNPRICED = (packed("1"), packed("3"), packed("5"), packed("A"), packed("B"))
+_STOP_LIMIT = packed("4")
+# TimeInForce: immediate or cancel, fill or kill, at the close.
+_FLEETING = (packed("3"), packed("4"), packed("7"))
 _BUYS, _SELLS = (1, 3), (2, 4, 5, 6)
 _NO = (packed("N"), packed("0"))
-_STOCK = packed("CS")
+_REJECTED = (ABSENT, packed("8"))  # OrdStatus
 _WHOLE_STRATEGY = 3
-_REFUSED_REQUEST = (5, 6)
-
-
-@inner
-def _is_option(message: Message) -> bool:
-    return not is_other_product(message) and code(message, Tag.SecurityType) != _STOCK
+_ALL_OR_NONE, _UNDISCLOSED = ord("G"), 4
 
 
 @inner
@@ -30,31 +28,59 @@ def read_execution(message: Message) -> None:
     # Before 4.3 a bust, a correction or a status report keeps the ExecType of its trade.
     restates = number(message, Tag.ExecTransType) > 0
     strategy = number(message, Tag.MultiLegReportingType) == _WHOLE_STRATEGY
-    if restates or strategy or not _is_option(message):
+    if restates or strategy or not may_be_option(message):
         return
     read_directed_order(message)
-    what = known_meaning(message, Tag.ExecType)
-    rests = not (
-        code(message, Tag.OrdType) in _UNPRICED or code(message, Tag.TimeInForce) in _IMMEDIATE
-    )
+    what, order_type = known_meaning(message, Tag.ExecType), code(message, Tag.OrdType)
+    may_rest = order_type not in _UNPRICED and code(message, Tag.TimeInForce) not in _FLEETING
+    rests = may_rest and (order_type != _STOP_LIMIT or what == Meaning.TRIGGERED)
     if what == Meaning.TRADE:
         _read_amount(message, _add_execution(message, Kind.FILL), Tag.LastPx, Tag.LastQty)
     elif rests and Meaning.NEW <= what <= Meaning.CHANGED and field(message, Tag.Price) != ABSENT:
-        _read_amount(message, _add_execution(message, Kind.ORDER), Tag.Price, Tag.LeavesQty)
-    elif what == Meaning.CHANGED or (rests and what == Meaning.GONE):
+        event = _add_execution(message, Kind.ORDER)
+        _read_amount(message, event, Tag.Price, Tag.LeavesQty)
+        _read_reserve(message, event)
+    elif what == Meaning.CHANGED or (may_rest and what == Meaning.GONE):
         seal(message, _add_execution(message, Kind.ORDER))
+    elif what == Meaning.REJECTED and may_rest and code(message, Tag.OrdStatus) in _REJECTED:
+        # An order may be rejected after it was accepted. One that names no series never was.
+        _add_execution(message, Kind.ORDER)
+        if message.cursor.flaw != INTACT:
+            message.cursor.event_count -= 1
+            message.cursor.flaw = INTACT
 
 
 @inner
 def _add_execution(message: Message, kind: int) -> Record:
     event = add(message, kind)
-    event.series = required_series(message, symbol_field(message, Tag.UnderlyingSymbol))
+    if not name_series(message, event, symbol_field(message, Tag.UnderlyingSymbol)):
+        note_flaw(message, Flaw.BAD_SERIES)
+    check_repeats(message, IN_INSTRUMENT | IN_TERMS)
     order = message.fields[field(message, Tag.OrderID)]
     event.key = order_key(message.catalog, message.data, order.start, order.end)
     event.entry = key(message, Tag.ExecID)
     if kind == Kind.ORDER and event.key == NONE:
         note_flaw(message, Flaw.MISSING_FIELD)
     return event
+
+
+@inner
+def _read_reserve(message: Message, event: Record) -> None:
+    """Only the part of an order that is displayed is in the book."""
+    at, left = (
+        field(message, Tag.DisplayQty) or field(message, Tag.MaxFloor),
+        event.size[event.side],
+    )
+    shown = size(message, at) if at != ABSENT else left
+    if (
+        lists(message, Tag.ExecInst, _ALL_OR_NONE)
+        or number(message, Tag.DisplayMethod) == _UNDISCLOSED
+    ):
+        shown = 0
+    if shown < left:
+        event.size[event.side] = event.price[1 - event.side] = shown
+        event.size[1 - event.side] = left
+    seal(message, event)
 
 
 @inner
@@ -79,59 +105,7 @@ def read_directed_order(message: Message) -> None:
     )
     for at in range(len(wanted)):
         marked = marked and message.data[value.start + at] == wanted[at]
-    if marked and _is_option(message):
+    if marked and may_be_option(message):
         event = add(message, Kind.DIRECTED)
-        event.series = series(message, ABSENT)
-        seal(message, event)
-
-
-@inner
-def read_security_status(message: Message) -> None:
-    # With no status at all, it may only tell of a corporate action or the day's prices.
-    hints = field(message, Tag.HaltReason) or field(message, Tag.SecurityTradingEvent)
-    if is_other_product(message) or not (field(message, Tag.SecurityTradingStatus) or hints):
-        return
-    status = known_meaning(message, Tag.SecurityTradingStatus)
-    if status < Meaning.OPEN:
-        return
-    event = add(message, Kind.OPEN + status - Meaning.OPEN)
-    name_scope(message, event, False, ABSENT)
-    if event.series == NONE and event.underlying == NONE:
-        note_flaw(message, Flaw.MISSING_FIELD)
-    seal(message, event)
-
-
-@inner
-def read_session_status(message: Message) -> None:
-    status = known_meaning(message, Tag.TradSesStatus)
-    if status >= Meaning.OPEN:
-        add(message, Kind.OPEN + status - Meaning.OPEN)
-
-
-@inner
-def read_definition(message: Message) -> None:
-    if number(message, Tag.SecurityResponseType) not in _REFUSED_REQUEST:
-        _add_listing(message)
-
-
-@inner
-def read_security_list(message: Message) -> None:
-    at = field(message, Tag.NoRelatedSym) + 1
-    if number(message, Tag.NoRelatedSym) <= 0:
-        return
-    if at == message.cursor.field_end:
-        add_damage(message, Flaw.BAD_GROUP)
-    elif check_group(message, Tag.NoRelatedSym, message.fields[at].tag):
-        while at < message.cursor.field_end:
-            at = focus_entry(message, at)
-            _add_listing(message)
-
-
-@inner
-def _add_listing(message: Message) -> None:
-    underlying = symbol_field(message, Tag.UnderlyingSymbol)
-    listed = series(message, underlying) if _is_option(message) else NONE
-    if listed != NONE or message.cursor.flaw != INTACT:
-        event = add(message, Kind.LISTING)
-        event.series, event.underlying = listed, name(message, underlying)
+        name_series(message, event, ABSENT)
         seal(message, event)

@@ -99,6 +99,12 @@ def _days_since_1970(year: int, month: int, day: int) -> int:
 
 
 @inner
+def nth_friday(year: int, month: int, count: int) -> int:
+    """Its day of the month. 2 January 1970 was a Friday."""
+    return (1 - _days_since_1970(year, month, 1)) % 7 + 7 * count - 6
+
+
+@inner
 def parse_time(data: Bytes, start: int, end: int) -> int:
     """YYYYMMDD-HH:MM:SS in UTC, with a fraction of any length."""
     point = start + _WHOLE_SECONDS

@@ -25,14 +25,14 @@ PARTICIPANTS = {chr(code) if 64 < code < 91 else f"0x{code:02x}": code for code 
 QUOTES = (Kind.QUOTE, Kind.REJECTED)
 TWO_SIDED = (*QUOTES, Kind.DISSEMINATED)
 TRADING = (Kind.FILL, Kind.ORDER)
-_OF_A_SERIES = (*TWO_SIDED, *TRADING, Kind.LISTING)
+_OF_A_SERIES = (*TWO_SIDED, *TRADING, Kind.LISTING, Kind.DELISTING)
 _OF_A_BADGE = (*QUOTES, Kind.PURGE, Kind.DIRECTED, Kind.UNDIRECTED, Kind.DISCONNECT, Kind.ACK)
 _SCOPED = (*_OF_A_SERIES, Kind.PURGE, Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.DIRECTED)
 
 USED_BY: dict[str, tuple[Kind, ...]] = {
-    "series": _SCOPED,
+    "series": (*_SCOPED, Kind.DAMAGE),
     "underlying": (*_SCOPED, Kind.UNDERLYING),
-    "badge": (*_OF_A_BADGE, *TRADING),
+    "badge": (*_OF_A_BADGE, *TRADING, Kind.DAMAGE),
     "bid": (*TWO_SIDED, Kind.UNDERLYING),
     "bid_size": TWO_SIDED,
     "ask": (*TWO_SIDED, Kind.UNDERLYING),
@@ -41,9 +41,9 @@ USED_BY: dict[str, tuple[Kind, ...]] = {
     "price": TRADING,
     "size": (*TRADING, Kind.GAP, Kind.LOGON),
     "order_id": TRADING,
-    "condition": (Kind.DISSEMINATED, Kind.DAMAGE),
+    "condition": (Kind.DISSEMINATED, Kind.DAMAGE, Kind.LISTING),
     "since": (Kind.GAP, Kind.RESET, Kind.DAMAGE, Kind.DISCONNECT, Kind.LOGON),
-    "until": (Kind.DISSEMINATED,),
+    "until": (Kind.DISSEMINATED, Kind.QUOTE),
     "participant": (Kind.DISSEMINATED,),
 }
 NEEDED_BY: dict[str, tuple[Kind, ...]] = {

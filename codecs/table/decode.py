@@ -5,7 +5,7 @@ import polars as pl
 
 from firmquote.configs.errors import InputError
 from ..catalog import Catalog
-from ..events import ASK, BID, NONE, OMITTED, REGULAR, Kind, blank_events
+from ..events import ADDED, ASK, BID, NONE, OMITTED, REGULAR, Kind, blank_events
 from ..jit import Rows
 from .cells import OFFSET, Cells, column_named, nearest_column, plain_word, shown
 from .columns import (
@@ -29,7 +29,13 @@ from .times import times
 NOT_OSI = "is not an OSI symbol; write root, expiry, C or P and strike, as XYZ180720C00050000"
 _MISSPELT = 0.82
 # Cells that would narrow an event which cannot be narrowed. To ignore them would widen it.
-_NARROWING = (("series", Kind.RESUME), ("underlying", Kind.RESUME), ("side", Kind.PURGE))
+_NARROWING = (
+    ("series", Kind.RESUME),
+    ("underlying", Kind.RESUME),
+    ("series", Kind.REOPEN),
+    ("underlying", Kind.REOPEN),
+    ("side", Kind.PURGE),
+)
 
 
 def event_times(cells: Cells) -> Rows:
@@ -182,7 +188,12 @@ def _read_conditions(cells: Cells, events: Rows, kinds: Rows) -> None:
         text = cells.where({"condition": pl.Series(sent)}).names("condition")
         codes = _filled(cells.each("condition", text, _condition, pl.UInt8()), REGULAR)
         events["condition"][sent] = codes[sent]
+    if (listed := kinds == Kind.LISTING).any():
+        events["condition"][
+            listed & (cells.text("condition") == chr(ADDED)).fill_null(False).to_numpy()
+        ] = ADDED
     if damaged.any():
+        events["series"][damaged & (events["badge"] == NONE)] = NONE
         flaws = cells.where({"condition": pl.Series(damaged)})
         codes = _filled(flaws.choices("condition", FLAWS, pl.UInt8()))
         events["condition"][damaged] = codes[damaged]

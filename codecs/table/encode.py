@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from ..catalog import Catalog
-from ..events import BID, DOLLAR, NONE, OMITTED, PRICE_DECIMALS, REGULAR, Kind
-from ..jit import Rows
+from ..events import BID, DOLLAR, NONE, OMITTED, PRICE_DECIMALS, REGULAR, Flag, Flaw, Kind
+from ..jit import Rows, joined
 from .cells import spreadsheet_text
 from .columns import (
     CODES,
@@ -31,6 +31,7 @@ _COUNTS = ("bid_size", "ask_size", "size", "offset")
 
 def event_frame(events: Rows, catalog: Catalog, sources: Sequence[str]) -> pl.DataFrame:
     """Every column, with null for a blank cell. Times and prices are still integers."""
+    events = _as_a_table_can_say(events)
     kinds = events["kind"].copy()
     assert not among(kinds, Kind.VOID, Kind.REJECTION).any()
     orders = np.where(among(kinds, *TRADING), events["key"], NONE)
@@ -58,6 +59,17 @@ def event_frame(events: Rows, catalog: Catalog, sources: Sequence[str]) -> pl.Da
     return pl.DataFrame({name: columns[name] for name in COLUMNS})
 
 
+def _as_a_table_can_say(events: Rows) -> Rows:
+    """A table has no QuoteIDs, so a purge by one becomes damage."""
+    named = (events["kind"] == Kind.PURGE) & (events["flags"] & Flag.NAMED != 0)
+    damaged = named | (events["kind"] == Kind.DAMAGE)
+    if damaged.any():
+        events = joined([events])
+        events["kind"][named], events["condition"][named] = Kind.DAMAGE, Flaw.NAMED_PURGE
+        events["badge"][damaged & (events["series"] == NONE)] = NONE
+    return events
+
+
 def _only(values: pl.Series, kept: Rows) -> pl.Series:
     return values.set(pl.Series(~kept), None)
 
@@ -76,7 +88,8 @@ def _sources(sources: Sequence[str], numbers: Rows) -> pl.Series:
 
 def _conditions(events: Rows) -> pl.Series:
     codes = events["condition"]
-    flaws, marks = _words(FLAWS, codes), _only(_words(CODES, codes), codes != REGULAR)
+    is_plain = np.where(events["kind"] == Kind.LISTING, 0, REGULAR) == codes
+    flaws, marks = _words(FLAWS, codes), _only(_words(CODES, codes), ~is_plain)
     return flaws.zip_with(pl.Series(events["kind"] == Kind.DAMAGE), marks)
 
 

@@ -34,7 +34,7 @@ class Book:
         self._steps = Backlog(state.STEP)
         self._names = 1
         self.first_latecomer = NEVER  # series from this number on may have missed their open
-        self._scheduled = blank_events(1)
+        self._scheduled = blank_events(2)
         self._scheduled["source"] = NO_SOURCE
         settings = market.settings
         # Pages take memory only once written, whereas a table that grows is held twice over.
@@ -43,6 +43,7 @@ class Book:
             rules=record(
                 state.RULES,
                 day_start=market.day.start,
+                day_end=market.day.end,
                 opens=market.day.opens,
                 zero_bid_is_a_side=settings.zero_bid_is_a_side,
                 omitted_side_stays=settings.omitted_side == "unchanged",
@@ -68,6 +69,8 @@ class Book:
             names=np.zeros(1, state.NAME),
             quotes=zeroed(reserved, state.QUOTE),
             quote_index=np.zeros(1, np.uint32),
+            expiries=np.zeros(1, state.EXPIRY),
+            due=np.zeros(1, state.DUE),
             class_quotes=np.zeros(1, state.CLASS_QUOTES),
             class_quote_index=Index.empty(),
             orders=np.zeros(1, state.ORDER),
@@ -123,6 +126,10 @@ class Book:
         end["time"] = NEVER
         return self.push(end)
 
+    @property
+    def next_expiry(self) -> int:
+        return int(self.state.due["time"][0]) if self.state.cursor.due else NEVER
+
     def release(self) -> None:
         """Free the quotes of a finished day, before its tables are written."""
         book = self.state
@@ -151,6 +158,10 @@ class Book:
             quote_index=quote_index.with_room(
                 book.quote_index, book.quotes[: cursor.quotes], _SPARE
             ),
+            expiries=grown(
+                book.expiries, (int(cursor.quotes) + _SPARE) * bool(cursor.has_expiries)
+            ),
+            due=grown(book.due, int(cursor.due) + _SPARE),
             class_quotes=grown(book.class_quotes, int(cursor.class_quotes) + _SPARE),
             class_quote_index=book.class_quote_index.with_room(_SPARE),
             orders=grown(book.orders, int(cursor.orders) + _SPARE),

@@ -3,11 +3,13 @@
 from firmquote.codecs.events import NEVER, NONE, Flag, Kind
 from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel
 from firmquote.codecs.jit.hash_table import room, room_in
-from ..evidence.tracking import begin_doubt, end_doubt
+from ..evidence.tracking import begin_doubt, doubt_quote, end_doubt
 from .accounts import assignment_of, exclude, restate_series, set_directed
+from .expiries import next_expiry, take_expiry
 from .prefetch import fetch_ahead
-from .quotes import enter_quote, purge
-from .state import Action, BookState, Standing, Subject
+from .quote_index import find_quote
+from .quotes import enter_quote, purge, remove
+from .state import Action, BookState, Standing, Subject, Trading
 from .status import Signal, first_in_scope, next_in_scope, signal_all
 from .trace import CAPTURED, trace
 from .trades import fill, set_order
@@ -21,18 +23,22 @@ ROOM_A_LEVEL = 4 * QUOTES_AT_ONCE  # Each quote may double the room of both side
 def apply_events(state: BookState, events: Rows, at: int, scheduled: Rows) -> int:
     """Returns where it stopped for want of room. An event at time NEVER ends the day.
 
-    `scheduled` holds one blank event, which stands in for the entries of the schedule.
+    `scheduled` holds two blank events, which stand in for an entry of the schedule and an expiry.
     """
     book = by_reference(state)
     cursor = book.cursor
     _link_series(book)
     while at < len(events) and _has_room(book):
         event = events[at]
-        if cursor.entry < len(book.schedule) and book.schedule[cursor.entry].time <= event.time:
+        if cursor.due and next_expiry(book) <= min(event.time, _next_entry(book) - 1):
+            _expire(book, scheduled[1])
+        elif cursor.entry < len(book.schedule) and book.schedule[cursor.entry].time <= event.time:
             _apply_entry(book, book.schedule[cursor.entry], scheduled[0], event.time == NEVER)
             if cursor.traced_account:
                 trace(book, scheduled[0], book.schedule[cursor.entry].action)
             cursor.entry += 1
+        elif event.kind == Kind.QUOTE and event.other_time and not cursor.has_expiries:
+            cursor.has_expiries = True
         else:
             last = at
             if event.kind == Kind.QUOTE:
@@ -54,6 +60,10 @@ def _enter_quotes(book: BookState, events: Rows, at: int) -> int:
     end = min(at + (1 if book.cursor.traced_account else QUOTES_AT_ONCE), len(events))
     due = _next_entry(book)
     while at < end and events[at].kind == Kind.QUOTE and events[at].time < due:
+        if events[at].other_time and not book.cursor.has_expiries:
+            break
+        if events[at].time >= next_expiry(book):
+            break
         fetch_ahead(book, events, at)
         enter_quote(book, events[at])
         at += 1
@@ -61,9 +71,19 @@ def _enter_quotes(book: BookState, events: Rows, at: int) -> int:
 
 
 @inner
+def _expire(book: BookState, event: Record) -> None:
+    """It settles no doubt, since a quote that was lost may have replaced the one that expires."""
+    if take_expiry(book, event):
+        quote = book.quotes[find_quote(book, event.badge, event.series)]
+        remove(book, quote, Standing.PURGED, event)
+        if book.cursor.traced_account:
+            trace(book, event, CAPTURED)
+
+
+@inner
 def _pass_feed(book: BookState, events: Rows, at: int) -> int:
     """Skip a run of the feed's messages, which change nothing in the book."""
-    due = _next_entry(book)
+    due = min(_next_entry(book), next_expiry(book))
     while at < len(events) and events[at].kind in _OF_THE_FEED and events[at].time < due:
         if book.cursor.quotes > 1:
             fetch_ahead(book, events, at)
@@ -95,6 +115,8 @@ def _has_room(book: BookState) -> bool:
         len(book.quotes) - cursor.quotes,
         min(len(book.class_quotes) - cursor.class_quotes, len(book.orders) - cursor.orders),
     )
+    if cursor.has_expiries:
+        rows = min(rows, len(book.expiries) - cursor.quotes, len(book.due) - cursor.due)
     keys = min(
         min(room_in(book.quote_index, cursor.quotes), room(book.class_quote_index)),
         min(room(book.order_index), room(book.log.classes_quoted)),
@@ -119,8 +141,11 @@ def _apply_event(book: BookState, event: Record) -> None:
         set_order(book, event)
     elif kind == Kind.PURGE or (kind == Kind.DISCONNECT and book.rules.disconnect_purges):
         purge(book, event, Standing.PURGED if kind == Kind.PURGE else Standing.DISCONNECTED)
-    elif Kind.OPEN <= kind <= Kind.RESUME:
-        signal_all(book, Signal.OPEN + kind - Kind.OPEN, event)
+    elif Kind.OPEN <= kind <= Kind.DELISTING:
+        if kind != Kind.LISTING or book.series[event.series].status.trading == Trading.DELISTED:
+            signal_all(book, Signal.OPEN + kind - Kind.OPEN, event)
+    elif kind == Kind.DAMAGE and event.series != NONE:
+        doubt_quote(book, event.badge, event.series, event.time)
     elif kind == Kind.UNDERLYING:
         _hear_underlying(book, book.classes[book.names[event.underlying].option_class], event)
     elif kind in (Kind.DIRECTED, Kind.UNDIRECTED):

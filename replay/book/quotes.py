@@ -1,11 +1,12 @@
 """Each badge's firm quote in each series: entered, and purged."""
 
-from firmquote.codecs.events import ASK, BID, NONE, OMITTED
+from firmquote.codecs.events import ASK, BID, NONE, OMITTED, Flag
 from firmquote.codecs.jit import Record, inline, inner
 from firmquote.codecs.jit.hash_table import MISSING, find, store
-from ..evidence.tracking import note_purge, note_quote
+from ..evidence.tracking import doubt_quote, may_lack_ack, note_purge, note_quote
 from .accounts import note_first_quote, set_standing
 from .breaches import Breach, note, show
+from .expiries import set_expiry
 from .legality import in_the_money_width, judge
 from .levels import add_size
 from .quote_index import find_quote, list_quote
@@ -16,8 +17,11 @@ from .steps import take_step
 @inner
 def enter_quote(book: BookState, event: Record) -> None:
     at = find_quote(book, event.badge, event.series)
-    quote = book.quotes[at if at != NONE else _first_quote(book, event)]
-    counted = quote.standing == Standing.QUOTED
+    at = at if at != NONE else _first_quote(book, event)
+    quote = book.quotes[at]
+    counted, quote.key = quote.standing == Standing.QUOTED, event.key
+    if book.cursor.has_expiries:
+        set_expiry(book, at, event)
     _replace_quote(book, quote, event)
     if book.rules.layers:
         note_quote(book, quote, event, counted)
@@ -104,9 +108,10 @@ def _note_class_quoted(book: BookState, member: int, option_class: int, event: R
 
 @inner
 def purge(book: BookState, event: Record, cause: int) -> None:
-    note_purge(book, event)
+    if not event.flags & Flag.NAMED:
+        note_purge(book, event)
     if event.series != NONE:
-        remove(book, book.quotes[find_quote(book, event.badge, event.series)], cause, event)
+        _purge_quote(book, book.quotes[find_quote(book, event.badge, event.series)], cause, event)
     elif event.underlying != NONE:
         option_class = book.names[event.underlying].option_class
         _purge_class(book, find(book.class_quote_index, event.badge, option_class), cause, event)
@@ -121,8 +126,17 @@ def purge(book: BookState, event: Record, cause: int) -> None:
 def _purge_class(book: BookState, held: int, cause: int, event: Record) -> None:
     at = book.class_quotes[held].first_quote
     while at != NONE:
-        remove(book, book.quotes[at], cause, event)
+        _purge_quote(book, book.quotes[at], cause, event)
         at = book.quotes[at].next_of_class
+
+
+@inner
+def _purge_quote(book: BookState, quote: Record, cause: int, event: Record) -> None:
+    is_named = event.flags & Flag.NAMED != 0
+    if is_named and quote.key == event.key and may_lack_ack(book, event.badge):
+        doubt_quote(book, event.badge, quote.series, event.time)
+    if not is_named or quote.key == event.key:
+        remove(book, quote, cause, event)
 
 
 @inner

@@ -50,6 +50,7 @@ class Trading(IntEnum):
     PAUSED_OPEN = 5
     PAUSED_ASSUMED = 6
     RETIRED = 7  # The schedule has closed it for good.
+    DELISTED = 8
 
 
 class LastWord(IntEnum):
@@ -98,13 +99,15 @@ class Subject(IntEnum):
     UNOPENED_CLASS = 8
     DIRECTED = 9
     ONE_DIRECTION = 10  # The exchange's answers to a badge are not captured.
-    OVERTIME = 11  # A series may have stayed open after its scheduled close.
-    SOME_OVERTIME = 12
-    DAY = 13  # When this ends, no series can still be trading.
+    QUOTE = 11  # one of a badge's quotes, which its own event names
+    OVERTIME = 12  # A series may have stayed open after its scheduled close.
+    SOME_OVERTIME = 13
+    DAY = 14  # When this ends, no series can still be trading.
 
 
 STATUS = layout(
     trading="u1",
+    reopens_to="u1",  # the state that a close of everything took it from
     is_open="?",
     has_opened="?",
     last_word="u1",
@@ -145,6 +148,7 @@ CLASS = layout(  # row 0 is a class that no event has yet named
 NAME = layout(bit="i8", member="i4", option_class="i4", first_class_quotes="i4")  # as each kind
 QUOTE = packed_layout(
     price=("i8", 2),
+    key="i8",  # of its message
     size=("i4", 2),
     series="i4",
     badge="i4",
@@ -152,6 +156,9 @@ QUOTE = packed_layout(
     next_of_class="i4",
     standing="u1",
 )
+# `queued` is the quote's earliest time in the heap. The rest is 0 if the quote does not expire.
+EXPIRY = layout(queued="i8", time="i8", offset="i8", source="i4", connection="i4")
+DUE = layout(time="i8", quote="i8")
 CLASS_QUOTES = layout(first_quote="i4", next_of_badge="i4")  # a badge's quotes in one class
 ORDER = layout(price="i8", size="i8", side="i4", next_free="i4")
 MEMBER = layout(
@@ -240,6 +247,7 @@ ENTRY = layout(
 )
 RULES = layout(
     day_start="i8",
+    day_end="i8",
     opens="i8",
     zero_bid_is_a_side="?",
     omitted_side_stays="?",
@@ -260,6 +268,8 @@ CURSOR = layout(
     orders="i8",
     levels="i8",
     free_order="i8",
+    due="i8",  # how many times are in the heap
+    has_expiries="?",
     most_levels="i8",
     first_step="i8",  # the position of steps[0]
     steps="i8",
@@ -303,6 +313,8 @@ class BookState(NamedTuple):
     names: Rows
     quotes: Rows
     quote_index: Rows  # of the quotes, by badge and series
+    expiries: Rows  # by quote, once any has one
+    due: Rows  # a heap of them, by time
     class_quotes: Rows
     class_quote_index: Index  # by badge and class
     orders: Rows

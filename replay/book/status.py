@@ -15,31 +15,42 @@ from .steps import take_step
 
 
 class Signal(IntEnum):
-    OPEN = 0  # The first four are in the order of their Kind, and name everything.
+    OPEN = 0  # The first seven are in the order of their Kind. The first five name everything.
     HALT = 1
     CLOSE = 2
     RESUME = 3
-    ASSUMED_OPEN = 4
-    SCHEDULED_CLOSE = 5
-    NAMED_OPEN = 6  # These two name the series or its class.
-    NAMED_HALT = 7
+    REOPEN = 4
+    LIST = 5
+    DELIST = 6
+    ASSUMED_OPEN = 7
+    SCHEDULED_CLOSE = 8
+    NAMED_OPEN = 9  # These two name the series or its class.
+    NAMED_HALT = 10
 
 
-# A row for each state and a column for each Signal give the next state. A dot changes nothing.
+# A row for each Signal and a column for each state give the next state. A dot changes nothing.
+# P_ stands for PAUSED_. After REOPEN, what a close of everything shut is as it was before.
 _TABLE = """
-                open  halt            close        resume   assumed_open    scheduled named_ named_
-                                                                            _close    open   halt
-SHUT            OPEN  PAUSED_SHUT     .            .        ASSUMED         RETIRED   OPEN   HALTED
-OPEN            .     PAUSED_OPEN     SHUT         .        .               RETIRED   .      HALTED
-ASSUMED         OPEN  PAUSED_ASSUMED  SHUT         .        .               RETIRED   OPEN   HALTED
-HALTED          .     .               .            .        .               RETIRED   OPEN   .
-PAUSED_SHUT     OPEN  .               .            SHUT     PAUSED_ASSUMED  RETIRED   OPEN   HALTED
-PAUSED_OPEN     OPEN  .               PAUSED_SHUT  OPEN     PAUSED_ASSUMED  RETIRED   OPEN   HALTED
-PAUSED_ASSUMED  OPEN  .               PAUSED_SHUT  ASSUMED  .               RETIRED   OPEN   HALTED
-RETIRED         .     .               .            .        .               .         .      .
+                SHUT     OPEN     ASSUMED   HALTED   P_SHUT    P_OPEN    P_ASSUMED RETIRED DELISTED
+OPEN            OPEN     .        OPEN      .        OPEN      OPEN      OPEN      .       .
+HALT            P_SHUT   P_OPEN   P_ASSUMED .        .         .         .         .       .
+CLOSE           .        SHUT     SHUT      .        .         P_SHUT    P_SHUT    .       .
+RESUME          .        .        .         .        SHUT      OPEN      ASSUMED   .       .
+REOPEN          .        .        .         .        SHUT      OPEN      ASSUMED   .       .
+LIST            .        .        .         .        .         .         .         .       SHUT
+DELIST          DELISTED DELISTED DELISTED  DELISTED DELISTED  DELISTED  DELISTED  .       .
+ASSUMED_OPEN    ASSUMED  .        .         .        P_ASSUMED P_ASSUMED .         .       .
+SCHEDULED_CLOSE RETIRED  RETIRED  RETIRED   RETIRED  RETIRED   RETIRED   RETIRED   .       RETIRED
+NAMED_OPEN      OPEN     .        OPEN      OPEN     OPEN      OPEN      OPEN      .       .
+NAMED_HALT      HALTED   HALTED   HALTED    .        HALTED    HALTED    HALTED    .       .
 """
-_ROWS = [line.split() for line in _TABLE.splitlines()[3:]]
-_NEXT = np.array([[Trading[row[0] if to == "." else to] for to in row[1:]] for row in _ROWS])
+_STATES, *_ROWS = (line.split() for line in _TABLE.replace("P_", "PAUSED_").strip().splitlines())
+_NEXT = np.array(
+    [
+        [Trading[state if to == "." else to] for state, to in zip(_STATES, row[1:], strict=True)]
+        for row in _ROWS
+    ]
+)
 _OPENED_ANEW, _ENDED_HALT = 1, 2
 
 
@@ -81,15 +92,30 @@ def _transition(status: Record, signal: int, by_name: bool, after_hours: bool) -
     before, status.has_opened = status.trading, status.has_opened | status.is_open
     if before == Trading.RETIRED or (signal == Signal.SCHEDULED_CLOSE and not after_hours):
         return 0
+    if signal == Signal.DELIST and after_hours:  # The night's clearing of the list is no close.
+        return 0
     column = signal + Signal.NAMED_OPEN if by_name and signal <= Signal.HALT else signal
-    after = status.trading = _NEXT[before, column]
+    after = _NEXT[column, before]
+    if signal == Signal.REOPEN and after == Trading.SHUT and not after_hours:
+        after = status.reopens_to
+    if signal == Signal.CLOSE and not by_name:
+        resumed = _NEXT[Signal.RESUME.value, before]
+        if resumed == Trading.OPEN or resumed == Trading.ASSUMED:
+            status.reopens_to = resumed
+    elif by_name or signal == Signal.OPEN or signal == Signal.REOPEN:
+        status.reopens_to = Trading.SHUT
+    status.trading = after
     status.close_assumed = status.is_open and after == Trading.RETIRED
     status.is_open = after == Trading.OPEN or after == Trading.ASSUMED
     if signal == Signal.CLOSE:
         status.last_word = LastWord.CLOSE if after_hours else LastWord.NOTHING
     elif signal == Signal.HALT and after_hours:
         status.last_word = max(status.last_word, LastWord.HALT.value)
-    elif signal == Signal.RESUME and after != before and status.last_word == LastWord.HALT:
+    elif (
+        Signal.RESUME <= signal <= Signal.REOPEN
+        and after != before
+        and status.last_word == LastWord.HALT
+    ):
         status.last_word = LastWord.NOTHING
     elif signal == Signal.OPEN and after == Trading.OPEN:
         status.last_word = LastWord.NOTHING
@@ -109,6 +135,8 @@ def _signal_series(book: BookState, number: int, signal: int, by_name: bool, eve
     status.was_named |= by_name
     if book.rules.layers:
         note_status(book, series, by_name or signal == Signal.CLOSE, halts, event.time)
+    if status.trading == Trading.DELISTED:
+        _remove_quotes(book, series, Standing.PURGED, event)
     if status.is_open == was_open:
         return effect
     if signal == Signal.OPEN and not status.has_opened and len(book.valid_widths):
@@ -118,10 +146,15 @@ def _signal_series(book: BookState, number: int, signal: int, by_name: bool, eve
     if not status.is_open:
         book.log.openings[number].last_shut = event.time
     if halts and book.rules.halt_purges:
-        at = series.first_quote
-        while at != NONE:
-            remove(book, book.quotes[at], Standing.HALT_PURGED, event)
-            at = book.quotes[at].next_in_series
+        _remove_quotes(book, series, Standing.HALT_PURGED, event)
         if book.rules.layers:
             note_halt_purge(book, series, status_doubt, event.time)
     return effect
+
+
+@inner
+def _remove_quotes(book: BookState, series: Record, cause: int, event: Record) -> None:
+    at = series.first_quote
+    while at != NONE:
+        remove(book, book.quotes[at], cause, event)
+        at = book.quotes[at].next_in_series

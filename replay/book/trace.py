@@ -1,13 +1,13 @@
 """The history of one account, for `explain`."""
 
-from firmquote.codecs.events import NONE, Kind
+from firmquote.codecs.events import NONE, STATUS_KINDS, Kind
 from firmquote.codecs.jit import Record, inner
 from .quote_index import find_quote
 from .state import BookState
 
 CAPTURED = -1  # in place of a schedule's action
 _TOLD = (Kind.QUOTE, Kind.REJECTED, Kind.PURGE, Kind.DISCONNECT, Kind.FILL)
-_STATUS = (Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.RESUME)
+_STATUS = tuple(kind for kind in STATUS_KINDS if kind != Kind.LISTING)
 
 
 @inner

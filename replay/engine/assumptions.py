@@ -27,6 +27,7 @@ class Assumptions:
     runs_late: frozenset[int] | None = None  # series whose captured close is the one that counts
     classes_of_roots: dict[str, str] = field(default_factory=dict)  # as the captures state them
     more_series: frozenset[int] = frozenset()  # those that the captures add to the list
+    added: frozenset[str] = frozenset()  # the symbols of those among them that are intra-day adds
     roots_quoted: frozenset[tuple[str, str]] = frozenset()  # by member, failing assignments
     doubts: tuple[Doubt, ...] = ()
     unlisted: frozenset[int] = frozenset()  # series of assigned classes that the list lacks

@@ -48,6 +48,8 @@ class LiveDay(Pipeline):
         due = book.schedule["time"][book.cursor.entry :]
         if (due <= now).any():
             self.advance(int(due[due <= now][-1]))
+        while self.book.next_expiry <= now:
+            self.advance(self.book.next_expiry)
         now = max(now, self.clock)
         return list(project(self.book.state, self.market, self.accounts, now, self._doubt(now)))
 

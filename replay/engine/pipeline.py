@@ -134,4 +134,5 @@ class Pipeline:
         """The first time from `since` on at which the schedule acts on the book."""
         times = self.book.state.schedule["time"]
         place = bisect_left(times, since)
-        return int(times[place]) if place < len(times) else NEVER
+        entry = int(times[place]) if place < len(times) else NEVER
+        return min(entry, max(self.book.next_expiry, since))

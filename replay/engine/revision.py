@@ -77,6 +77,7 @@ def with_listings(used: Assumptions, market: Market, captured: CaptureStatistics
         used,
         classes_of_roots=_classes_of_roots(market, captured),
         more_series=_more_series(market, captured) if market.roles or quoted else frozenset(),
+        added=frozenset(market.catalog.symbols(np.flatnonzero(captured.series["added"]))),
         roots_quoted=quoted,
     )
 

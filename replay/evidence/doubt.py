@@ -71,6 +71,14 @@ class Doubts:
         )
 
     def _cast(self, link: Link, loss: Loss, lack: Lack) -> Iterator[Doubt]:
+        if loss.cause == Cause.QUOTE:
+            yield from (
+                Doubt(Subject.QUOTE, badge, loss.since, loss.until) for badge in link.senders
+            )
+            return
+        if loss.cause == Cause.DISPLAY:
+            self.orders.append(Cast(Doubt(Subject.STATUS, "", loss.since, NEVER), lack))
+            return
         inbound, outbound = loss.connection in link.inbound, loss.connection in link.outbound
         if loss.cause == Cause.NO_DIRECTION:
             inbound, outbound = (
@@ -81,7 +89,7 @@ class Doubts:
         is_absence = loss.cause in (Cause.NO_DIRECTION, Cause.NO_LOGON, Cause.CUT_OFF)
         inbound &= not (is_absence and self._market.settings.stated.one_direction)
         of_more = inbound and loss.cause not in _ONLY_OF_QUOTES
-        if of_more and Carries.STATUS in link.carries:
+        if of_more and (Carries.STATUS in link.carries or loss.cause == Cause.SESSION):
             yield from self._of_status(link, loss)
         if loss.since >= self.bell:
             return

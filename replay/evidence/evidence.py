@@ -22,7 +22,7 @@ from .lists import unlisted_series, unopened_classes, unseen_classes
 from .losses import Cause, Loss, Losses
 from .statistics import CaptureStatistics
 
-OF_A_BADGE = (Subject.BADGE, Subject.ONE_DIRECTION)
+OF_A_BADGE = (Subject.BADGE, Subject.ONE_DIRECTION, Subject.QUOTE)
 OF_STATUS = (Subject.STATUS, Subject.SOME_STATUS)
 _FROM_THEN_ON = (Cause.CUT_OFF, Cause.NO_LOGON)
 _FINDINGS = {
@@ -106,7 +106,11 @@ class Evidence:
         return min(found, default=None)
 
     def has_lost_quotes(self, member: str) -> bool:
-        lossy = (cast.doubt.name for cast in self.casts if cast.doubt.subject == Subject.BADGE)
+        lossy = (
+            cast.doubt.name
+            for cast in self.casts
+            if cast.doubt.subject in (Subject.BADGE, Subject.QUOTE)
+        )
         return member in map(self.market.member_of, lossy)
 
     @cached_property

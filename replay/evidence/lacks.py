@@ -21,6 +21,22 @@ _WORDS = {
         "a message on {name} near {until} could not be used",
         "correct the message that findings.csv points to",
     ),
+    Cause.QUOTE: (
+        "a quote on {name} at {until} could not be used",
+        "correct the message that findings.csv points to, or its tags in the FIX profile",
+    ),
+    Cause.INSTRUMENT: (
+        "a message on {name} at {until} names an instrument that no list of that date has",
+        "add the capture that holds that date's security list",
+    ),
+    Cause.SESSION: (
+        "{name} halts or closes a trading session at {until}, which may not be the regular one",
+        "name that session under fix.this_market or fix.harmless",
+    ),
+    Cause.DISPLAY: (
+        "a message on {name} at {until} leaves open what the feed should show",
+        "see findings.csv, and give those orders or quotes as an event table",
+    ),
     Cause.WILD_TIME: (
         "the times on {name} contradict each other between {since} and {until}",
         "correct the timestamp that findings.csv points to",

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise, permutations
 
-from firmquote.codecs.events import NEVER, NONE, SECOND, Kind
+from firmquote.codecs.events import NEVER, NONE, SECOND, STATUS_KINDS, Kind
 from firmquote.codecs.jit import Record
 from firmquote.codecs.protocol import Carries, Connection
 from firmquote.codecs.registry import connection_named
@@ -15,10 +15,10 @@ from ..market.market import Market
 from .losses import Cause, Loss, Losses
 from .statistics import PURGED, QUOTED, CaptureStatistics, has_carried, has_logged_out
 
-STATUS_KINDS = (Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.RESUME, Kind.UNDERLYING, Kind.LISTING)
+_STATUS = (*STATUS_KINDS, Kind.UNDERLYING)
 FEED_KINDS = (Kind.DISSEMINATED, Kind.FEED_HEARTBEAT)
 _QUOTES = (Kind.QUOTE, Kind.REJECTED)
-_FROM_THE_EXCHANGE = (*STATUS_KINDS, Kind.FILL, Kind.ORDER, Kind.ACK, Kind.DISSEMINATED)
+_FROM_THE_EXCHANGE = (*_STATUS, Kind.FILL, Kind.ORDER, Kind.ACK, Kind.DISSEMINATED)
 _ANSWER_TIME = 10 * SECOND
 _EARLY = 4 * 3600 * SECOND  # Nothing that bears on a day is sent before 04:00.
 
@@ -65,7 +65,7 @@ def find_links(market: Market, captured: CaptureStatistics, losses: Losses) -> l
         links.append(Link(connection, name, directions, shown, members))
     exchanges = {party for link in links for party in _exchange_of(link, market)}
     links = [link for link in links if not _is_with_another(link, links, exchanges)]
-    has_status = any(link.has_shown(*STATUS_KINDS) for link in links)
+    has_status = any(link.has_shown(*_STATUS) for link in links)
     for link in links:
         _orient(link, market, exchanges)
         for number in link.outbound:
@@ -117,7 +117,7 @@ def _may_carry(link: Link, market: Market, assigned: set[str], has_status: bool)
         (link.is_quiet and not link.members) if has_status else (link.is_quiet or not is_firms)
     )
     carries = Carries.QUOTES
-    if link.has_shown(*STATUS_KINDS) or (is_open and unshown_status):
+    if link.has_shown(*_STATUS) or (is_open and unshown_status):
         carries |= Carries.STATUS
     if link.has_shown(Kind.ORDER) or (is_open and not (link.members and link.is_quiet)):
         carries |= Carries.ORDERS
@@ -154,6 +154,8 @@ def _signed_losses(link: Link, market: Market, losses: Losses) -> Iterator[Loss]
             is_fresh = way["logged_on"] == loss.until < day.opens
             if is_fresh or loss.until < day.start + _EARLY:
                 continue
+        elif loss.cause == Cause.SESSION and not day.opens <= loss.since < market.last_close:
+            continue  # Outside regular hours, it makes no difference which session is meant.
         elif loss.cause == Cause.RESET and loss.until < day.opens:
             if loss.since in losses.attempts.get(loss.connection, ()):
                 continue  # An engine that starts before the exchange listens logs on many times.

@@ -36,11 +36,19 @@ _DETAILS = {
     Flaw.LATE_REJECTION: "the rejection names no quote within the look-ahead; it was not applied",
     Flaw.LATE_RETRANSMISSION: "the lost quote came after the look-ahead, so it was not used",
     Flaw.SEQUENCE_RESTART: "the sequence number was used before, with no logon or reset between",
-    Flaw.AMBIGUOUS_BADGE: "a fill names no badge, and several quote on its connection",
+    Flaw.AMBIGUOUS_BADGE: "a fill or purge names no badge, and several quote on its connection",
     Flaw.UNKNOWN_TYPE: "the message is of a type that is neither applied nor known to be harmless",
     Flaw.UNKNOWN_VALUE: "a status or type has a value that is neither applied nor harmless",
     Flaw.WILD_TIME: "the connection's later messages contradict this message's time",
     Flaw.CLOCK: "the message's time is 15 minutes or more from its packet's",
+    Flaw.UNKNOWN_INSTRUMENT: "no list of this date says which one series the message names",
+    Flaw.REPEATED_TAG: "a tag comes twice, with different values",
+    Flaw.NO_SIZE: "a side has a price and no size",
+    Flaw.UNKNOWN_SESSION: "a trading session or segment that is not known halts or closes",
+    Flaw.UNKNOWN_MARKET: "the market data does not show what this market quoted",
+    Flaw.UNKNOWN_ENTRY: "the market data changes an entry that is not known",
+    Flaw.RESERVE_ORDER: "it is not known how much of this order is displayed after the fill",
+    Flaw.NAMED_PURGE: "it removes the quotes of one message, and which those are is not known",
     Flaw.BAD_RECORD: "a packet record has an impossible length, so the rest of the file is lost",
 }
 # These messages are whole, so each flaw is a kind of finding by itself.
@@ -67,9 +75,16 @@ class Cause(IntEnum):
     WILD_TIME = 12
     OUT_OF_ORDER = 13
     NO_LOGON = 14  # nothing of this direction was captured from one of the other's logons on
+    QUOTE = 15  # a quote whose series is known, and not its prices or its fate
+    INSTRUMENT = 16
+    SESSION = 17  # a status for everything, of what may be another trading session
+    DISPLAY = 18  # something that bears only on what the feed should show
 
 
 _CAUSES = {
+    **dict.fromkeys((Flaw.UNKNOWN_MARKET, Flaw.RESERVE_ORDER), Cause.DISPLAY),
+    Flaw.UNKNOWN_INSTRUMENT: Cause.INSTRUMENT,
+    Flaw.UNKNOWN_SESSION: Cause.SESSION,
     **dict.fromkeys(
         (Flaw.BODY_LENGTH, Flaw.CHECKSUM, Flaw.CUT_SHORT, Flaw.NO_START), Cause.GARBLED
     ),
@@ -82,6 +97,7 @@ _CAUSES = {
     Flaw.WILD_TIME: Cause.WILD_TIME,
     Flaw.OUT_OF_ORDER: Cause.OUT_OF_ORDER,
 }
+_OF_ONE_MESSAGE = (Cause.UNUSABLE, Cause.UNKNOWN, Cause.OUT_OF_ORDER, Cause.INSTRUMENT, Cause.QUOTE)
 
 
 class Loss(NamedTuple):
@@ -141,8 +157,9 @@ class Losses:
         kind, since, missing = event["kind"], int(event["other_time"]), int(event["size"][0])
         if kind == Kind.DAMAGE:
             flaw = Flaw(event["condition"])
-            cause = _CAUSES.get(flaw, Cause.UNUSABLE)
-            missing = missing or int(cause in (Cause.UNUSABLE, Cause.UNKNOWN, Cause.OUT_OF_ORDER))
+            is_quote = event["series"] != NONE and event["badge"] != NONE
+            cause = Cause.QUOTE if is_quote else _CAUSES.get(flaw, Cause.UNUSABLE)
+            missing = 1 if cause in _OF_ONE_MESSAGE else missing
             self._keep(_KINDS[flaw], connection if cause == Cause.UNKNOWN else NONE, event)
             if flaw == Flaw.EARLIER_DATE and self.earlier_date is None:
                 self.earlier_date = event

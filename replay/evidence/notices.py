@@ -71,6 +71,7 @@ def statements(settings: Settings) -> Iterator[str]:
             yield f"{name} = {'true' if value is True else f'{value:f}'}"
     yield from (f'ignore "{pattern}"' for pattern in settings.ignore)
     yield from (f'harmless "{name}"' for name in settings.fix.harmless)
+    yield from (f'this market "{name}"' for name in settings.fix.this_market)
     yield from (f'clock of "{files}" = "{clock}"' for files, clock in settings.clocks.items())
 
 

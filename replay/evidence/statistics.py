@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from firmquote.codecs.events import ASK, BID, NEVER, NONE, Flaw, Kind
+from firmquote.codecs.events import ADDED, ASK, BID, NEVER, NONE, Flaw, Kind
 from firmquote.codecs.jit import Record, Rows, by_reference, grown, inline, inner, kernel, layout
 from firmquote.codecs.jit.hash_table import MISSING, Index, find, forget, room, store
 from firmquote.codecs.jit.intrinsics import prefetch
@@ -17,7 +17,9 @@ from firmquote.codecs.symbols import ROOT_LENGTH, root_of
 from ..market.market import Market
 
 _LEAD = 24  # events
-_SERIES = layout(underlying="i4", line="i4", seen="?", exists="?", listed="?", opened="?")
+_SERIES = layout(
+    underlying="i4", line="i4", seen="?", exists="?", listed="?", added="?", opened="?"
+)
 _NAME = layout(
     first="i8",  # This field and those down to `for_everything` are of a connection.
     last="i8",
@@ -52,6 +54,7 @@ class _Tables(NamedTuple):
     quoted: Index
     orders: Index
     symbols: Rows
+    opens: int
 
 
 class CaptureStatistics:
@@ -75,7 +78,12 @@ class CaptureStatistics:
             self._badges, self._quoted, self._orders = indexes
             rows = self.series, self.names, self.kinds
             tables = _Tables(
-                *rows, indexes[0], indexes[1], indexes[2], self._catalog.tables.symbols
+                *rows,
+                indexes[0],
+                indexes[1],
+                indexes[2],
+                self._catalog.tables.symbols,
+                self._market.day.opens,
             )
             done = _count(tables, events, done)
         self.last = int(events["time"][-1])
@@ -162,6 +170,7 @@ def _count(state: _Tables, events: Rows, start: int) -> int:
                 return at
             _note_badge(tables, connection, event)
         is_live = event.kind == Kind.QUOTE and max(event.size[BID], event.size[ASK]) > 0
+        is_live |= event.kind == Kind.DAMAGE and event.series != NONE
         if is_live and tables.names[event.badge].is_tracked:
             if not room(tables.quoted):
                 return at
@@ -171,7 +180,7 @@ def _count(state: _Tables, events: Rows, start: int) -> int:
         if not (connection.first and at + 1 < len(events) and _supersedes(events[at + 1], event)):
             _hear(tables, connection, event)
         if event.series != NONE and event.kind != Kind.REJECTED:
-            _note_series(tables.series[event.series], event)
+            _note_series(tables.series[event.series], event, tables.opens)
     return len(events)
 
 
@@ -183,9 +192,12 @@ def _supersedes(following: Record, event: Record) -> bool:
 
 
 @inline
-def _note_series(named: Record, event: Record) -> None:
+def _note_series(named: Record, event: Record, opens: int) -> None:
+    if event.kind == Kind.LISTING and event.condition == ADDED:
+        named.added |= event.time > opens and not named.exists
     if not named.exists or (event.underlying and not named.underlying):
-        named.seen, named.exists = True, named.exists or event.kind != Kind.PURGE
+        shows_it = event.kind != Kind.PURGE and event.kind != Kind.DELISTING
+        named.seen, named.exists = True, named.exists or shows_it
         named.underlying = named.underlying or event.underlying
     if event.kind == Kind.DISSEMINATED:
         named.line = event.connection
@@ -198,7 +210,7 @@ def _note_series(named: Record, event: Record) -> None:
 def _note_badge(tables: _Tables, connection: Record, event: Record) -> None:
     kind, badge, shown = event.kind, tables.names[event.badge], SEEN
     connection.last_badge, connection.last_kind = event.badge, kind
-    if kind == Kind.QUOTE or kind == Kind.REJECTED:
+    if kind == Kind.QUOTE or kind == Kind.REJECTED or (kind == Kind.DAMAGE and event.series):
         shown, badge.has_quoted = SEEN | QUOTED, True
     elif kind == Kind.PURGE:
         shown |= PURGED
@@ -240,6 +252,6 @@ def _hear(tables: _Tables, connection: Record, event: Record) -> None:
         connection.first_quote = connection.first_quote or time * (kind != Kind.LOGON)
     elif kind == Kind.FILL:
         connection.fills[0], connection.fills[1] = connection.fills[0] or time, time
-    elif event.series == NONE and (kind == Kind.PURGE or Kind.OPEN <= kind <= Kind.RESUME):
+    elif event.series == NONE and (kind == Kind.PURGE or Kind.OPEN <= kind <= Kind.REOPEN):
         tables.names[event.underlying].is_scope = True
         connection.for_everything |= kind != Kind.PURGE and event.underlying == NONE

@@ -144,6 +144,21 @@ def note_quote(book: BookState, quote: Record, event: Record, counted: bool) -> 
 
 
 @inner
+def doubt_quote(book: BookState, badge: int, series: int, time: int) -> None:
+    """One quote is in doubt, until the badge's next quote or purge in its series."""
+    row, bit = book.series[series], book.names[badge].bit
+    number = account_of(book, row, assignment_of(book, badge, row.option_class))
+    if number != NONE and book.rules.layers:
+        doubted = book.ledger.doubts[number].doubted
+        _set_doubt(book, number, doubted[0] | bit, doubted[1], time)
+
+
+@inner
+def may_lack_ack(book: BookState, badge: int) -> bool:
+    return bool(book.ledger.members[book.names[badge].member].lost_acks & book.names[badge].bit)
+
+
+@inner
 def note_purge(book: BookState, event: Record) -> None:
     """A purge settles every series that it names, quoted or not."""
     name = book.names[event.badge]

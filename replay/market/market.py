@@ -140,6 +140,7 @@ class Market:
         """The series that exist today, by class and symbol, with a column for each exemption."""
         numbers = np.array(sorted(assumed.more_series | assumed.unlisted), np.int64)
         more = pl.DataFrame({"series": self.catalog.symbols(numbers), "number": numbers})
+        more = more.with_columns(is_captured=True)  # Where the list has a series, its word holds.
         today, symbol, added = self.day.date, pl.col("series"), pl.col("added")
         listed = self._with_classes(pl.concat([given, more], how="diagonal")).sort(
             "underlying", "series"
@@ -149,7 +150,9 @@ class Market:
             "series",
             "underlying",
             unlisted=pl.col("number").is_in(list(assumed.unlisted)),
-            intraday_add=(added == today).fill_null(False),
+            intraday_add=(added == today)
+            .fill_null(pl.col("is_captured") & symbol.is_in(list(assumed.added)))
+            .fill_null(False),
             quarterly=pl.col("quarterly").fill_null(False),
             adjusted=pl.col("adjusted").fill_null(root_of(symbol).str.contains(r"\d$")),
             adjusted_assumed=pl.col("adjusted").is_null() & root_of(symbol).str.contains(r"\d$"),

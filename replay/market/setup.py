@@ -28,7 +28,7 @@ class Setup:
             if reference.series is None
             else reference.series.sort("series")
         )
-        self.given_series = given.with_columns(number=catalog.series_numbers(given["series"]))
+        self.given_series = given.with_columns(number=catalog.number_given(given["series"]))
         self.stated_classes = self.given_series.drop_nulls("underlying").select(
             "number", "underlying"
         )

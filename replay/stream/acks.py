@@ -1,8 +1,9 @@
 """The exchange's acks: a rejection unmakes a quote, and a confirmed cancel is no new purge."""
 
-from firmquote.codecs.events import NONE, SET_BITS, Flag, Flaw, Kind, message_end
+from firmquote.codecs.events import NONE, Flag, Flaw, Kind, message_end
 from firmquote.codecs.jit import Record, inner
 from firmquote.codecs.jit.hash_table import MISSING, find, forget, store
+from .rejections import reject, reject_if_answered
 from .window import Window, event_at, same_day, start_of_day
 
 _QUOTE, _CANCEL = 0, 1  # the low bit of an entry in `named`; the rest is the position plus one
@@ -47,6 +48,10 @@ def _index_requests(window: Window) -> None:
     for position in range(max(cursor.indexed, cursor.settled), cursor.end):
         head = event_at(window, position)
         if head.flags & Flag.REQUEST and not head.flags & Flag.CONTINUES:
+            before = find(window.named, _owners(head.connection, head.badge)[0], head.key) // 2 - 1
+            if before >= cursor.settled:
+                head.flags |= Flag.SHARED
+                event_at(window, before).flags |= Flag.SHARED
             for owner in _owners(head.connection, head.badge):
                 store(window.named, owner, head.key, _entry(position, head))
     cursor.indexed, cursor.unindexed = cursor.end, 0
@@ -56,6 +61,8 @@ def _index_requests(window: Window) -> None:
 def release(window: Window, position: int, head: Record) -> None:
     """Forget a message that leaves the window. A cancel waits on, until many more follow it."""
     cursor = window.cursor
+    if head.flags & Flag.SHARED and cursor.settled == position < cursor.deferred:
+        reject_if_answered(window, position)
     if position >= cursor.indexed:
         cursor.unindexed -= 1
     elif head.kind == Kind.PURGE and head.key != NONE and not head.flags & Flag.ACKED:
@@ -88,6 +95,8 @@ def apply_ack(window: Window, ack: Record, last_chance: bool) -> None:
         entry = find(window.named, connection, ack.key)
     if entry == MISSING:  # a drop copy answers on a connection of its own
         entry = find(window.named, badge, ack.key)
+    if entry == MISSING and ack.kind == Kind.REJECTION:
+        entry = _by_message_id(window, ack)
     position = entry // 2 - 1
     in_reach = position >= window.cursor.settled
     if ack.kind == Kind.PURGE:
@@ -95,12 +104,59 @@ def apply_ack(window: Window, ack: Record, last_chance: bool) -> None:
         is_current = in_reach or (position >= member.began and same_day(member.quoted_at, ack.time))
         if entry % 2 == _CANCEL and is_current and (ack.key != NONE or not last_chance):
             ack.kind = Kind.HEARTBEAT
+            ack.flags |= Flag.ANSWER
             if in_reach:
                 _note_acked(window, position)
-    elif in_reach and _reject(window, position, ack):
-        ack.kind = Kind.HEARTBEAT
-    elif last_chance:
+        elif not last_chance:
+            _narrow_purge(window, ack, position if in_reach and ack.key != NONE else -1)
+        elif ack.condition:
+            ack.kind, ack.series, ack.underlying = Kind.DAMAGE, NONE, NONE
+    elif in_reach and event_at(window, position).flags & Flag.SHARED and not last_chance:
+        window.cursor.deferred = window.cursor.end
+    elif not (in_reach and reject(window, position, ack)) and last_chance:
         _give_up(window, ack)
+
+
+@inner
+def _by_message_id(window: Window, ack: Record) -> int:
+    """A rejection may name a request by its QuoteMsgID alone."""
+    cursor, member = window.cursor, window.connections[ack.connection].peer
+    for position in range(cursor.end - 1, cursor.settled - 1 if ack.key else cursor.end, -1):
+        head = event_at(window, position)
+        if head.entry == ack.key and head.connection == member and head.flags & Flag.REQUEST:
+            ack.key, ack.entry = head.key, head.entry
+            return _entry(position, head)
+    return MISSING
+
+
+@inner
+def _narrow_purge(window: Window, ack: Record, position: int) -> None:
+    """A report that names a quote message touches only its quotes. The id may be the exchange's."""
+    cursor = window.cursor
+    if ack.entry != NONE and position >= 0:
+        start = position - cursor.first
+        for at in range(start, message_end(window.events, start, cursor.end - cursor.first)):
+            if window.events[at].entry == ack.entry and window.events[at].series != NONE:
+                ack.series, ack.condition = window.events[at].series, 0
+                ack.flags |= Flag.NAMED
+    if not ack.flags & Flag.NAMED or (ack.entry != NONE and ack.series == NONE):
+        return
+    if ack.series != NONE:
+        ack.flags &= ~Flag.NAMED
+        ack.condition = 0
+        for later in range(position + 1, cursor.end if position >= 0 else 0):
+            quote = event_at(window, later)
+            is_same = quote.series == ack.series and quote.badge == ack.badge
+            if quote.kind == Kind.QUOTE and is_same and quote.key != ack.key:
+                ack.kind = Kind.HEARTBEAT  # The quote that is gone had been replaced already.
+        return
+    sent = _when_sent(window, ack)
+    if sent == 0:
+        ack.flags &= ~Flag.NAMED
+    elif sent == start_of_day(ack.time):
+        ack.condition = Flaw.NAMED_PURGE
+    else:
+        ack.condition = 0
 
 
 @inner
@@ -110,7 +166,7 @@ def _reject_by_number(window: Window, ack: Record, last_chance: bool) -> None:
         head = event_at(window, position)
         is_named = head.connection == member and head.sequence == ack.key and head.span > 0
         if is_named and not head.flags & Flag.CONTINUES:
-            if not head.flags & Flag.REQUEST or _reject(window, position, ack):
+            if not head.flags & Flag.REQUEST or reject(window, position, ack):
                 ack.kind = Kind.HEARTBEAT
                 return
             break
@@ -121,6 +177,13 @@ def _reject_by_number(window: Window, ack: Record, last_chance: bool) -> None:
 @inner
 def _give_up(window: Window, ack: Record) -> None:
     """Turn a rejection that found nothing into damage, dated from the message that it names."""
+    ack.other_time = _when_sent(window, ack)
+    ack.kind, ack.condition, ack.series = Kind.DAMAGE, Flaw.LATE_REJECTION, NONE
+
+
+@inner
+def _when_sent(window: Window, ack: Record) -> int:
+    """The time of today's request that an ack names, or 0 if there was none."""
     count, ring = window.cursor.requests, window.requests
     member = window.connections[ack.connection].peer
     # If the message is not remembered and may have been forgotten, it could be from any time.
@@ -135,7 +198,7 @@ def _give_up(window: Window, ack: Record) -> None:
         if not same_day(request.time, ack.time) or (is_named and request.time <= ack.time):
             sent = request.time if same_day(request.time, ack.time) else 0
             break
-    ack.kind, ack.condition, ack.other_time = Kind.DAMAGE, Flaw.LATE_REJECTION, sent
+    return int(sent)
 
 
 @inner
@@ -153,22 +216,3 @@ def _note_acked(window: Window, position: int) -> None:
     cancel.flags |= Flag.ACKED
     if cancel.key == NONE:  # with no name to go by, only the first answer is its own
         release(window, position, cancel)
-
-
-@inner
-def _reject(window: Window, position: int, ack: Record) -> bool:
-    cursor = window.cursor
-    if abs(ack.time - event_at(window, position).time) > cursor.rejection_ns:
-        return False
-    # An answer that names no set means the entry of that name in any set.
-    compared = -1 if ack.entry & SET_BITS else ~SET_BITS
-    start, found = position - cursor.first, False
-    for at in range(start, message_end(window.events, start, cursor.end - cursor.first)):
-        event = window.events[at]
-        if ack.entry == NONE or (event.entry ^ ack.entry) & compared == 0:
-            found = True
-            if event.kind == Kind.QUOTE:
-                event.kind = Kind.REJECTED
-            elif event.kind != Kind.REJECTED:  # a cancel, or an entry that we could not read either
-                event.kind = Kind.HEARTBEAT
-    return found

@@ -1,7 +1,7 @@
-"""What follows from a connection's past: whom a logout purges, and what an increment changes."""
+"""What follows from a connection's past: whom a logout purges, and who sent a cancel."""
 
-from firmquote.codecs.events import NONE, OMITTED, Flag, Flaw, Kind
-from firmquote.codecs.jit import Record, inner
+from firmquote.codecs.events import NONE, UNSEQUENCED, Flag, Flaw, Kind
+from firmquote.codecs.jit import Record, Rows, inner
 from firmquote.codecs.jit.hash_table import MISSING, find, store
 from .window import Window, add_beside, append, event_at, report, same_day
 
@@ -11,7 +11,7 @@ def note_quoter(window: Window, quote: Record) -> None:
     connection, cursor = window.connections[quote.connection], window.cursor
     if connection.last_badge == quote.badge:
         return
-    connection.last_badge = quote.badge
+    connection.last_badge, window.connections[quote.badge].has_quoted = quote.badge, True
     at = find(window.quoter_index, quote.connection, quote.badge)
     if at == MISSING:
         at = cursor.quoters
@@ -48,19 +48,48 @@ def name_badges(window: Window, position: int) -> None:
     )
     if find(window.quoter_index, number, event.badge) != MISSING:
         return
+    # A connection that acts for several firms does not say which badges are whose.
+    to_each = event.kind == Kind.PURGE and not event.flags & Flag.ON_BEHALF
     at, named, badge = window.connections[number].first_quoter, 0, NONE
     while at:
         if window.quoters[at].live:
             named += 1
-            if event.kind == Kind.PURGE:
+            if to_each:
                 append(window, event).badge = window.quoters[at].badge
                 event_at(window, window.cursor.end - 1).flags |= Flag.CONTINUES
             badge = window.quoters[at].badge
         at = window.quoters[at].next
-    if event.kind == Kind.FILL and named == 1:
+    if not to_each and named == 1:
         event.badge = badge
-    elif event.kind == Kind.FILL and named > 1:
+    elif not to_each and named > 1:
         report(window, Flaw.AMBIGUOUS_BADGE, event)
+
+
+@inner
+def settle_sender(window: Window, cancel: Rows) -> None:
+    """A cancel that goes toward a badge that quotes is the exchange's report of a purge."""
+    own, other = window.connections[cancel[0].connection], cancel[len(cancel) - 1]
+    is_members = own.first_quoter or window.connections[cancel[0].badge].has_quoted
+    is_to_member = (
+        window.connections[own.peer].first_quoter or window.connections[other.badge].has_quoted
+    )
+    if other.kind != Kind.VOID or is_members or not is_to_member:
+        return
+    of_badge = Flag.REQUEST | Flag.ANY_BADGE | Flag.ON_BEHALF
+    for at in range(len(cancel)):
+        event = cancel[at]
+        event.badge, event.entry = other.badge, NONE
+        event.flags = event.flags & ~of_badge | other.flags & of_badge | Flag.ACK
+
+
+@inner
+def note_session_status(window: Window, event: Record) -> None:
+    """A trading session that is said to be open after it was closed has opened again."""
+    connection = window.connections[event.connection]
+    if event.kind == Kind.RESUME and connection.has_closed:
+        event.kind = Kind.REOPEN
+    if event.series == NONE and event.underlying == NONE and event.span != UNSEQUENCED:
+        connection.has_closed = event.kind == Kind.CLOSE
 
 
 @inner
@@ -78,14 +107,3 @@ def thin_heartbeats(window: Window, position: int) -> None:
             event_at(window, connection.heartbeat - 1).kind = Kind.VOID
         connection.heartbeat = position + 1
     connection.heard = heartbeat.time
-
-
-@inner
-def complete_market_data(window: Window, event: Record) -> None:
-    shown = (
-        window.shown_series[event.series] if event.series else window.shown_stocks[event.underlying]
-    )
-    for side in range(2):
-        if event.size[side] == OMITTED and event.flags & Flag.INCREMENT:
-            event.price[side], event.size[side] = shown.price[side], shown.size[side]
-        shown.price[side], shown.size[side] = event.price[side], event.size[side]

@@ -51,16 +51,22 @@ def _trade_key(fill: Record) -> int:
 
 
 @inner
-def drop_repeated_fill(window: Window, position: int) -> None:
+def is_repeated_fill(window: Window, fill: Record) -> bool:
     """One execution may be reported on a drop copy too, or again under a new number."""
-    fill = event_at(window, position)
-    if fill.entry == NONE:
-        return
     first = find(window.named, -fill.series, _trade_key(fill))
-    if first == MISSING:
-        store(window.named, -fill.series, _trade_key(fill), position + 1)
-    elif fill.flags & Flag.REPEATED or event_at(window, first - 1).connection != fill.connection:
+    if fill.entry == NONE or first == MISSING:
+        return False
+    is_elsewhere = event_at(window, first - 1).connection != fill.connection
+    return bool(fill.flags & Flag.REPEATED or is_elsewhere)
+
+
+@inner
+def drop_repeated_fill(window: Window, position: int) -> None:
+    fill = event_at(window, position)
+    if is_repeated_fill(window, fill):
         fill.kind = Kind.HEARTBEAT
+    elif fill.entry != NONE and find(window.named, -fill.series, _trade_key(fill)) == MISSING:
+        store(window.named, -fill.series, _trade_key(fill), position + 1)
 
 
 @inner

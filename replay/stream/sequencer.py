@@ -1,6 +1,6 @@
 """From merged captures to the events that really applied, in timestamp order."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -11,10 +11,21 @@ from firmquote.codecs.jit.hash_table import Index, room
 from firmquote.configs.settings import LookAhead
 from . import window as layouts
 from .acks import apply_ack, is_ack, note_acked_badge, note_request, release
-from .connections import complete_market_data, disconnect, name_badges, note_quoter, thin_heartbeats
+from .connections import (
+    disconnect,
+    name_badges,
+    note_quoter,
+    note_session_status,
+    settle_sender,
+    thin_heartbeats,
+)
+from .directory import KEYS_A_LISTING, add_listings, name_instrument
 from .duplicates import drop_repeated_fill, release_fill
 from .gaps import admit_new
+from .market_data import complete_market_data
 from .reorder import Reorder
+from .reserves import note_order, replenish
+from .sessions import session_of
 from .times import catch_up, keep_to_numbers
 from .window import Window, append, event_at, same_day
 
@@ -25,12 +36,20 @@ _KEYS = 3  # in `named`, for each message
 
 
 class Sequencer:
-    def __init__(self, catalog: Catalog, look_ahead: LookAhead) -> None:
-        self._catalog = catalog
+    def __init__(
+        self,
+        catalog: Catalog,
+        look_ahead: LookAhead,
+        listings: Callable[[], Iterable[Rows]] = tuple,
+    ) -> None:
+        """`listings` gives all that the captures hold. It is called if an id is not known."""
+        self._catalog, self._listings = catalog, listings
         self._reorder = Reorder()
         self._events = self._reorder.held  # those that are settled, then those in the window
         self._cursor = record(
             layouts.CURSOR,
+            entries=1,
+            given_series=catalog.tables.usage.given,
             holes=1,
             quoters=1,
             rejection_ns=look_ahead.rejection.ns,
@@ -50,11 +69,21 @@ class Sequencer:
             requests=np.zeros(MOST_DATED, layouts.REQUEST),
             shown_series=np.zeros(0, layouts.SHOWN),
             shown_stocks=np.zeros(0, layouts.SHOWN),
+            entries=np.zeros(1, layouts.ENTRY),
+            entry_index=Index.empty(),
+            sessions=Index.empty(),
+            directory=Index.empty(),
+            reserves=Index.empty(),
         )
 
     @property
     def duplicates(self) -> int:
         return int(self._cursor.duplicates)
+
+    @property
+    def unlisted(self) -> int:
+        """How many events have named an instrument that no listing has."""
+        return int(self._cursor.unlisted)
 
     def run(self, batches: Iterable[Rows]) -> Iterator[Rows]:
         for events in batches:
@@ -67,7 +96,16 @@ class Sequencer:
         while done < len(events):
             done = _admit(self._with_room(len(events) - done), events, done, 0)
             self._events.keep(int(self._cursor.end - self._cursor.first))
+            if self._cursor.lacks_listing:
+                self._add_all_listings()
         return self._released(final=False)
+
+    def _add_all_listings(self) -> None:
+        for listings in self._listings():
+            directory = self._window.directory.with_room(KEYS_A_LISTING * len(listings))
+            add_listings(directory, listings)
+            self._window = self._window._replace(directory=directory)
+        self._cursor.lacks_listing, self._cursor.has_all_listings = False, True
 
     def finish(self) -> Iterator[Rows]:
         return self.hurry(self.position)
@@ -91,7 +129,9 @@ class Sequencer:
         cursor.first = self._events.first
         names, spare = self._catalog.name_count, 128 * _SPARE
         connections = grown(window.connections, names)
-        connections["peer"][:names] = self._catalog.tables.names["peer"][:names]
+        for link in ("peer", "plain"):
+            connections[link][:names] = self._catalog.tables.names[link][:names]
+        keys = spare + KEYS_A_LISTING * int(cursor.keys_wanted)
         self._window = window._replace(
             events=self._events.with_room(events + int(cursor.room_wanted) + spare),
             connections=connections,
@@ -102,6 +142,11 @@ class Sequencer:
             named=window.named.with_room(spare + _KEYS * int(cursor.unindexed)),
             shown_series=grown(window.shown_series, self._catalog.series_count),
             shown_stocks=grown(window.shown_stocks, names),
+            entries=grown(window.entries, int(cursor.entries) + keys),
+            entry_index=window.entry_index.with_room(keys),
+            sessions=window.sessions.with_room(spare),
+            directory=window.directory.with_room(keys),
+            reserves=window.reserves.with_room(spare),
         )
         return self._window
 
@@ -115,7 +160,11 @@ def _admit(state: Window, events: Rows, at: int, hurry_to: int) -> int:
         message = events[at : message_end(events, at, len(events))]
         spreads = message[0].kind != Kind.QUOTE  # to each badge of its connection
         cursor.room_wanted = len(message) * (cursor.quoters + 1 if spreads else 1)
+        cursor.keys_wanted = len(message) * spreads
         if not _has_room(window):
+            return at
+        if not _complete_names(window, message):
+            cursor.lacks_listing = True
             return at
         cursor.clock = max(cursor.clock, message[0].time)
         _settle(window, cursor.clock - hold, cursor.end)
@@ -133,7 +182,27 @@ def _has_room(window: Window) -> bool:
         min(len(window.holes) - cursor.holes, len(window.quoters) - cursor.quoters),
         min(room(window.quoter_index), room(window.named) - _KEYS * cursor.unindexed),
     )
+    if cursor.keys_wanted:
+        keys = min(len(window.entries) - cursor.entries, room(window.entry_index))
+        keys = min(keys, room(window.directory)) - KEYS_A_LISTING * cursor.keys_wanted
+        spare = min(spare, keys, min(room(window.sessions), room(window.reserves)))
     return bool(spare >= _SPARE)
+
+
+@inner
+def _complete_names(window: Window, message: Rows) -> bool:
+    """Settle whose message it is, and about which series. False if that needs all listings."""
+    for at in range(len(message)):
+        event = message[at]
+        needs_listing = event.instrument != NONE or event.flags & Flag.GUESSED
+        if (needs_listing or event.kind == Kind.LISTING) and not name_instrument(window, event):
+            return False
+    session = session_of(window, message[0])
+    for at in range(len(message) if session != message[0].connection else 0):
+        message[at].connection = session
+    if message[0].flags & Flag.REQUEST and len(message) > 1:
+        settle_sender(window, message)
+    return True
 
 
 @inner
@@ -151,6 +220,8 @@ def _admit_message(window: Window, message: Rows) -> None:
     if not is_new:
         return
     for at in range(len(message)):
+        if message[at].kind == Kind.FILL:
+            replenish(window, message[at])
         event = append(window, message[at])
         cursor.clock = max(cursor.clock, event.time)
         cursor.lateness = max(cursor.lateness, cursor.clock - event.time)
@@ -184,10 +255,14 @@ def _follow(window: Window, position: int) -> None:
     elif event.flags & Flag.REQUEST:
         if not event.flags & Flag.CONTINUES:
             note_request(window, position, event)
-        if kind == Kind.QUOTE:
+        if kind == Kind.QUOTE or (kind == Kind.DAMAGE and event.series != NONE):
             note_quoter(window, event)
     elif kind in (Kind.DISSEMINATED, Kind.UNDERLYING) and not event.flags & Flag.MULTICAST:
-        complete_market_data(window, event)
+        complete_market_data(window, position)
+    elif kind == Kind.ORDER:
+        note_order(window, event)
+    elif kind == Kind.CLOSE or kind == Kind.RESUME:
+        note_session_status(window, event)
     elif kind in (Kind.LOGON, Kind.LOGOUT):
         own = window.connections[event.connection]
         own.began, peer = position, own.peer
@@ -230,3 +305,5 @@ def _let_go(window: Window, event: Record) -> None:
         release_fill(window, window.cursor.settled)
     if event.kind == Kind.HEARTBEAT:
         event.badge = event.series = event.underlying = NONE
+    elif event.kind == Kind.ACK:
+        event.series = event.underlying = NONE

@@ -20,9 +20,17 @@ CURSOR = layout(
     unindexed="i8",
     cancels="i8",  # how many have left the window with no ack
     requests="i8",  # how many quote and cancel messages there have been
+    deferred="i8",  # the position after the latest rejection whose request is not settled yet
+    entries="i8",
+    free_entry="i8",
+    given_series="i8",  # the reference files list those up to this number
+    has_all_listings="?",
+    lacks_listing="?",  # so the captures must be searched for listings before going on
+    unlisted="i8",  # how many events have named an instrument that no listing has
     holes="i8",
     quoters="i8",
     room_wanted="i8",
+    keys_wanted="i8",
     duplicates="i8",
     rejection_ns="i8",
     retransmission_ns="i8",
@@ -33,6 +41,12 @@ NUMBERING = layout(expected="i8", started="i8", latest="i8", newest_hole="i8", u
 HOLE = layout(first="i8", end="i8", since="i8", until="i8", gap="i8", older="i8")
 CONNECTION = layout(
     peer="i8",
+    plain="i8",  # its name without SubIDs, if it has any
+    session="i8",  # the name that it goes by, once it has logged on with SubIDs
+    holder="i8",  # Of a plain name, this is the one that logged on under it,
+    is_shared="?",  # and this whether another is logged on beside that.
+    has_quoted="?",  # as a badge
+    has_closed="?",  # it has closed everything, and has not resumed since
     last_sent="i8",
     heard="i8",  # the time of its latest heartbeat
     heartbeat="i8",  # the position of its latest, plus one
@@ -49,7 +63,18 @@ CONNECTION = layout(
     first_quoter="i8",
 )
 QUOTER = layout(badge="i8", next="i8", live="?")
-SHOWN = layout(price=("i8", 2), size=("i4", 2))
+SHOWN = layout(price=("i8", 2), size=("i4", 2), time="i8", latest="i8", first_entry="i8")
+ENTRY = layout(
+    key="i8",
+    price="i8",
+    size="i4",
+    next="i4",
+    connection="i4",
+    series="i4",
+    underlying="i4",
+    side="u1",
+    is_firm="?",
+)
 CANCEL = layout(position="i8", key="i8", connection="i4", badge="i4")
 REQUEST = layout(time="i8", key="i8", sequence="i8", connection="i4", badge="i4")
 NO_GAP = -1
@@ -68,6 +93,11 @@ class Window(NamedTuple):
     requests: Rows  # a ring of the latest quote and cancel messages, to date a late rejection
     shown_series: Rows  # the latest market data, which increments change
     shown_stocks: Rows
+    entries: Rows  # of market data, where they have ids, chained by instrument
+    entry_index: Index  # by connection and id
+    sessions: Index  # by capture and plain connection: the one that last logged on there
+    directory: Index  # by instrument and day
+    reserves: Index
 
 
 @inline

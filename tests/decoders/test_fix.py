@@ -52,9 +52,9 @@ FROM_MEMBER = [
     ("35=Z|298=3|295=1|55=[N/A]|711=1|311=ABC", ["purge ABC MM"]),
     (f"35=Z|298=3|295=1|55={CALL}", ["purge XYZ MM"]),
     ("35=Z|298=1|295=0", ["damage missing_field"]),
-    (f"35=S|{SERIES}|132=-1|134=1", ["damage bad_price"]),
-    (f"35=S|{SERIES}|132=1.0000000001|134=1", ["damage bad_price"]),
-    (f"35=S|{SERIES}|132=1|134=1.5", ["damage bad_size"]),
+    (f"35=S|{SERIES}|132=-1|134=1", [f"damage {CALL} MM bad_price"]),
+    (f"35=S|{SERIES}|132=1.0000000001|134=1", [f"damage {CALL} MM bad_price"]),
+    (f"35=S|{SERIES}|132=1|134=1.5", [f"damage {CALL} MM bad_size"]),
     (f"35=S|55=XYZ|541=20180231|201=1|202=50|{PRICES}", ["damage bad_series"]),
     (f"35=i|296=1|302=1|295=2|299=1|{SERIES}|{PRICES}", ["damage bad_group"]),
     (

@@ -130,7 +130,8 @@ class BookView:
         return Applied(asked.message, accepted)
 
     def _decode(self, message: Message) -> Rows:
-        return self._decoder.decode(message.raw, final=True)
+        events = self._decoder.decode(message.raw, final=True)
+        return selected(events, events["kind"] != Kind.VOID)
 
     def _push(self, events: Rows) -> None:
         if len(events):

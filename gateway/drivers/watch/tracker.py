@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -14,6 +15,7 @@ from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import NEVER, SECOND, Flaw, Kind
 from firmquote.codecs.jit import Rows
 from firmquote.codecs.registry import Decoding
+from firmquote.configs.errors import InputError
 from firmquote.configs.load import load_settings
 from firmquote.replay.engine.assumptions import Assumptions
 from firmquote.replay.engine.live import LiveDay
@@ -67,7 +69,7 @@ class Tracker:
         catalog = Catalog()
         self._setup = Setup(settings, read_reference(references, settings.roles), catalog, [])
         self._decoding = Decoding(catalog, settings, settings.participant)
-        self._sequencer = Sequencer(catalog, settings.look_ahead)
+        self._sequencer = Sequencer(catalog, settings.look_ahead, self._listings)
         reader = CaptureReader(self.folder.finished, settings, catalog, settings.participant)
         self._finished = [
             Finished(reader.capture_events(at)) for at in range(len(self.folder.finished))
@@ -79,6 +81,17 @@ class Tracker:
         self.live: LiveDay | None = None
         self.latest = 0  # the time of the newest message
         self.stale = False
+
+    def _listings(self) -> list[Rows]:
+        captures, settings = (
+            [*self.folder.finished, *self.folder.growing.values()],
+            self._setup.settings,
+        )
+        with suppress(InputError):  # A file may be half written.
+            return CaptureReader(
+                captures, settings, self._setup.catalog, settings.participant
+            ).listings
+        return []
 
     def catch_up(self) -> None:
         self.rescan()
@@ -149,6 +162,7 @@ class Tracker:
             if live:
                 late = (events["kind"] == Kind.DAMAGE) & np.isin(events["condition"], _TOO_LATE)
                 behind = self.live and events["time"][0] < self.live.clock - SECOND
-                self.stale |= bool(late.any() or behind)
+                is_listed_late = self._sequencer.unlisted and (events["kind"] == Kind.LISTING).any()
+                self.stale |= bool(late.any() or behind or is_listed_late)
             is_new = self.live is None or day > self.live.market.day.date
             (self.begin(day) if is_new or self.live is None else self.live).push(events)

@@ -4,14 +4,15 @@ import hashlib
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from pathlib import Path
 
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.clocks import Clocks
-from firmquote.codecs.events import Flag
-from firmquote.codecs.jit import Rows
+from firmquote.codecs.events import MAX_CAPTURES, Flag, Kind
+from firmquote.codecs.jit import Rows, selected
 from firmquote.codecs.protocol import Carries
 from firmquote.codecs.registry import Decoding
 from firmquote.configs.errors import InputError
@@ -78,6 +79,8 @@ class CaptureReader:
         *,
         hashes: bool = False,
     ) -> None:
+        if len(captures) > MAX_CAPTURES:
+            raise InputError(f"there are over {MAX_CAPTURES:,} captures; replay fewer at once")
         self._hashes = hashes
         self.reading = Reading(idle_clocks=set(settings.clocks))
         self._disk = ThreadPoolExecutor(1)  # reads, hashes and decompresses
@@ -111,7 +114,7 @@ class CaptureReader:
     def events(self) -> Generator[Rows, None, None]:
         """Every event that applied, in timestamp order."""
         self._bytes_read = [0] * len(self._captures)
-        sequencer = Sequencer(self._catalog, self._settings.look_ahead)
+        sequencer = Sequencer(self._catalog, self._settings.look_ahead, lambda: self.listings)
         depth = max(1, _BATCHES_AHEAD // len(self._captures))
         with ExitStack() as stack:
             captures = [
@@ -121,6 +124,18 @@ class CaptureReader:
                 for source in range(len(self._captures))
             ]
             yield from ahead(sequencer.run(merged(captures, BATCH_EVENTS)), _BATCHES_AHEAD)
+
+    @cached_property
+    def listings(self) -> list[Rows]:
+        """Every listing in the captures, from a reading of its own beside any that is under way."""
+        search = copy(self)
+        search.reading, search._hashes, search._bytes_read = Reading(), False, [*self._bytes_read]
+        found = (
+            selected(events, events["kind"] == Kind.LISTING)
+            for source in range(len(self._captures))
+            for events in ahead(search.capture_events(source), 1, self._decoder)
+        )
+        return [events for events in found if len(events)]
 
     def capture_events(self, source: int) -> Generator[Rows, None, None]:
         capture = self._captures[source]

@@ -6,16 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmquote.codecs.events import EVENT, NONE, Kind, blank_events
+from firmquote.codecs.events import EVENT, NONE, STATUS_KINDS, Kind, blank_events
 from firmquote.codecs.jit import Record, Rows, by_reference, inline, inner, joined, kernel, selected
 from firmquote.codecs.table.columns import among
 from ...book.state import BookState
 
 _EVERY_GROUP, _NO_GROUP = -1, -2
-_STATUS = (Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.RESUME)
 _DIRECTED = (Kind.DIRECTED, Kind.UNDIRECTED)
 _OF_A_SERIES = (Kind.QUOTE, Kind.FILL, Kind.ORDER, Kind.DISSEMINATED)
-_OF_WHAT_THEY_NAME = (*_STATUS, Kind.PURGE, Kind.DISCONNECT, Kind.UNDERLYING)
+_OF_WHAT_THEY_NAME = (*STATUS_KINDS, Kind.PURGE, Kind.DISCONNECT, Kind.UNDERLYING)
 MOST_BUFFERED, _LARGEST_BUFFER = 1 << 20, 1 << 15  # events: of all groups, and of one
 
 
@@ -71,7 +70,7 @@ class Partition:
 
 def whole_day_events(events: Rows) -> Rows:
     """Pick the status and directed events, which the day's assumptions are checked against."""
-    picked = selected(events, among(events["kind"], *_STATUS, *_DIRECTED))
+    picked = selected(events, among(events["kind"], *STATUS_KINDS, *_DIRECTED))
     return _until(picked, int(events["time"][-1]))
 
 
@@ -99,7 +98,7 @@ def _route(state: _Routes, events: Rows, at: int, first_place: int) -> int:
 
 @inner
 def _group_of(routes: _Routes, event: Record) -> int:
-    if event.kind in _OF_A_SERIES:
+    if event.kind in _OF_A_SERIES or (event.kind == Kind.DAMAGE and event.series != NONE):
         return int(routes.of_series[event.series])
     if event.kind in _OF_WHAT_THEY_NAME:
         return int(

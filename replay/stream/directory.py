@@ -1,0 +1,77 @@
+"""The series that each instrument id names on each date, as the captures' listings say."""
+
+from firmquote.codecs.events import ASK, BID, NONE, UNSIZED, Flag, Flaw, Kind
+from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel
+from firmquote.codecs.jit.hash_table import MISSING, Index, find, store
+from .window import Window, start_of_day
+
+# What an id may stand for, besides a series. A stock's name is added to the first.
+_STOCK, _OTHER_PRODUCT, _TWO_THINGS = 1 << 32, 1 << 33, 1 << 34
+KEYS_A_LISTING = 2
+
+
+@kernel
+def add_listings(state: Index, listings: Rows) -> None:
+    directory = by_reference(state)
+    for at in range(len(listings)):
+        _add_listing(directory, listings[at])
+
+
+@inner
+def _add_listing(directory: Index, listing: Record) -> None:
+    """Each series is a key too, under the day's negative, so that a guess can be looked up."""
+    day = start_of_day(listing.time)
+    if listing.series != NONE and not listing.flags & Flag.GUESSED:
+        store(directory, listing.series, -day, listing.series)
+    if listing.instrument != NONE:
+        named = listing.series or (
+            _STOCK + listing.underlying if listing.underlying else _OTHER_PRODUCT
+        )
+        known = find(directory, listing.instrument, day)
+        store(
+            directory, listing.instrument, day, named if known in (MISSING, named) else _TWO_THINGS
+        )
+
+
+@inner
+def name_instrument(window: Window, event: Record) -> bool:
+    """Put the series in place of its id. False if a listing that is yet to come may give it."""
+    day, is_complete = start_of_day(event.time), window.cursor.has_all_listings
+    if event.flags & Flag.GUESSED and event.series > window.cursor.given_series:
+        named = find(window.directory, event.series, -day)
+    elif event.instrument != NONE and event.kind != Kind.LISTING:
+        named = find(window.directory, event.instrument, day)
+    else:
+        named = event.series or _OTHER_PRODUCT
+    if named == MISSING and not is_complete:
+        return False
+    if event.kind == Kind.LISTING and named != MISSING:
+        _add_listing(window.directory, event)
+    if named == MISSING and event.flags & Flag.OR_STOCK:
+        named = _STOCK + event.underlying if event.underlying else MISSING
+    elif event.flags & Flag.OR_STOCK:
+        event.underlying = NONE
+    window.cursor.unlisted += named == MISSING
+    _apply(event, named)
+    event.instrument = NONE
+    event.flags &= ~(Flag.GUESSED | Flag.OR_STOCK)
+    return True
+
+
+@inner
+def _apply(event: Record, named: int) -> None:
+    kind, is_unsized = event.kind, max(event.size[BID], event.size[ASK]) == UNSIZED
+    is_stock = _STOCK < named < _OTHER_PRODUCT
+    if MISSING < named < _STOCK and not (kind == Kind.DISSEMINATED and is_unsized):
+        event.series = named
+    elif is_stock and (kind in (Kind.PURGE, Kind.DISSEMINATED) or Kind.OPEN <= kind <= Kind.CLOSE):
+        event.underlying = named - _STOCK
+        if kind == Kind.DISSEMINATED:
+            event.kind, event.condition = Kind.UNDERLYING, 0
+    else:
+        is_harmless = is_stock or named == _OTHER_PRODUCT or kind == Kind.DELISTING
+        event.kind = Kind.HEARTBEAT if is_harmless else Kind.DAMAGE
+        event.condition = 0 if is_harmless else Flaw.UNKNOWN_INSTRUMENT.value
+        event.series = event.underlying = event.other_time = NONE
+        event.badge *= not is_harmless
+        event.size[BID] = event.size[ASK] = 0
