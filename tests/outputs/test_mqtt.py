@@ -307,6 +307,7 @@ def test_credentials_and_access_rules(stored, tmp_path, monkeypatch, caplog):
         *[("mqtt://127.0.0.1:1", bad, {}, "--mqtt-prefix") for bad in ("", "a/#", "$SYS", "a/")],
         ("mqtt://127.0.0.1:1", "f", {"PASSWORD": "hunter2"}, "USERNAME"),
         ("mqtt://127.0.0.1:1", "f", {"WAIT": "soon"}, "seconds"),
+        *[("mqtt://127.0.0.1:1", "f", {"MAX_BYTES": bad}, "bytes") for bad in ("8KB", "1023")],
         ("mqtt://127.0.0.1:1", "f", {"CA": "ca.pem"}, "mqtts://"),
         ("mqtts://127.0.0.1:1", "f", {"CA": "absent.pem"}, "absent.pem"),
         ("mqtts://127.0.0.1:1", "f", {"CERT": __file__}, "PEM"),

@@ -12,7 +12,8 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _FORM = "write it as mqtt://HOST[:PORT], or mqtts://HOST[:PORT] for TLS"
 _USERNAME, _PASSWORD = "FIRMQUOTE_MQTT_USERNAME", "FIRMQUOTE_MQTT_PASSWORD"
 _CA, _CERT, _KEY = "FIRMQUOTE_MQTT_CA", "FIRMQUOTE_MQTT_CERT", "FIRMQUOTE_MQTT_KEY"
-_WAIT = "FIRMQUOTE_MQTT_WAIT"
+_WAIT, MAX_BYTES = "FIRMQUOTE_MQTT_WAIT", "FIRMQUOTE_MQTT_MAX_BYTES"
+_DEFAULT_BYTES, _FEWEST_BYTES, _MQTT_BYTES = 64_000, 1_024, 268_435_455
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +24,7 @@ class Broker:
     username: str | None
     password: str | None = field(repr=False)
     wait_seconds: float  # at the end, without progress
+    max_bytes: int  # of a packet, with its topic and header
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
@@ -38,7 +40,13 @@ def broker_at(url: str) -> Broker:
         raise UsageError(f"{name}: mqtt:// does not use TLS; write mqtts://, or unset it")
     tls = _tls() if scheme == "mqtts" else None
     return Broker(
-        host=host, port=port, tls=tls, username=username, password=password, wait_seconds=_wait()
+        host=host,
+        port=port,
+        tls=tls,
+        username=username,
+        password=password,
+        wait_seconds=_wait(),
+        max_bytes=_max_bytes(),
     )
 
 
@@ -87,3 +95,13 @@ def _wait() -> float:
     if not re.fullmatch(r"[0-9]{1,6}(\.[0-9]+)?", text):
         raise UsageError(f"{_WAIT}: {text!r} is not a number of seconds; write it as 10")
     return float(text)
+
+
+def _max_bytes() -> int:
+    text = _setting(MAX_BYTES) or str(_DEFAULT_BYTES)
+    if not (re.fullmatch(r"[0-9]{1,9}", text) and _FEWEST_BYTES <= int(text) <= _MQTT_BYTES):
+        raise UsageError(
+            f"{MAX_BYTES}: {text!r} is not a number of bytes from {_FEWEST_BYTES:,} to "
+            f"{_MQTT_BYTES:,}; write it as 8000"
+        )
+    return int(text)

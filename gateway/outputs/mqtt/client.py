@@ -1,40 +1,27 @@
-"""The thread that talks to the broker: it connects, empties the outbox, and connects again."""
+"""The thread that talks to the broker: it connects, keeps the status, and connects again."""
 
 import asyncio
-import logging
 import math
-import socket
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from secrets import token_hex
 from threading import Thread
 from typing import Any
 
-import aiomqtt
-
 from ...logs import log
 from ...threads import in_daemon_thread
 from . import payloads
+from .acceptance import Acceptance
 from .broker import Broker
-from .outbox import MOST_IN_FLIGHT, Message, Outbox
+from .connection import FULL_SERVICE, LESSER_SERVICES, Connection, ConnectRefused, Service
+from .delivery import Delivery
+from .outbox import Outbox
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 3.0
-_ANSWER_SECONDS, _KEEPALIVE_SECONDS = 5, 15
-_READ_BACK_SECONDS = 2  # of silence, before a verdict is taken to be missing
 _GOODBYE_SECONDS = 2
 _QUIET_SECONDS = 60  # between warnings
-
-_silent = logging.Logger("mqtt", logging.CRITICAL + 1)  # `_complain` logs trouble instead
-
-
-class _Client(aiomqtt.Client):
-    def hang_up(self) -> None:
-        """aiomqtt leaves the socket open when a broker never answers its CONNECT."""
-        if isinstance(connection := self._client.socket(), socket.socket):
-            with suppress(OSError):
-                connection.shutdown(socket.SHUT_RDWR)
 
 
 class _DaemonExecutor(ThreadPoolExecutor):
@@ -49,16 +36,19 @@ class Client:
         self._broker, self._status_topic, self._outbox = broker, status_topic, outbox
         # One name for all connections, so that a new one ends a half-dead one, and its will.
         self._name = f"firmquote{token_hex(6)}"
-        self._loop = asyncio.new_event_loop()
+        # aiomqtt needs `add_reader`, which the default loop on Windows lacks.
+        self._loop = asyncio.SelectorEventLoop()
         self._loop.set_default_executor(_DaemonExecutor())
         # A lost connection fails futures inside aiomqtt that nothing awaits.
         self._loop.set_exception_handler(lambda _loop, context: log.debug(context["message"]))
-        self._work, self._day_due, self._heard = asyncio.Event(), asyncio.Event(), asyncio.Event()
-        self._held: dict[str, bytes] = {}
-        self._stopping = self._complained = False
+        self._work, self._stopping = asyncio.Event(), asyncio.Event()
+        self._acceptance = Acceptance()
+        self._delivery: Delivery | None = None
+        self._announcing = self._goodbye_owed = self._complained = False
         self._quiet_until = -math.inf
         self.online = False
         self.trouble: str | None = None
+        self.refusals: dict[str, str] = {}  # The first cause of each sort is kept.
         self._task = self._loop.create_task(self._keep_connected())
         self._thread = Thread(target=self._run, name="mqtt", daemon=True)
         self._thread.start()
@@ -67,10 +57,14 @@ class Client:
         self._soon(self._work.set)
 
     def stop(self) -> None:
-        self._stopping = True
-        self._soon(self._work.set if self.online else self._task.cancel)
+        self._soon(self._begin_to_stop)
         self._thread.join(_GOODBYE_SECONDS)
         self._soon(self._task.cancel)
+
+    def _begin_to_stop(self) -> None:
+        self._stopping.set()
+        if not self._goodbye_owed:
+            self._task.cancel()
 
     def _soon(self, call: Callable[[], object]) -> None:
         with suppress(RuntimeError):  # the loop has closed
@@ -81,107 +75,89 @@ class Client:
             self._loop.run_until_complete(self._task)
 
     async def _keep_connected(self) -> None:
-        pause = _FIRST_PAUSE
-        while not self._stopping:
-            began = time.monotonic()
+        """A stop between connections gets one more, so that the status ends as `offline`."""
+        pause, last = _FIRST_PAUSE, False
+        while not last:
+            began, last = time.monotonic(), self._stopping.is_set()
             try:
-                await self._connect_and_serve()
+                return await self._connect_and_serve()
             except Exception as error:  # whatever it is, the run goes on
-                self._complain(error)
-            if not self._stopping:
-                pause = _FIRST_PAUSE if time.monotonic() - began > _LONGEST_PAUSE else pause
-                await asyncio.sleep(pause)
-                pause = min(2 * pause, _LONGEST_PAUSE)
+                soon = time.monotonic() - began <= _LONGEST_PAUSE
+                delivery, self._delivery = self._delivery, None
+                if delivery and delivery.blame_hang_up():
+                    pause = _FIRST_PAUSE
+                else:
+                    self._acceptance.lost_connection(soon=soon and delivery is not None)
+                    self._complain(error)
+                    pause = pause if soon else _FIRST_PAUSE
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._stopping.wait(), pause)
+            pause = min(2 * pause, _LONGEST_PAUSE)
+
+    def _note_refusal(self, sort: str, cause: str) -> None:
+        if sort not in self.refusals:
+            self.refusals = self.refusals | {sort: cause}  # Another thread may be reading it.
+            log.warning(f"{self._broker}: {cause}; the run goes on")
 
     def _complain(self, error: BaseException) -> None:
         while isinstance(error, BaseExceptionGroup):
             error = error.exceptions[0]
         cause = str(error).replace("Disconnected during message iteration", "connection lost")
         cause = cause.replace("Operation timed out", "the broker did not answer")
-        if time.monotonic() >= self._quiet_until and not self._stopping:
+        if self._announcing:
+            cause += " on the status; the broker must allow it, retained and at QoS 1"
+        if time.monotonic() >= self._quiet_until and not self._stopping.is_set():
             self._quiet_until, self._complained = time.monotonic() + _QUIET_SECONDS, True
             log.warning(f"{self._broker}: {cause}; the run goes on, and keeps trying the broker")
         self.trouble = cause
 
     async def _connect_and_serve(self) -> None:
-        broker, will = self._broker, payloads.status("offline", clean=False)
-        client = _Client(
-            broker.host,
-            broker.port,
-            username=broker.username,
-            password=broker.password,
-            tls_context=broker.tls,
-            identifier=self._name,
-            will=aiomqtt.Will(self._status_topic, will, qos=1, retain=True),
-            timeout=_ANSWER_SECONDS,
-            keepalive=_KEEPALIVE_SECONDS,
-            max_inflight_messages=MOST_IN_FLIGHT + 1,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            logger=_silent,
+        self._announcing = False
+        try:
+            await self._serve(FULL_SERVICE)
+        except ConnectRefused:
+            if (lesser := await self._lesser_service()) is None:
+                raise
+            try:
+                await self._serve(FULL_SERVICE)  # The broker may only have been starting.
+            except ConnectRefused:
+                self._note_refusal("service", lesser.shortfall)
+                await self._serve(lesser)
+
+    async def _lesser_service(self) -> Service | None:
+        for service in LESSER_SERVICES:
+            with suppress(ConnectRefused):
+                async with Connection(self._broker, self._name, self._status_topic, service):
+                    return service
+        return None
+
+    async def _serve(self, service: Service) -> None:
+        connection = Connection(self._broker, self._name, self._status_topic, service)
+        delivery = Delivery(
+            connection, self._outbox, self._acceptance, self._work, self._note_refusal
         )
         try:
-            async with client:
-                await self._serve(client)
+            async with connection, asyncio.TaskGroup() as tasks:
+                listening = tasks.create_task(delivery.listen(self._status_topic))
+                if not self._stopping.is_set():
+                    await self._announce(connection, service)
+                    self._delivery = delivery
+                    sending = tasks.create_task(delivery.send_all())
+                    await self._stopping.wait()
+                    sending.cancel()
+                goodbye = payloads.status("offline", clean=True)
+                await connection.publish(self._status_topic, goodbye, service.qos, service.retain)
+                listening.cancel()
         finally:
             self.online = False
-            client.hang_up()
 
-    async def _serve(self, client: _Client) -> None:
-        self._outbox.start_again()
-        async with asyncio.TaskGroup() as tasks:
-            helpers = [tasks.create_task(job(client)) for job in (self._listen, self._check_days)]
-            await client.publish(self._status_topic, payloads.status("online"), 1, retain=True)
-            if self._complained:
-                log.info(f"{self._broker}: connected; sending what is owed")
-            self.online, self.trouble, self._complained = True, None, False
-            while not self._stopping:
-                self._work.clear()
-                while message := self._outbox.take():
-                    tasks.create_task(self._send(client, message))
-                if self._outbox.day_to_check():
-                    self._day_due.set()
-                await self._work.wait()
-            goodbye = payloads.status("offline", clean=True)
-            await client.publish(self._status_topic, goodbye, 1, retain=True)
-            for helper in helpers:
-                helper.cancel()
-
-    async def _send(self, client: _Client, message: Message) -> None:
-        """Waits for the broker with no time limit, since the keep-alive detects a dead one."""
-        await client.publish(message.topic, message.payload, 1, message.retained, timeout=math.inf)
-        self._outbox.acknowledge(message)
-        self._work.set()
-
-    async def _listen(self, client: _Client) -> None:
-        """Records the messages that are read back, and raises when the connection is lost."""
-        async for message in client.messages:
-            if isinstance(message.payload, bytes) and message.payload:
-                self._held[message.topic.value] = message.payload
-                self._heard.set()
-
-    async def _check_days(self, client: _Client) -> None:
-        """A broker acknowledges even what its access rules discard, so days are read back."""
-        while await self._day_due.wait():
-            self._day_due.clear()
-            while day := self._outbox.day_to_check():
-                pattern, sent = day
-                self._outbox.settle(pattern, sent, await self._read_back(client, pattern, sent))
-                self._work.set()
-
-    async def _read_back(
-        self, client: _Client, pattern: str, sent: Mapping[str, Message]
-    ) -> dict[str, bytes]:
-        self._held.clear()
-        await client.subscribe(pattern)
-        with suppress(TimeoutError):
-            for topic, verdict in sent.items():
-                while self._held.get(topic) != verdict.payload:
-                    self._heard.clear()
-                    async with asyncio.timeout(_READ_BACK_SECONDS):
-                        await self._heard.wait()
-        await client.unsubscribe(pattern)  # answered after the last retained message
-        while len(client.messages):
-            await asyncio.sleep(0)
-        await asyncio.sleep(0.005)  # for the one that is between that queue and the listener
-        stem = pattern.removesuffix("#")
-        return {topic: held for topic, held in self._held.items() if topic.startswith(stem)}
+    async def _announce(self, connection: Connection, service: Service) -> None:
+        self._announcing = self._goodbye_owed = True
+        await connection.subscribe(self._status_topic)  # Its return shows that the account reads.
+        await connection.publish(
+            self._status_topic, payloads.status("online"), service.qos, service.retain
+        )
+        if self._complained:
+            log.info(f"{self._broker}: connected; sending what is owed")
+        self.online, self.trouble = True, None
+        self._announcing = self._complained = False

@@ -21,6 +21,11 @@ def _encoded(letter: str) -> str:
     return "".join(f"%{byte:02X}" for byte in letter.encode(errors="surrogatepass"))
 
 
+def matches(pattern: str, topic: str) -> bool:
+    """`pattern` is a topic, or a filter whose only wildcard is a last level of `#`."""
+    return topic.startswith(pattern[:-1]) if pattern.endswith("#") else topic == pattern
+
+
 class Topics:
     def __init__(self, prefix: str) -> None:
         plain = prefix.isprintable() and not {"+", "#"} & set(prefix) and prefix[:1] != "$"
