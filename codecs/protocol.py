@@ -31,6 +31,7 @@ class Counts:
     misframed: int = 0  # were refused for that reason
     retimed: int = 0  # times that could not be right, and gave way to the message's other time
     unpublished: tuple[str, ...] = ()  # multicast lines at addresses that nothing pairs up
+    set_aside: Counter[str] = field(default_factory=Counter)  # what is not of the trading day
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(*(getattr(self, name) + value for name, value in vars(other).items()))

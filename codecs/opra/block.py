@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..catalog import Tables
+from ..catalog import Tables, text_key
 from ..events import (
     ASK,
     BID,
@@ -19,10 +19,12 @@ from ..events import (
     begin_event,
 )
 from ..jit import Bytes, Record, Rows, inline, inner, layout
-from ..jit.hash_table import Index
+from ..jit.hash_table import Index, mixed
 from ..jit.intrinsics import big16, big32, word_at
 from ..jit.scanning import INVALID, byte_sum
+from ..multicast import Control
 from ..symbols import pack_root, pack_terms
+from .lines import PLAYBACK, PLAYBACK_GROUPS
 
 HEADER = 21
 MOST_EVENTS = 257  # a block's own event, 255 quotes, and damage
@@ -32,11 +34,18 @@ INTACT = 0
 _MESSAGE_HEADER = 12
 _SHORT_QUOTE, _LONG_QUOTE, _TEXT, _CONTROL = b"qkCH"
 _SALE, _OPEN_INTEREST, _SUMMARY, _INDEX_VALUE, _SERIES_MAPPING = b"adfYR"
-_START_OF_DAY, _RESET, _LINE_INTEGRITY = b"CKN"
+_START_OF_DAY, _RESET, _LINE_INTEGRITY, _END_OF_DAY = b"CKNJ"
+_START_OF_TEST, _END_OF_TEST, _BACKUP_SITE = b"ABP"
+_OF_ONE_LINE = tuple(b"qkadf")  # These name a series, and a series is on one line.
+_SERIES_NAMED = 32  # so many bytes into such a message
+_REGULAR_SESSION, _MONDAY, _FRIDAY, _OVERNIGHT_FROM_OPRA = 0, 1, 5, ord("X")
+_HOUR, _DAY = 3600 * SECOND, 86_400 * SECOND
+# These times are UTC, and hold in both summer and winter.
+_NO_TESTS_FROM, _NO_TESTS_UNTIL = 11 * _HOUR, 22 * _HOUR
+_BETWEEN_OVERNIGHT_SESSIONS = 20 * _HOUR
 _FEED, _RETRANSMITTED = b"OV"
 _NO_APPENDAGE, _ONE_APPENDAGE, _TWO_APPENDAGES = tuple(b" ABDEFHIJL"), tuple(b"CGKMNP"), ord("O")
 _APPENDAGE = 10
-_PLAYBACK_GROUPS = (0xE000CD, 0xE000CF)  # 224.0.205.n and 224.0.207.n replay the day after hours
 _IS_LONG = 1 << 8  # a bit that no short quote's last byte has; the word before repeats that place
 _UNITS = (*(DOLLAR // 10**places for places in range(1, 9)), DOLLAR)  # denominator codes A to I
 
@@ -48,6 +57,7 @@ CURSOR = layout(
     participant="i8",
     time="i8",
     blocks="i8",
+    test_quotes="i8",
 )
 
 
@@ -59,6 +69,7 @@ class Feed(NamedTuple):
     cursor: Record
     events: Rows
     categories: Rows  # a count of messages by their category's letter
+    set_aside: Rows  # by packet: 0, PLAYBACK, OVERNIGHT, or an overnight trade date in days
 
 
 @inner
@@ -70,6 +81,11 @@ def looks_like_block(data: Bytes, start: int, end: int) -> bool:
 def read_block(feed: Feed, packet: Record, line: int) -> None:
     data, start = feed.data, packet.start
     flaw = _check(data, packet)
+    if line >= PLAYBACK or (flaw == INTACT and data[start + 5] != _REGULAR_SESSION):
+        is_dated = flaw == INTACT and line != PLAYBACK
+        feed.set_aside[feed.cursor.packet] = _trade_date(data, start) if is_dated else line
+        feed.cursor.blocks += flaw == INTACT
+        return
     if flaw != INTACT:
         damage = _add(feed, Kind.DAMAGE, start, line, Flag.MULTICAST)
         damage.condition, damage.time, damage.other_time = flaw, 0, packet.time
@@ -77,11 +93,38 @@ def read_block(feed: Feed, packet: Record, line: int) -> None:
     feed.cursor.time = _time(data, start)
     feed.cursor.blocks += 1
     flags = Flag.MULTICAST + (Flag.RESENT.value if data[start + 4] == _RETRANSMITTED else 0)
-    if not (flags & Flag.RESENT or packet.receiver >> 8 in _PLAYBACK_GROUPS):
+    if not (flags & Flag.RESENT or packet.receiver >> 8 in PLAYBACK_GROUPS):
         packet.sent = feed.cursor.time
     block = _add(feed, Kind.FEED_HEARTBEAT, start, line, flags)
     _number(data, start, packet.end, block)
     _read_messages(feed, start, packet.end, block)
+    block.key = _digest(data, start, packet.end, block.time)
+
+
+@inner
+def _trade_date(data: Bytes, start: int) -> int:
+    """Of an overnight block, in days since 1970. The session byte gives its weekday."""
+    day = (_time(data, start) + _DAY - _BETWEEN_OVERNIGHT_SESSIONS) // _DAY
+    weekday, stated = (day + 3) % 7 + 1, int(data[start + 5])
+    if not _MONDAY <= stated <= _FRIDAY:
+        stated = weekday if weekday <= _FRIDAY else _MONDAY
+    return day + (stated + 7 - weekday) % 7
+
+
+@inner
+def _digest(data: Bytes, start: int, end: int, time: int) -> int:
+    """Of the time, the count, the first series and the checksum, which stands for the rest.
+
+    Control messages and test data may be alike on every line, so they have none.
+    """
+    first = start + HEADER
+    if end - first < _MESSAGE_HEADER or data[first + 1] not in _OF_ONE_LINE:
+        return NONE
+    if not _NO_TESTS_FROM <= time % _DAY < _NO_TESTS_UNTIL:
+        return NONE
+    unmarked = (big16(data, start + 19) - int(data[start + 4])) & 0xFFFF  # as if not retransmitted
+    seed = mixed(time, unmarked << 8 | int(data[start + 10]))
+    return text_key(data, first, min(first + _SERIES_NAMED, end), seed)
 
 
 @inner
@@ -101,6 +144,8 @@ def _check(data: Bytes, packet: Record) -> int:
         return Flaw.CHECKSUM.value
     if big32(data, start + 15) >= SECOND or not EARLIEST <= _time(data, start) < LATEST:
         return Flaw.BAD_TIME.value
+    if data[start + 5] > _FRIDAY and data[start + 5] != _OVERNIGHT_FROM_OPRA:
+        return Flaw.BAD_BLOCK.value
     return INTACT
 
 
@@ -115,6 +160,22 @@ def _number(data: Bytes, start: int, end: int, block: Record) -> None:
             block.sequence, block.span = block.sequence + 1, 0
         if control in (_START_OF_DAY, _RESET) and not block.flags & Flag.RESENT:
             block.flags |= Flag.RESTARTS
+        block.condition = _meaning(control)
+
+
+@inner
+def _meaning(control: int) -> int:
+    for known, meaning in (
+        (_START_OF_TEST, Control.START_OF_TEST.value),
+        (_END_OF_TEST, Control.END_OF_TEST.value),
+        (_START_OF_DAY, Control.START_OF_DAY.value),
+        (_RESET, Control.RESTART.value),
+        (_BACKUP_SITE, Control.RESTART.value),
+        (_END_OF_DAY, Control.END_OF_DAY.value),
+    ):
+        if control == known:
+            return meaning
+    return Control.NONE.value
 
 
 @inner

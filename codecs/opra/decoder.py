@@ -13,17 +13,24 @@ from ..events import EVENT, NONE, Flaw, Kind
 from ..jit import Record, Rows, by_reference, grown, inner, kernel, record
 from ..jit.hash_table import Index, expect, find
 from ..jit.scanning import INVALID
+from ..multicast import Destination, address_name
 from ..pcap.census import is_old_opra
 from ..pcap.container import Packets
 from ..pcap.network import UDP
 from ..protocol import Carries, Counts, Protocol
 from . import block
-from .lines import Destination, line_names, unpublished_name
+from .lines import OVERNIGHT, PLAYBACK, line_names, other_session
+from .reserved_roots import TEST_ROOTS
 
 _DONE, _WANTS_ROOM, _WANTS_LINE = range(3)
 _SPARE_SERIES = 4096
 _EVENTS_AT_ONCE = 200
 _LEAD = 16  # events by which fetching runs ahead of looking up
+_TEST_ROOTS = np.array([int.from_bytes(root.encode(), "little") for root in TEST_ROOTS])
+_SET_ASIDE = {
+    PLAYBACK: "blocks sent to the playback groups",
+    OVERNIGHT: "damaged blocks of an overnight session",
+}
 
 
 class OpraDecoder:
@@ -38,30 +45,50 @@ class OpraDecoder:
         self._categories = np.zeros(256, np.int64)
         self._name_lines(lines)
         self._unpublished: list[str] = []
+        self._set_aside: Counter[str] = Counter()
 
     @property
     def counts(self) -> Counts:
         """The messages are those of every participant, by category."""
         messages = +Counter({chr(code): n for code, n in enumerate(self._categories.tolist())})
-        return Counts(int(self._cursor.blocks), messages, unpublished=tuple(self._unpublished))
+        tests = Counter({"quotes in test symbols": int(self._cursor.test_quotes)})
+        return Counts(
+            int(self._cursor.blocks),
+            messages,
+            unpublished=tuple(self._unpublished),
+            set_aside=self._set_aside + tests,
+        )
 
     def decode(self, packets: Packets) -> Rows:
         cursor = self._cursor
         cursor.packet = cursor.event_count = cursor.named = 0
         cursor.file_offset = packets.file_offset
         events = np.empty(len(packets.data) // 29 + block.MOST_EVENTS, EVENT)
-        while want := _decode(self._feed(packets, events)):
+        set_aside = np.zeros(len(packets.rows), np.int64)
+        while want := _decode(self._feed(packets, events, set_aside)):
             if want == _WANTS_LINE:
                 packet = packets.rows[cursor.packet]
-                destination = int(packet["receiver"]), int(packet["receiver_port"])
-                self._unpublished.append(unpublished_name(destination))
-                self._name_lines({destination: self._unpublished[-1]})
+                self._add_line((int(packet["receiver"]), int(packet["receiver_port"])))
             else:
                 events = grown(events, int(cursor.event_count) + block.MOST_EVENTS)
                 self._catalog.make_room(_SPARE_SERIES, 0)
+        self._count(set_aside[set_aside != 0])
         return events[: cursor.event_count]
 
-    def _feed(self, packets: Packets, events: Rows) -> block.Feed:
+    def _add_line(self, destination: Destination) -> None:
+        if session := other_session(destination):
+            self._lines = self._lines.with_entries({destination: session})
+        else:
+            self._unpublished.append(address_name(OPRA.prefix, destination))
+            self._name_lines({destination: self._unpublished[-1]})
+
+    def _count(self, set_aside: Rows) -> None:
+        for reason, count in zip(*np.unique(set_aside, return_counts=True), strict=True):
+            what = _SET_ASIDE.get(reason)
+            what = what or f"blocks of the overnight session of {np.datetime64(int(reason), 'D')}"
+            self._set_aside[what] += int(count)
+
+    def _feed(self, packets: Packets, events: Rows, set_aside: Rows) -> block.Feed:
         return block.Feed(
             packets.data,
             packets.rows,
@@ -70,6 +97,7 @@ class OpraDecoder:
             self._cursor,
             events,
             self._categories,
+            set_aside,
         )
 
     def _name_lines(self, lines: dict[Destination, str]) -> None:
@@ -133,7 +161,20 @@ def _look_up_series(feed: block.Feed) -> None:
 @inner
 def _learn_series(feed: block.Feed, quote: Record) -> int:
     root, terms = block.series_key(feed.data, quote.offset - feed.cursor.file_offset)
+    if _is_test_root(root):  # It is never remembered, so other quotes pay nothing for this test.
+        quote.kind = Kind.VOID
+        feed.cursor.test_quotes += 1
+        return NONE
     if root == INVALID or terms == INVALID:
         block.spoil(quote, Flaw.BAD_SERIES)
         return NONE
     return remember_spelling(feed.catalog, (quote.key, quote.entry), root, terms)
+
+
+@inner
+def _is_test_root(root: int) -> bool:
+    """`root` is as `pack_root` gives it."""
+    found = False
+    for at in range(len(_TEST_ROOTS)):
+        found |= _TEST_ROOTS[at] == root
+    return bool(found)

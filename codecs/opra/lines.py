@@ -4,8 +4,11 @@ from collections.abc import Mapping, Sequence
 from ipaddress import IPv4Address
 
 from firmquote.configs.errors import UsageError
+from ..multicast import Destination
 
-Destination = tuple[int, int]  # address and port
+# In place of a connection's number, for groups that never carry the regular session.
+PLAYBACK, OVERNIGHT = 1 << 32, 2 << 32
+PLAYBACK_GROUPS = (0xE000CD, 0xE000CF)  # 224.0.205.n and 224.0.207.n replay the day after hours
 
 
 def line_names(paired: Mapping[str, Sequence[str]]) -> dict[Destination, str]:
@@ -17,17 +20,21 @@ def line_names(paired: Mapping[str, Sequence[str]]) -> dict[Destination, str]:
             names[_multicast(group, 127 + line), 46_000 + line] = f"OPRA line {line}"
         names[_multicast(group, 105), 45_105] = "OPRA line 220"
         names[_multicast(group, 232), 46_232] = "OPRA line 220"
-    for line in range(1, 5):  # the overnight session
-        for host, port in ((0, 48_000), (127, 48_000), (15, 49_000), (143, 49_000)):
-            names[_multicast(200, host + line), port + line] = f"OPRA line {200 + line}"
     for name, destinations in paired.items():
         names |= {_parsed(name, text): f"OPRA line {name}" for text in destinations}
     return names
 
 
-def unpublished_name(destination: Destination) -> str:
-    address, port = destination
-    return f"OPRA {IPv4Address(address) if 0 <= address < 2**32 else 'IPv6'}:{port}"
+def other_session(destination: Destination) -> int | None:
+    """PLAYBACK or OVERNIGHT, if OPRA publishes the destination for that."""
+    overnight = (
+        (_multicast(200, host + line), port + line)
+        for line in range(1, 5)
+        for host, port in ((0, 48_000), (127, 48_000), (15, 49_000), (143, 49_000))
+    )
+    if destination[0] >> 8 in PLAYBACK_GROUPS:
+        return PLAYBACK
+    return OVERNIGHT if destination in overnight else None
 
 
 def _multicast(group: int, host: int) -> int:

@@ -2,15 +2,19 @@
 
 from firmquote.codecs.events import NO_SOURCE
 from firmquote.codecs.jit import Record, inner
+from firmquote.codecs.multicast import ZEROED
 from .messages import sent_from
 from .rule import EMPTY, Reason, load, save, shown_by
-from .state import ReconcilerState
+from .state import Fault, ReconcilerState
 
 
 @inner
 def report(reconciler: ReconcilerState, fault: int, number: int, time: int) -> Record:
     finding = reconciler.findings[reconciler.cursor.findings]
     reconciler.cursor.findings += 1
+    is_of_an_update = fault in (Fault.MISSED.value, Fault.LATE.value, Fault.WRONG.value)
+    if is_of_an_update and reconciler.series[number].condition == ZEROED:
+        fault = Fault.UNVERIFIABLE.value  # OPRA may not have been taking the exchange's quotes yet.
     finding.fault, finding.series, finding.time = fault, number, time
     finding.due_source = finding.came_source = NO_SOURCE
     finding.due_time = finding.came_time = finding.doubt_from = finding.doubt_until = 0

@@ -10,6 +10,8 @@ from msgspec.structs import replace
 from firmquote.codecs.events import NEVER, blank_events
 from firmquote.codecs.jit import Rows, joined, selected
 from firmquote.codecs.jit.hash_table import Index
+from firmquote.codecs.opra.reserved_roots import TEST_ROOTS
+from firmquote.codecs.symbols import root_of
 from firmquote.configs.settings import MAX_MITIGATION_PERCENT
 from ..book.state import BookState
 from ..engine.assumptions import Assumptions
@@ -174,7 +176,7 @@ class DisseminationCheck:
         # Two quotes with a gap between them are simply not compared.
         dropped = in_doubt & (faults["fault"] == Fault.UNMITIGATED)
         faults["fault"][in_doubt | self._book_in_doubt(faults, coverage)] = Fault.UNVERIFIABLE
-        faults = selected(faults, ~dropped)
+        faults = selected(faults, ~(dropped | self._in_test_symbol(faults)))
         if self._diagnosis:
             self._diagnosis.note(faults, coverage.line_of_series)
         lacks_member = coverage.lacks_member[faults["series"]]
@@ -182,6 +184,12 @@ class DisseminationCheck:
         self._faults.richer.update(faults["series"][richer].tolist())
         faults["fault"][lacks_member & self._absent_member_explains(faults)] = Fault.UNVERIFIABLE
         self._faults.add(faults)
+
+    def _in_test_symbol(self, faults: Rows) -> Rows:
+        """The feed's quotes in these are set aside, so the book's cannot be held against it."""
+        symbols = self._market.catalog.symbols(faults["series"]).to_frame("series")
+        is_test = symbols.select(root_of(pl.col("series")).is_in(TEST_ROOTS))
+        return is_test.to_series().to_numpy()
 
     def _absent_member_explains(self, faults: Rows) -> Rows:
         """More quotes can only better a top, and can hide a small increase in size."""

@@ -7,6 +7,7 @@ import numpy as np
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import NO_SOURCE, REGULAR
 from firmquote.codecs.jit import Record, Rows, joined, selected
+from firmquote.codecs.multicast import ZEROED
 from ..findings import Finding, Findings
 from ..market.calendar import clock_text
 from ..text import exact, milliseconds, quote_text
@@ -74,7 +75,9 @@ def _finding(fault: Fault, row: Record, series: str, findings: Findings) -> Find
 
 def _detail(fault: Fault, row: Record) -> str:
     came = quote_text(row["came"])
-    if row["condition"] != REGULAR:
+    if row["condition"] == ZEROED:
+        came = "OPRA's own zero quote"
+    elif row["condition"] != REGULAR:
         came += f" of type {chr(row['condition'])}"
     showing = "nothing" if row["came_source"] == NO_SOURCE else came
     match fault:

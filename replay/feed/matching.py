@@ -3,6 +3,7 @@
 from firmquote.codecs.events import REGULAR
 from firmquote.codecs.jit import Record, inner
 from firmquote.codecs.jit.hash_table import find, store
+from firmquote.codecs.multicast import ZEROED
 from ..book.state import Move
 from .citing import cite_change, cite_message, cite_top, report
 from .messages import BID_NOT_FIRM, OFFER_NOT_FIRM, is_firm, sent_from, shows
@@ -183,9 +184,9 @@ def _judge_unmatched(
         return
     in_trading = series.is_open or message.time <= series.status_at + reconciler.cursor.max_delay
     new_condition = series.heard_at != 0 and message.condition != series.condition
-    if new_condition and (
-        (in_trading and (repeats or true_top)) or (series.is_open and not required)
-    ):
+    # After OPRA's own zero quote, the exchange must show what it really has.
+    may_differ = series.is_open and not required and series.condition != ZEROED
+    if new_condition and ((in_trading and (repeats or true_top)) or may_differ):
         return
     if required != NOWHERE and (repeats or not true_top):
         _report_wrong(reconciler, series, message, required, out_of_turn)

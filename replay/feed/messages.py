@@ -1,11 +1,10 @@
 """What one of the feed's messages shows, and when it was sent."""
 
 from firmquote.codecs.jit import Record, inner
+from firmquote.codecs.multicast import ZEROED
 from .rule import Top, shown_by
 
-_NOT_FIRM = tuple(b"FRTI")
-
-
+_NOT_FIRM = (*b"FRTI", ZEROED)
 OFFER_NOT_FIRM, BID_NOT_FIRM = b"XY"
 
 

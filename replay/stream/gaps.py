@@ -178,7 +178,7 @@ def _touches(event: Record, message: Rows) -> bool:
 @inner
 def _judge_old_quote(window: Window, numbering: Record, head: Record, event: Record) -> None:
     """A retransmitted block may hold some messages that were lost and some that were not."""
-    if event.sequence >= numbering.expected:
+    if event.sequence >= numbering.expected or event.kind == Kind.VOID:
         return
     hole = window.holes[_hole_holding(window, numbering, event.sequence)]
     if hole.end == 0:

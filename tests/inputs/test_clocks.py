@@ -7,7 +7,7 @@ import pytest
 from support.writing import CALL, TEN, Log, block, ns, short_quote, udp_frame, write_table
 
 from firmquote.codecs.catalog import Catalog
-from firmquote.codecs.events import Flaw, Kind
+from firmquote.codecs.events import Flaw, Kind, blank_events
 from firmquote.codecs.jit import joined
 from firmquote.codecs.pcap.packet_clock import MOST_REPORTS
 from firmquote.configs.errors import UsageError
@@ -27,7 +27,7 @@ QUOTE = short_quote(100, 1, 110, 1)
 def read(path, clocks=None):
     settings = load_settings(overrides={"clocks": clocks or {}})
     reader = reading.CaptureReader(find_inputs([path]).captures, settings, Catalog(), None)
-    return joined(list(reader.capture_events(0))), reader.reading.notices
+    return joined([blank_events(0), *reader.capture_events(0)]), reader.reading.notices
 
 
 def times(path, clocks):

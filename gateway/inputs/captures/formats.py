@@ -14,6 +14,7 @@ from firmquote.codecs.pcap.streams import cut_short
 from firmquote.codecs.pieces import Piece
 from firmquote.codecs.protocol import Counts, StreamDecoder
 from firmquote.codecs.registry import Decoding
+from firmquote.replay.stream.feed_lines import set_aside_notices
 from firmquote.replay.text import counted
 from .decompress import CutOff
 from .discover import Capture
@@ -60,7 +61,8 @@ class Reader(ABC):
 
     @property
     def notices(self) -> list[str]:
-        name, notices = self.capture.name, []
+        name = self.capture.name
+        notices = list(set_aside_notices(name, self.total.set_aside))
         if self.total.forgiven:
             forgiven = counted(self.total.forgiven, "message")
             notices.append(f"{name}: a wrong length or checksum was forgiven in {forgiven}.")

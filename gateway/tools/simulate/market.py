@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from firmquote.codecs.opra.reserved_roots import TEST_ROOTS
 from .plan import Plan
 
 _EXPIRIES = 4
@@ -21,8 +22,9 @@ class Market:
     def __init__(self, plan: Plan, last_day: date) -> None:
         width = len(str(plan.members))
         self.members = [f"MM{number:0{width}}" for number in range(1, plan.members + 1)]
-        endings = islice(product(ascii_uppercase, repeat=3), plan.classes)
-        self.roots = ["Z" + "".join(ending) for ending in endings]
+        roots = ("Z" + "".join(ending) for ending in product(ascii_uppercase, repeat=3))
+        # A replay would set aside the quotes in a test symbol.
+        self.roots = [root + "X" * (root in TEST_ROOTS) for root in islice(roots, plan.classes)]
         self.specialist = np.arange(plan.classes) % plan.members
         self.quoters = np.sort((self.specialist[:, None] + np.arange(plan.quoters)) % plan.members)
 

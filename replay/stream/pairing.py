@@ -1,0 +1,119 @@
+"""Two addresses that carry the same numbers with the same bytes are one multicast line."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from firmquote.codecs.catalog import Catalog
+from firmquote.codecs.events import NONE, Flag, Kind
+from firmquote.codecs.jit import Rows, grown, inner, kernel, layout
+from firmquote.codecs.jit.hash_table import mixed
+from firmquote.codecs.multicast import is_address_name
+
+# A pair holds from this many events before the packet that shows it, so that what one address
+# lost before then is made good by the other.
+HORIZON = 1 << 18
+_RECENT = 1 << 14  # packets whose copies can still be recognised
+_PACKET = layout(digest="i8", connection="i8")
+_ADDRESS = layout(
+    heard="i8",  # the position of its first packet, plus one
+    paired="i8",  # the position of the packet that showed it to be a copy of `line`
+    line="i4",
+    is_fixed="?",  # Its line is published, or the user has named it.
+)
+
+
+class Pairing:
+    """Gives each copy of a line the connection of the fixed one, or else of the first heard."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self._catalog = catalog
+        self._addresses: Rows = np.zeros(0, _ADDRESS)  # by connection
+        self._recent: Rows = np.zeros(_RECENT, _PACKET)
+        self._position = 0
+        self._horizon = 0  # Nothing waits while every line is fixed.
+
+    @property
+    def copies(self) -> dict[str, str]:
+        """The name of each address that is read as another line, with that line's."""
+        addresses, name = self._addresses, self._catalog.name
+        found = {}
+        for number in np.flatnonzero(addresses["line"]).tolist():
+            line = number
+            while addresses["line"][line]:
+                line = addresses["line"][line]
+            found[name(number)] = name(line)
+        return found
+
+    def run(self, batches: Iterable[Rows]) -> Iterator[Rows]:
+        """Changes the events in place. It may be called again when the captures have grown."""
+        held: deque[tuple[int, Rows]] = deque()
+        for events in batches:
+            held.append((self._position, events))
+            self._compare(events)
+            while held and held[0][0] + len(held[0][1]) + self._horizon <= self._position:
+                yield self._renamed(*held.popleft())
+        while held:
+            yield self._renamed(*held.popleft())
+
+    def _compare(self, events: Rows) -> None:
+        at, position = 0, self._position
+        while (at := _compare(events, at, position, self._addresses, self._recent)) < len(events):
+            number = int(events["connection"][at])
+            self._addresses = grown(self._addresses, number + 1)
+            is_fixed = not is_address_name(self._catalog.name(number))
+            self._addresses["heard"][number] = position + at + 1
+            self._addresses["is_fixed"][number] = is_fixed
+            self._horizon = self._horizon if is_fixed else HORIZON
+        self._position += len(events)
+
+    def _renamed(self, position: int, events: Rows) -> Rows:
+        if self._horizon:
+            _rename(events, position + self._horizon, self._addresses)
+        return events
+
+
+@kernel
+def _compare(events: Rows, start: int, position: int, addresses: Rows, recent: Rows) -> int:
+    """Stops at the first packet of an address that it does not know."""
+    for at in range(start, len(events)):
+        head = events[at]
+        if head.flags & (Flag.MULTICAST | Flag.CONTINUES) != Flag.MULTICAST:
+            continue
+        if head.connection >= len(addresses) or not addresses[head.connection].heard:
+            return at
+        if head.kind == Kind.FEED_HEARTBEAT and head.key != NONE:
+            digest = mixed(head.key, head.sequence)
+            earlier = recent[(digest >> 32) & (_RECENT - 1)]
+            if earlier.digest == digest and earlier.connection != NONE:
+                _pair(addresses, earlier.connection, head.connection, position + at)
+            earlier.digest, earlier.connection, head.key = digest, head.connection, NONE
+    return len(events)
+
+
+@inner
+def _pair(addresses: Rows, one: int, other: int, position: int) -> None:
+    line, copy = _line_of(addresses, one, position), _line_of(addresses, other, position)
+    if line == copy or (addresses[line].is_fixed and addresses[copy].is_fixed):
+        return
+    is_older = addresses[copy].heard < addresses[line].heard
+    if addresses[copy].is_fixed or (is_older and not addresses[line].is_fixed):
+        line, copy = copy, line
+    addresses[copy].line, addresses[copy].paired = line, position
+
+
+@inner
+def _line_of(addresses: Rows, number: int, position: int) -> int:
+    while addresses[number].line != NONE and addresses[number].paired <= position:
+        number = int(addresses[number].line)
+    return number
+
+
+@kernel
+def _rename(events: Rows, position: int, addresses: Rows) -> None:
+    """The first event takes the pairs that were shown by `position`."""
+    for at in range(len(events)):
+        event = events[at]
+        if event.flags & Flag.MULTICAST and event.connection < len(addresses):
+            event.connection = _line_of(addresses, event.connection, position + at)
