@@ -15,6 +15,7 @@ from firmquote.codecs.registry import Decoding
 from firmquote.configs.errors import FirmquoteError, InputError
 from firmquote.configs.load import load_settings
 from firmquote.configs.settings import Settings
+from firmquote.replay.stream.feed_lines import FeedLines, pairing_notices
 from firmquote.replay.stream.sequencer import Sequencer
 from ..inputs.captures.damage_times import Unreadable, with_times
 from ..inputs.captures.decompress import compression_of, open_stored, pieces_of
@@ -76,6 +77,7 @@ class Inspection(msgspec.Struct):
     first_damage: list[Damage] = []
     unusable_causes: dict[str, int] = {}
     unread_packets: dict[str, int] = {}  # by cause
+    set_aside: dict[str, int] = {}  # by what it is
     complete: bool = True  # read to its end
     notices: list[str] = []
 
@@ -151,11 +153,14 @@ class _Inspector:
             reader.read_file(pieces_of(reader.capture.path, CHUNK_BYTES), lambda _: None),
         )
         sequencer = Sequencer(self._catalog, self._settings.look_ahead)
+        lines = FeedLines(self._catalog, self._settings.look_ahead)
         with suppress(Unreadable):
-            for events in sequencer.run(with_times(batches, self._capture)):
+            for events in sequencer.run(lines.run(with_times(batches, self._capture))):
                 self._note_gaps(events)
                 self._found.duplicates = sequencer.duplicates
         deque(batches, maxlen=0)  # a hopeless capture is still counted to its end
+        self._found.set_aside = lines.set_aside
+        self._found.notices += pairing_notices(lines.copies)
 
     def _read_table(self) -> None:
         capture, messages = self._capture, self._found.messages
@@ -170,6 +175,7 @@ class _Inspector:
     def _ask(self, reader: Reader) -> None:
         found = self._found
         found.forgiven = reader.total.forgiven
+        found.set_aside = dict(sorted((reader.total.set_aside + Counter(found.set_aside)).items()))
         for protocol, counts in reader.counts.items():
             prefix = f"{protocol} " if found.messages else ""  # Protocols share type letters.
             found.messages |= {prefix + key: count for key, count in counts.messages.items()}
@@ -246,6 +252,8 @@ def lines_of(found: Inspection) -> Iterator[tuple[str, str]]:
     for damage in found.first_damage:
         yield "", f"offset {damage.offset}: {damage.cause}"
     yield "unusable", _total(found.unusable_causes)
+    if found.set_aside:
+        yield "set aside", _total(found.set_aside)
     for notice in found.notices:
         yield "notice", notice
 

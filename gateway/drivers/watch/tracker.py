@@ -24,6 +24,7 @@ from firmquote.replay.engine.pipeline import Start
 from firmquote.replay.engine.revision import with_listings
 from firmquote.replay.market.schedule import Directed
 from firmquote.replay.market.setup import Setup
+from firmquote.replay.stream.feed_lines import FeedLines
 from firmquote.replay.stream.merge import merged
 from firmquote.replay.stream.sequencer import Sequencer
 from ...inputs.captures.discover import find_session_file
@@ -70,6 +71,7 @@ class Tracker:
         self._setup = Setup(settings, read_reference(references, settings.roles), catalog, [])
         self._decoding = Decoding(catalog, settings, settings.participant)
         self._sequencer = Sequencer(catalog, settings.look_ahead, self._listings)
+        self._lines = FeedLines(catalog, settings.look_ahead)
         reader = CaptureReader(self.folder.finished, settings, catalog, settings.participant)
         self._finished = [
             Finished(reader.capture_events(at)) for at in range(len(self.folder.finished))
@@ -96,7 +98,7 @@ class Tracker:
     def catch_up(self) -> None:
         self.rescan()
         growing = merged([tail.new_events() for tail in self._tails.values()])
-        for events in self._with_finished(growing, NEVER if not self._tails else 0):
+        for events in self._lines.run(self._with_finished(growing, 0 if self._tails else NEVER)):
             self._apply(self._sequencer.push(events), live=False)
         self._apply(self._sequencer.finish(), live=False)
 
@@ -114,7 +116,7 @@ class Tracker:
     def poll(self, wall: int, now: int) -> bool:
         """Read what is new. Returns whether any capture had grown."""
         grown = [tail.new_events() for tail in self._tails.values() if tail.has_grown]
-        for events in self._with_finished(merged(grown), now):
+        for events in self._lines.run(self._with_finished(merged(grown), now)):
             self._apply(self._sequencer.push(events), live=True)
         self._arrivals.append((wall, self._sequencer.position))
         while self._arrivals[0][0] + _HOLD <= wall:

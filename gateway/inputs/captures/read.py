@@ -17,6 +17,7 @@ from firmquote.codecs.protocol import Carries
 from firmquote.codecs.registry import Decoding
 from firmquote.configs.errors import InputError
 from firmquote.configs.settings import Settings
+from firmquote.replay.stream.feed_lines import FeedLines, pairing_notices, set_aside_notices
 from firmquote.replay.stream.merge import merged
 from firmquote.replay.stream.reorder import in_time_order
 from firmquote.replay.stream.sequencer import Sequencer
@@ -42,6 +43,7 @@ class Reading:
     digests: dict[Path, tuple[int, str]] = field(default_factory=dict)  # size and SHA-256, as read
     messages: set[str] = field(default_factory=set)
     unpublished: set[str] = field(default_factory=set)
+    copies: dict[str, str] = field(default_factory=dict)  # the line that each address is read as
     unread: set[str] = field(default_factory=set)  # names of captures with packets that went unread
     idle_clocks: set[str] = field(default_factory=set)  # keys of [clocks] that nothing has matched
 
@@ -50,10 +52,12 @@ class Reading:
         notices = sorted(self.messages)
         for key in sorted(self.idle_clocks):
             notices.append(f'clocks."{key}" matches no capture and no connection.')
-        if len(self.unpublished) > 1:
+        notices += pairing_notices(self.copies)
+        unpaired = self.unpublished - {*self.copies, *self.copies.values()}
+        if unpaired and len(self.unpublished) > 1:
             notices.append(
                 "The feed has unpublished addresses, and each is read as a line of its own: "
-                f"{some_of(sorted(self.unpublished))}. Pair any copies under [lines]."
+                f"{some_of(sorted(unpaired))}. Pair any copies under [lines]."
             )
         return notices
 
@@ -115,6 +119,7 @@ class CaptureReader:
         """Every event that applied, in timestamp order."""
         self._bytes_read = [0] * len(self._captures)
         sequencer = Sequencer(self._catalog, self._settings.look_ahead, lambda: self.listings)
+        lines = FeedLines(self._catalog, self._settings.look_ahead)
         depth = max(1, _BATCHES_AHEAD // len(self._captures))
         with ExitStack() as stack:
             captures = [
@@ -123,7 +128,10 @@ class CaptureReader:
                 )
                 for source in range(len(self._captures))
             ]
-            yield from ahead(sequencer.run(merged(captures, BATCH_EVENTS)), _BATCHES_AHEAD)
+            stream = lines.run(merged(captures, BATCH_EVENTS))
+            yield from ahead(sequencer.run(stream), _BATCHES_AHEAD)
+        self.reading.copies = lines.copies
+        self.reading.messages.update(set_aside_notices("OPRA", lines.set_aside))
 
     @cached_property
     def listings(self) -> list[Rows]:
