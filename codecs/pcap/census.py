@@ -81,13 +81,15 @@ def _count(state: _Tables, data: Bytes, packets: Rows) -> None:
 
 @inner
 def _cause(tables: _Tables, data: Bytes, packet: Record) -> int:
+    if packet.too_deep:
+        return Cause.TOO_DEEP.value
     if packet.protocol == TCP:
         return _of_segment(data, packet)
     if packet.protocol == UDP:
         return _of_datagram(tables, data, packet)
     if packet.ip_protocol == NOT_IP:
         return int(tables.ether_types[packet.ether_type])
-    if packet.is_fragment and packet.ip_protocol in (TCP, UDP):
+    if packet.is_fragment and tables.ip_protocols[packet.ip_protocol] != Cause.NONE:
         return Cause.FRAGMENT.value
     return int(tables.ip_protocols[packet.ip_protocol])
 

@@ -14,7 +14,8 @@ MAX_RECORD_BYTES = 16 << 20
 MAX_INTERFACES = 1024
 
 _BIG_MICRO, _BIG_NANO, _LITTLE_MICRO, _LITTLE_NANO = 0xA1B2C3D4, 0xA1B23C4D, 0xD4C3B2A1, 0x4D3CB2A1
-_PCAP_MAGICS = (_BIG_MICRO, _BIG_NANO, _LITTLE_MICRO, _LITTLE_NANO)
+_BIG_MODIFIED, _LITTLE_MODIFIED = 0xA1B2CD34, 0x34CDB2A1  # with 8 more bytes in a record's header
+_PCAP_MAGICS = (_BIG_MICRO, _BIG_NANO, _BIG_MODIFIED, _LITTLE_MICRO, _LITTLE_NANO, _LITTLE_MODIFIED)
 _SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 0x0A0D0D0A, 1, 2, 3, 6
 _BIG_SECTION = 0x1A2B3C4D
 _CLOCK_UNIT, _CLOCK_OFFSET = 9, 14
@@ -23,7 +24,14 @@ _READ_AHEAD = 2048
 
 _INTERFACE_ROW = layout(link="i8", ticks_a_second="i8", offset_seconds="i8")
 _READING = layout(
-    at="i8", count="i8", interfaces="i8", started="?", blocks="?", big_endian="?", broken="?"
+    at="i8",
+    count="i8",
+    interfaces="i8",
+    record_header="i8",
+    started="?",
+    blocks="?",
+    big_endian="?",
+    broken="?",
 )
 
 
@@ -41,11 +49,11 @@ def container_format(head: bytes) -> str | None:
 class PacketReader:
     """Takes a file in pieces of any size. A record with an impossible length ends the reading."""
 
-    def __init__(self) -> None:
+    def __init__(self, offset: int = 0) -> None:
         self._unread = b""
         self._reading = record(_READING)
         self._interfaces = np.zeros(MAX_INTERFACES, _INTERFACE_ROW)
-        self.offset = 0  # of the first byte that is not yet part of a whole record
+        self.offset = offset  # of the first byte that is not yet part of a whole record
 
     @property
     def broken(self) -> bool:
@@ -90,7 +98,8 @@ def _file_header(data: Bytes, reading: Record, interface: Record) -> int:
     if len(data) < 24:
         return _MORE
     reading.started, reading.interfaces = True, 1
-    reading.big_endian = magic in (_BIG_MICRO, _BIG_NANO)
+    reading.big_endian = magic in (_BIG_MICRO, _BIG_NANO, _BIG_MODIFIED)
+    reading.record_header = 24 if magic in (_BIG_MODIFIED, _LITTLE_MODIFIED) else 16
     interface.link = _unsigned(data, 20, 4, reading.big_endian) & 0xFFFF
     interface.ticks_a_second = SECOND if magic in (_BIG_NANO, _LITTLE_NANO) else 10**6
     return 24 if magic in _PCAP_MAGICS else _BROKEN
@@ -101,14 +110,14 @@ def _record(data: Bytes, reading: Record, interface: Record, packet: Record) -> 
     at, big = reading.at, reading.big_endian
     if at + 16 > len(data):
         return _MORE
-    length = 16 + _unsigned(data, at + 8, 4, big)
+    length = int(reading.record_header) + _unsigned(data, at + 8, 4, big)
     if length > MAX_RECORD_BYTES:
         return _BROKEN
     if at + length > len(data):
         return _MORE
     fraction = _unsigned(data, at + 4, 4, big) * (SECOND // interface.ticks_a_second)
     packet.time = _unsigned(data, at, 4, big) * SECOND + fraction
-    read_frame(data, at + 16, at + length, interface.link, packet)
+    read_frame(data, at + reading.record_header, at + length, interface.link, packet)
     reading.count += 1
     return length
 

@@ -14,8 +14,10 @@ from .census import Census
 from .container import PacketReader, Packets
 from .network import TCP
 from .packet_clock import PacketClock, datagram_times
-from .reassembly import WAIT_FILE_BYTES, WAIT_NS, Reassembler
+from .reassembly import WAIT_FILE_BYTES, WAIT_NS, Reassembler, past_limit
 from .streams import Streams, Turns, cut_short
+
+MAX_WAITING_DAMAGE = 100_000
 
 _UDP = 0  # in place of a stream's number
 
@@ -28,12 +30,12 @@ class PacketDecoder:
     """
 
     def __init__(self, origin: str, decoding: Decoding, clocks: Clocks) -> None:
-        self._clock = PacketClock(clocks)
+        self._origin, self._clock = origin, PacketClock(clocks)
         self._datagrams = {each: new() for each, new in decoding.new.items() if not each.mark}
         self._streams, self._reader = Streams(origin, decoding), PacketReader()
         self._tcp = Reassembler(origin, [protocol.mark for protocol in self._streams.protocols])
         self._waiting: list[Turns] = []
-        self._earliest_waiting = NEVER
+        self._earliest_waiting, self._waiting_damage = NEVER, 0
         self._round = self._round_began = 0
         self.census = Census()
         self.first_time, self.last_time = NEVER, 0
@@ -69,14 +71,24 @@ class PacketDecoder:
         self._follow(packets._replace(rows=packets.rows[start:]))
         return self._before(min(self._tcp.next_turn, self._streams.next_turn))
 
+    def next_file(self, offset: int) -> Rows:
+        """Streams go on in the next file, whose offsets are counted from `offset`."""
+        damage, self._reader = self._damage_at_end(), PacketReader(offset)
+        none = np.zeros(len(damage), np.int64)
+        self._wait([Turns(damage, damage["offset"], none, none)])
+        return self._before(min(self._tcp.next_turn, self._streams.next_turn))
+
     def finish(self) -> Rows:
         self._wait(self._streams.read(self._tcp.expire()))
         self._wait(self._streams.finish())
-        events, reader = self._before(NEVER), self._reader
+        return joined([self._before(NEVER), self._damage_at_end()])
+
+    def _damage_at_end(self) -> Rows:
+        reader = self._reader
         if not (reader.broken or reader.mid_record):
-            return events
+            return blank_events(0)
         flaw = Flaw.BAD_RECORD if reader.broken else Flaw.CUT_SHORT
-        return joined([events, cut_short(reader.offset, flaw=flaw)])
+        return cut_short(reader.offset, flaw=flaw)
 
     def _round_ends(self, packets: Packets) -> list[tuple[int, int]]:
         """The packets that end a round, each with the time that the capture has reached."""
@@ -103,11 +115,16 @@ class PacketDecoder:
             if len(part.events):
                 self._waiting.append(part)
                 self._earliest_waiting = min(self._earliest_waiting, int(part.turns.min()))
+                self._waiting_damage += int(np.count_nonzero(part.events["time"] == 0))
+            if self._waiting_damage > MAX_WAITING_DAMAGE:
+                what = f"{MAX_WAITING_DAMAGE:,} damaged messages close together"
+                raise past_limit(self._origin, int(part.events["offset"][-1]), what)
 
     def _before(self, turn: int) -> Rows:
         if turn <= self._earliest_waiting:
             return blank_events(0)
         parts, self._waiting, self._earliest_waiting = self._waiting, [], NEVER
+        self._waiting_damage = 0
         events = joined([part.events for part in parts])
         turns = np.concatenate([part.turns for part in parts])
         streams = np.concatenate([part.streams for part in parts])

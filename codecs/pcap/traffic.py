@@ -1,10 +1,13 @@
 """What is made of a packet that no decoder takes: it is harmless, or unread for a cause.
 
-To read one more wrapping or protocol, decode it and delete its rows here.
+A wrapping that is read has a row too, for when its header is cut short or of an unknown kind.
 """
 
 from enum import IntEnum
 from typing import NamedTuple
+
+from . import wrappings
+from .network import IPV6_EXTENSIONS, MAX_HEADERS
 
 
 class Cause(IntEnum):
@@ -20,7 +23,7 @@ class Cause(IntEnum):
     BAD_HEADER = 9
     ETHER_TYPE = 10
     IP_PROTOCOL = 11
-    IPV6_EXTENSION = 12
+    TOO_DEEP = 12
     MPLS = 13
     GRE = 14
     VXLAN = 15
@@ -50,10 +53,10 @@ WORDINGS = {
     Cause.BAD_HEADER: Wording("cut or invalid headers", "capture with a larger snap length"),
     Cause.ETHER_TYPE: Wording("an unknown EtherType", _FILTER),
     Cause.IP_PROTOCOL: Wording("an unknown IP protocol", _FILTER),
-    Cause.IPV6_EXTENSION: Wording("IPv6 with extension headers", _FILTER),
-    Cause.MPLS: Wording("MPLS", _UNWRAP),
-    Cause.GRE: Wording("GRE or ERSPAN", _UNWRAP),
-    Cause.VXLAN: Wording("VXLAN", _UNWRAP),
+    Cause.TOO_DEEP: Wording(f"more than {MAX_HEADERS} nested headers", _UNWRAP),
+    Cause.MPLS: Wording("MPLS with an unknown payload", _UNWRAP),
+    Cause.GRE: Wording("an unknown kind of GRE or ERSPAN", _UNWRAP),
+    Cause.VXLAN: Wording("an unknown kind of VXLAN", _UNWRAP),
     Cause.TUNNEL: Wording("a tunnel", _UNWRAP),
     Cause.IPSEC: Wording("IPsec", _UNWRAP),
 }
@@ -67,19 +70,18 @@ ETHER_TYPES = {
         *(0x88CC, 0x88F7, 0x8902),  # LLDP, PTP, link monitoring
         *(0x9000, 0x6002),  # switches' keep-alives
     ),
-    Cause.BAD_HEADER: (0x0800, 0x86DD),
-    Cause.MPLS: (0x8847, 0x8848),
+    Cause.BAD_HEADER: (wrappings.IPV4, wrappings.IPV6, wrappings.BRIDGED, *wrappings.VLAN_TAGS),
+    Cause.MPLS: wrappings.MPLS_TYPES,
     Cause.TUNNEL: (0x8864, 0x88E7),  # PPPoE, MAC-in-MAC
 }
 IP_PROTOCOLS = {
     # ICMP, IGMP, RSVP, ICMPv6, no next header, EIGRP, OSPF, PIM, VRRP
     Cause.NONE: (1, 2, 46, 58, 59, 88, 89, 103, 112),
-    Cause.BAD_HEADER: (6, 17),
+    Cause.BAD_HEADER: (6, 17, 51, *IPV6_EXTENSIONS),
     Cause.FRAGMENT: (44,),
-    Cause.IPV6_EXTENSION: (0, 43, 60),
     Cause.GRE: (47,),
-    Cause.TUNNEL: (4, 41, 97, 115),  # IP in IP, IPv6 in IP, EtherIP, L2TP
-    Cause.IPSEC: (50, 51),
+    Cause.TUNNEL: (97, 115),  # EtherIP, L2TP
+    Cause.IPSEC: (50,),
 }
 UDP_PORTS = {
     Cause.NONE: (
@@ -90,8 +92,8 @@ UDP_PORTS = {
         *(520, 521, 646, 1985, 2029, 3784, 3785, 4784),  # RIP, LDP, HSRP, BFD
         *(1900, 3702),  # SSDP, WS-Discovery
     ),
-    Cause.VXLAN: (4789, 8472),
-    Cause.MPLS: (6635,),
+    Cause.VXLAN: wrappings.VXLAN_PORTS,
+    Cause.GRE: (wrappings.GRE_PORT,),
     Cause.TUNNEL: (1194, 1701, 6081, 37008, 51820),  # OpenVPN, L2TP, Geneve, TZSP, WireGuard
     Cause.IPSEC: (4500,),
 }

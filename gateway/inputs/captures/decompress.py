@@ -16,14 +16,23 @@ from firmquote.configs.errors import InputError
 _MAGIC_BYTES = 10
 _COMPRESSIONS = {
     "gzip": rb"\x1f\x8b\x08",
-    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",  # a frame, or a skippable one
+    "zstd": rb"\x28\xb5\x2f\xfd",
+    "lz4": rb"\x04\x22\x4d\x18",
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
     "xz": rb"\xfd7zXZ\0",
 }
+_SKIPPABLE_FRAME = re.compile(rb"[\x50-\x5f]\x2a\x4d\x18(.{4})", re.DOTALL)  # of zstd or lz4
 # A step's output is bounded by its input for gzip and zstd, and by _STEP_OUTPUT for the others.
-_STEP_INPUT = {"gzip": 32 << 10, "zstd": 2 << 10, "bzip2": 64 << 10, "xz": 64 << 10}
+_STEP_INPUT = {
+    "gzip": 32 << 10,
+    "zstd": 2 << 10,
+    "bzip2": 64 << 10,
+    "xz": 64 << 10,
+    "lz4": 64 << 10,
+}
 _STEP_OUTPUT = 2 << 20
 _READ_FROM_THE_END = (b"PAR1", b"PK\3\4")  # Parquet and workbooks
+MAX_UNPACKED_BYTES = 256 << 20  # of such a file, which is decompressed in memory
 
 
 class CutOff(InputError):
@@ -31,7 +40,11 @@ class CutOff(InputError):
 
 
 def compression_of(head: bytes) -> str | None:
-    return next((name for name, magic in _COMPRESSIONS.items() if re.match(magic, head)), None)
+    at = 0
+    while frame := _SKIPPABLE_FRAME.match(head, at):
+        at = frame.end() + int.from_bytes(frame[1], "little")
+    names = (name for name, magic in _COMPRESSIONS.items() if re.compile(magic).match(head, at))
+    return next(names, "zstd" if at else None)
 
 
 def open_stored(path: Path) -> io.BufferedReader:
@@ -52,8 +65,16 @@ def open_capture(path: Path) -> BinaryIO:
     stream = io.BufferedReader(content)
     if not stream.peek(4).startswith(_READ_FROM_THE_END):
         return stream
+    whole = io.BytesIO()
     with stream:
-        return io.BytesIO(stream.read())
+        while whole.write(stream.read(_STEP_OUTPUT)):
+            if whole.tell() > MAX_UNPACKED_BYTES:
+                raise InputError(
+                    f"{path}: a compressed Parquet file or workbook of over "
+                    f"{MAX_UNPACKED_BYTES >> 20} MiB; decompress it first"
+                )
+    whole.seek(0)
+    return whole
 
 
 def stored_bytes_read(path: Path, content_bytes: int) -> int:
@@ -132,7 +153,7 @@ def _decompressed(stored: BinaryIO, path: Path, compression: str, digest: Any) -
                     f"{path}: before offset {stored.tell()}: the {compression} data is corrupt; "
                     "copy the file again from its source"
                 ) from None
-            member, data = (None, member.unused_data) if member.eof else (member, b"")
+            member, data = (None, member.unused_data or b"") if member.eof else (member, b"")
     if member:
         raise CutOff(
             f"{path}: offset {stored.tell()}: the {compression} data is cut off; "
@@ -157,6 +178,10 @@ def _library(compression: str) -> tuple[Callable[[], Any], type[Exception]]:
         from zstandard import ZstdDecompressor, ZstdError
 
         return ZstdDecompressor(max_window_size=1 << 31).decompressobj, ZstdError
+    if compression == "lz4":
+        from lz4.frame import LZ4FrameDecompressor
+
+        return LZ4FrameDecompressor, RuntimeError
     if compression == "gzip":
         return lambda: zlib.decompressobj(16 + zlib.MAX_WBITS), zlib.error
     if compression == "bzip2":
