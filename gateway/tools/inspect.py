@@ -17,11 +17,11 @@ from firmquote.configs.load import load_settings
 from firmquote.configs.settings import Settings
 from firmquote.replay.stream.feed_lines import FeedLines, pairing_notices
 from firmquote.replay.stream.sequencer import Sequencer
+from ..inputs.captures.capture import Capture
 from ..inputs.captures.damage_times import Unreadable, with_times
 from ..inputs.captures.decompress import compression_of, open_stored, pieces_of
 from ..inputs.captures.discover import (
     Archive,
-    Capture,
     capture_format,
     find_file,
     find_session_file,
@@ -103,7 +103,7 @@ def _ignoring(path: Path) -> Iterator[str]:
 def _inspect(path: Path, settings: Settings) -> Inspection:
     name = find_file(path)
     with open_stored(path) as stored:
-        compression = compression_of(stored.read(16))
+        compression = compression_of(stored.peek(16))
     try:
         format = capture_format(path)
     except Archive as archive:

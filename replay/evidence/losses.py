@@ -15,13 +15,17 @@ from ..market.calendar import clock_text
 from ..market.market import Market
 from ..text import counted
 
+_LENIENT = "--lenient reads a whole FIX message whose length or checksum is wrong"
 _DETAILS = {
-    Flaw.UNSTATED: "a message here could not be read",
-    Flaw.BODY_LENGTH: "the message does not end where its BodyLength says",
-    Flaw.CHECKSUM: "the checksum is wrong",
-    Flaw.CUT_SHORT: "the message or packet is cut short",
+    Flaw.UNSTATED: f"a message here could not be read; {_LENIENT}",
+    Flaw.BODY_LENGTH: f"the message does not end where its BodyLength says; {_LENIENT}",
+    Flaw.CHECKSUM: f"the checksum is wrong; {_LENIENT}",
+    Flaw.CUT_SHORT: f"the message or packet is cut short; {_LENIENT}",
     Flaw.NO_START: "a message ends here, and its start is missing",
-    Flaw.BAD_FIELD: "a field is not tag=value, or MsgType does not come first",
+    Flaw.BAD_FIELD: (
+        "a field is not tag=value, or MsgType does not come first; "
+        "--lenient reads a data field whose stated length is wrong"
+    ),
     Flaw.BAD_GROUP: "the number of entries or messages is not the number stated",
     Flaw.BAD_TIME: "the timestamp cannot be read",
     Flaw.BAD_SERIES: "the instrument is not a whole, valid option series",
@@ -29,7 +33,7 @@ _DETAILS = {
     Flaw.BAD_SIZE: "a size is not a whole number from 0 to 999,999,999",
     Flaw.BAD_NAME: "a name is over 256 bytes",
     Flaw.MISSING_FIELD: "a field that this message needs is missing",
-    Flaw.TOO_LARGE: "the stated length is over the limit of 4 MiB",
+    Flaw.TOO_LARGE: f"the stated length is over the limit of 4 MiB; {_LENIENT}",
     Flaw.BAD_BLOCK: "the packet is not an OPRA block of its stated size",
     Flaw.UNKNOWN_CATEGORY: "an unknown category or BBO indicator hides the rest of the block",
     Flaw.OUT_OF_ORDER: "the message is further out of time order than the look-ahead allows",

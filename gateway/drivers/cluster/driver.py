@@ -19,6 +19,7 @@ from firmquote.replay.engine.pipeline import Start
 from firmquote.replay.market.calendar import TradeDay
 from ...inputs.captures.discover import Inputs
 from ...inputs.captures.read import CaptureReader
+from ...inputs.captures.rotation import rotation_at
 from ..batch import spool
 from ..batch.replayer import Progress, Replayer
 from . import tasks
@@ -32,23 +33,24 @@ class _ClusterReader(CaptureReader):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self._decoded: list[tuple[Path, int, Renumbering]] = []
+        self._decoded: dict[int, tuple[Path, int, Renumbering]] = {}
         self._holds = Carries(0)
 
     def decode(self, workers: Workers, progress: Progress | None) -> None:
         captures = [replace(capture, path=capture.path.absolute()) for capture in self._captures]
-        pending = [
-            workers.submit(tasks.decode, capture, self._settings, workers.scratch)
-            for capture in captures
-        ]
-        for source, capture in enumerate(self._captures):
-            decoded = workers.take(pending[source])
-            self._decoded.append(
-                (decoded.events, decoded.size, self._catalog.adopt(decoded.catalog))
-            )
+        pending = {
+            source: workers.submit(tasks.decode, files, self._settings, workers.scratch)
+            for source in range(len(captures))
+            if (files := rotation_at(captures, source))
+        }
+        for source, task in pending.items():
+            decoded = workers.take(task)
+            renumbering = self._catalog.adopt(decoded.catalog)
+            self._decoded[source] = decoded.events, decoded.size, renumbering
             self._holds |= decoded.holds
-            self.reading.absorb(decoded.reading, capture.path)
-            self._bytes_read[source] = capture.path.stat().st_size
+            paths = [file.path for file in rotation_at(self._captures, source)]
+            self.reading.absorb(decoded.reading, paths)
+            self._bytes_read[source] = self._stored_bytes(source)
             if progress:
                 progress(1, self.bytes_read, self.total_bytes)
 
@@ -56,12 +58,19 @@ class _ClusterReader(CaptureReader):
         return self._holds
 
     def capture_events(self, source: int) -> Generator[Rows, None, None]:
+        if source not in self._decoded:  # Its events come with its rotation's first file.
+            return
         path, size, renumbering = self._decoded[source]
-        stored = self._captures[source].path.stat().st_size
+        stored = self._stored_bytes(source)
         for events, read in spool.batches(path, size):
+            places_in_rotation = events["source"].copy()
             renumbering.apply(events, source)
+            events["source"] += places_in_rotation
             self._bytes_read[source] = stored * read // size
             yield events
+
+    def _stored_bytes(self, source: int) -> int:
+        return sum(file.path.stat().st_size for file in rotation_at(self._captures, source))
 
 
 class ClusterReplayer(Replayer):

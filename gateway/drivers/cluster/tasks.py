@@ -1,7 +1,7 @@
 """What the workers run. A task may be run again after its worker dies, or even twice at once."""
 
 import pickle
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 from uuid import uuid4
@@ -13,7 +13,7 @@ from firmquote.configs.settings import Settings
 from firmquote.replay.engine.groups.group import GroupTask, Tally, replay_group
 from firmquote.replay.market.reference import Reference
 from firmquote.replay.market.setup import Setup
-from ...inputs.captures.discover import Capture
+from ...inputs.captures.capture import Capture
 from ...inputs.captures.read import CaptureReader, Reading
 from ...inputs.captures.sniff import content_of
 from ...threads import ahead
@@ -37,9 +37,10 @@ class Shared(NamedTuple):
     sources: list[str]
 
 
-def decode(capture: Capture, settings: Settings, scratch: Path) -> Decoded:
+def decode(files: Sequence[Capture], settings: Settings, scratch: Path) -> Decoded:
+    """Decode one capture, which may have been rotated through several files."""
     catalog, path = Catalog(), scratch / f"decoded-{uuid4().hex}"
-    reader = CaptureReader([capture], settings, catalog, settings.participant, hashes=True)
+    reader = CaptureReader(files, settings, catalog, settings.participant, hashes=True)
     path.touch()
     holds = Carries(0)
     for events in reader.capture_events(0):

@@ -1,10 +1,11 @@
 """The files under a path, each read as far as it has been written."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from io import RawIOBase
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,10 +15,12 @@ from firmquote.codecs.events import NEVER
 from firmquote.codecs.jit import Rows, selected
 from firmquote.codecs.registry import Decoding
 from firmquote.configs.errors import InputError
-from ...inputs.captures.decompress import compression_of, open_stored
-from ...inputs.captures.discover import Archive, Capture, capture_format, is_reference, named_files
+from ...inputs.captures.capture import Capture
+from ...inputs.captures.decompress import compression_of, open_stored, pieces_of
+from ...inputs.captures.discover import Archive, capture_format, is_reference, named_files
 from ...inputs.captures.formats import READERS, Reader
 from ...inputs.captures.ignored import Ignored
+from ...inputs.captures.rotation import in_rotation_order, rotation_at
 
 _PIECE_BYTES = 1 << 20
 _SAMPLE_BYTES = 512
@@ -48,7 +51,11 @@ class _Sample(NamedTuple):
 class Tail:
     """A log or packet capture. It stays open, so it is read to its end even if it is renamed."""
 
-    def __init__(self, capture: Capture, decoding: Decoding) -> None:
+    def __init__(
+        self, capture: Capture, decoding: Decoding, earlier: Sequence[Capture] = ()
+    ) -> None:
+        """`earlier` has the finished files of its rotation, which are read first."""
+        self._earlier = earlier
         self._file = open_stored(capture.path).detach()
         self._capture, self._decoding, self.name = capture, decoding, capture.name
         self._seen, self._position = _Sample(), 0
@@ -57,11 +64,12 @@ class Tail:
     def _new_reader(self) -> Reader | None:
         """Returns None if the file, under whatever name it has now, is not a growing capture."""
         own, path = _identity(os.fstat(self._file.fileno())), self._capture.path
+        first = self._earlier[0] if self._earlier else self._capture
         with suppress(OSError):
             for other in (path, *path.parent.iterdir()):
                 is_own = other.exists() and _identity(other.stat()) == own
                 if is_own and (format := _format_of(other)) in READERS:
-                    return READERS[format](replace(self._capture, format=format), self._decoding)
+                    return READERS[format](replace(first, format=format), self._decoding)
         return None
 
     @property
@@ -71,11 +79,16 @@ class Tail:
     def new_events(self) -> Iterator[Rows]:
         """Half a message waits for the rest. Damage is left to the replay at the close."""
         before, self._seen = self._seen, _Sample.of(self._file)
-        if not (self._reader and before.is_start_of(self._file)):
+        if is_new := not (self._reader and before.is_start_of(self._file)):
             self._reader, self._position = self._new_reader(), 0
         if reader := self._reader:
-            for events in reader.mended(map(reader.feed, self._new_pieces())):
+            earlier = self._earlier_events(reader) if is_new else ()
+            for events in reader.mended(chain(earlier, map(reader.feed, self._new_pieces()))):
                 yield events if events["time"].all() else selected(events, events["time"] != 0)
+
+    def _earlier_events(self, reader: Reader) -> Iterator[Rows]:
+        for capture, following in pairwise([*self._earlier, self._capture]):
+            yield from reader.fed(pieces_of(capture.path, _PIECE_BYTES), lambda _: None, following)
 
     def _new_pieces(self) -> Iterator[bytes]:
         self._file.seek(self._position)
@@ -116,6 +129,7 @@ class Folder:
         self.references: dict[str, Path] = {}
         self.growing: dict[Identity, Capture] = {}
         self.finished: list[Capture] = []
+        self.earlier: dict[Identity, list[Capture]] = {}  # the files before a growing one
         self.stamps: Stamps = {}  # of the references and the finished captures
 
     def scan(self) -> None:
@@ -124,6 +138,22 @@ class Folder:
         for name, path in self._files():
             with suppress(FileNotFoundError, PermissionError):  # as when it has just been rotated
                 self._sort(name, path, followed)
+        self._join_rotations()
+
+    def _join_rotations(self) -> None:
+        """Only the last file of a rotation may still grow."""
+        identities = {capture.path: identity for identity, capture in self.growing.items()}
+        captures = in_rotation_order([*self.finished, *self.growing.values()])
+        self.finished, self.earlier = [], {}
+        for files in filter(None, (rotation_at(captures, at) for at in range(len(captures)))):
+            for file in files[:-1]:
+                if identity := identities.get(file.path):
+                    del self.growing[identity]
+                    self.stamps[file.path] = *identity, self._formats[identity][0].size
+            if identity := identities.get(files[-1].path):
+                self.earlier[identity] = list(files[:-1])
+            else:
+                self.finished += files
 
     def paths(self) -> list[Path]:
         """Returns the paths that a replay needs to read everything written so far."""

@@ -67,6 +67,7 @@ class Tracker:
         self.folder = Folder(watched.path, Ignored(settings.ignore, session_file))
         self.folder.scan()
         references, self._stamps = self.folder.references, self.folder.stamps
+        self._rotations = self._rotated()
         catalog = Catalog()
         self._setup = Setup(settings, read_reference(references, settings.roles), catalog, [])
         self._decoding = Decoding(catalog, settings, settings.participant)
@@ -104,14 +105,19 @@ class Tracker:
 
     def rescan(self) -> None:
         self.folder.scan()
-        self.stale |= self.folder.stamps != self._stamps
+        self.stale |= self.folder.stamps != self._stamps or self._rotated() != self._rotations
         for identity in self._tails.keys() - self.folder.growing.keys():
-            if not self._tails[identity].has_grown:
+            is_rotated = any(stamp[:2] == identity for stamp in self.folder.stamps.values())
+            if not (is_rotated or self._tails[identity].has_grown):
                 log.warning(f"{self._tails[identity].name} is gone, and the verdicts will lack it")
                 self._tails.pop(identity).close()
         for identity, capture in self.folder.growing.items():
             if identity not in self._tails:
-                self._tails[identity] = Tail(capture, self._decoding)
+                earlier = self.folder.earlier[identity]
+                self._tails[identity] = Tail(capture, self._decoding, earlier)
+
+    def _rotated(self) -> set[Identity]:
+        return {identity for identity, earlier in self.folder.earlier.items() if earlier}
 
     def poll(self, wall: int, now: int) -> bool:
         """Read what is new. Returns whether any capture had grown."""

@@ -16,11 +16,13 @@ from firmquote.codecs.pcap.container import container_format
 from firmquote.configs.errors import InputError
 from firmquote.configs.load import files_named_in
 from ..reference import REFERENCE_NAMES
+from .capture import Capture
 from .decompress import CutOff, compression_of, pieces_of
 from .ignored import Ignored
+from .log_text import LOG_HEAD_BYTES, LogText, past_zeros
+from .rotation import in_rotation_order
 from .table import table_format
-from .unread_files import LOG_HEAD_BYTES, OTHER_COMPRESSION, why_unread
-from .utf16 import log_encoding
+from .unread_files import OTHER_COMPRESSION, why_unread
 
 _TABLE_HEAD_BYTES = 64 << 10
 _OWN_FOLDER = ".firmquote"
@@ -45,17 +47,11 @@ class Archive(InputError):
         super().__init__(f"{path}: {self.advice}")
 
 
-@dataclass(frozen=True)
-class Capture:
-    name: str  # as results give it: relative to its session folder
-    path: Path
-    format: str
-
-
 @dataclass
 class Inputs:
     references: dict[str, Path] = field(default_factory=dict)  # by standard name
-    captures: list[Capture] = field(default_factory=list)  # in order of name, which settles ties
+    # They are in order of name, or of rotation, which settles ties.
+    captures: list[Capture] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     unread: list[str] = field(default_factory=list)  # names of files that may hold captures
 
@@ -115,6 +111,7 @@ def find_inputs(
         cure = next(unread, "give FIX logs, OPRA packet captures or event tables")
         left = " that ignore leaves in" if ignored.used else ""
         raise InputError(f"{', '.join(map(str, paths))}: no captures found{left}; {cure}")
+    inputs.captures = in_rotation_order(inputs.captures)
     inputs.notices += ignored.notices
     return inputs
 
@@ -154,26 +151,26 @@ def capture_format(path: Path) -> str | None:
         raise Archive(path, packed)
     if re.match(OTHER_COMPRESSION, head):  # It may leave its first message as it was.
         return None
-    if (encoding := log_encoding(head)) not in (None, "bytes"):
-        head = head.decode(str(encoding), "replace").encode()
-    if _FIX_MESSAGE.search(head):
+    if head.startswith(b"\0\0"):
+        head, cut_off = _head(path, skips_zeros=True)
+    if _FIX_MESSAGE.search(head) or _FIX_MESSAGE.search(LogText().as_sent(head, final=True)):
         return "fix"
     if cut_off:
         raise cut_off
     return None
 
 
-def _head(path: Path) -> tuple[bytes, CutOff | None]:
+def _head(path: Path, *, skips_zeros: bool = False) -> tuple[bytes, CutOff | None]:
     head = b""
     with closing(pieces_of(path, LOG_HEAD_BYTES)) as pieces:
         try:
             for piece, _ in pieces:
-                head = bytes(piece)
-                if len(head) == LOG_HEAD_BYTES:
+                head = past_zeros(head + piece) if skips_zeros else head + piece
+                if len(head) >= LOG_HEAD_BYTES:
                     break
         except CutOff as cut_off:
             return head, cut_off
-    return head, None
+    return head[:LOG_HEAD_BYTES], None
 
 
 def _was_emitted(path: Path) -> bool:

@@ -6,20 +6,21 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from firmquote.codecs.clocks import Clocks
-from firmquote.codecs.events import Flag, Flaw, Kind, blank_events
+from firmquote.codecs.events import Flag, Flaw, Kind
 from firmquote.codecs.fix.decoder import FIX
-from firmquote.codecs.jit import Rows
+from firmquote.codecs.jit import Rows, selected
 from firmquote.codecs.pcap.decoder import PacketDecoder
 from firmquote.codecs.pcap.streams import cut_short
 from firmquote.codecs.pieces import Piece
 from firmquote.codecs.protocol import Counts, StreamDecoder
 from firmquote.codecs.registry import Decoding
 from firmquote.replay.stream.feed_lines import set_aside_notices
+from firmquote.configs.errors import InputError
 from firmquote.replay.text import counted
+from .capture import Capture
 from .decompress import CutOff
-from .discover import Capture
-from .unread_files import LOG_HEAD_BYTES
-from .utf16 import Utf16Text, log_encoding
+from .exports import REVERSED, WRAPPED, Direction, Wrapping
+from .log_text import LogText
 from .wild_times import WildTimes
 
 LENIENT_HINT = "anonymised logs are read with --lenient"
@@ -29,7 +30,10 @@ class Reader(ABC):
     def __init__(self, capture: Capture, decoding: Decoding) -> None:
         self.capture, self._decoding = capture, decoding
         self._cut_off = False
-        self.clocks = Clocks(decoding.settings.clocks, capture.name, decoding.catalog)
+        self._name = capture.name  # as notices give it
+        # Offsets run on through the files of a rotation, until `locate` undoes that.
+        self._starts, self._length = [0], 0
+        self._clocks = [Clocks(decoding.settings.clocks, capture.name, decoding.catalog)]
         self._wild_times = WildTimes(decoding.settings.look_ahead)
 
     @abstractmethod
@@ -44,6 +48,10 @@ class Reader(ABC):
     @abstractmethod
     def counts(self) -> dict[str, Counts]:
         """What has been read, by protocol."""
+
+    @property
+    def used_clocks(self) -> set[str]:
+        return {key for clocks in self._clocks for key in clocks.used}
 
     @property
     def total(self) -> Counts:
@@ -61,7 +69,7 @@ class Reader(ABC):
 
     @property
     def notices(self) -> list[str]:
-        name = self.capture.name
+        name = self._name
         notices = list(set_aside_notices(name, self.total.set_aside))
         if self.total.forgiven:
             forgiven = counted(self.total.forgiven, "message")
@@ -72,7 +80,7 @@ class Reader(ABC):
                 f"{name}: SendingTime was used in place of {times} that cannot be right."
             )
         mostly_misframed = any(each.misframed > each.intact for each in self.counts.values())
-        if mostly_misframed and not self._decoding.settings.fix.lenient:
+        if mostly_misframed and not self.refusal and not self._decoding.settings.fix.lenient:
             notices.append(f"{name}: most messages fail their length or checksum; {LENIENT_HINT}.")
         if self._cut_off:
             notices.append(f"{name}: the compressed data is cut off; what came before was read.")
@@ -80,44 +88,89 @@ class Reader(ABC):
 
     def mended(self, batches: Iterable[Rows]) -> Iterator[Rows]:
         """What `feed` and `finish` gave, with clocks corrected and wild times made damage."""
-        return self._wild_times.filtered(map(self.clocks.correct, batches))
+        return self._wild_times.filtered(map(self._corrected, batches))
 
     def read_file(
         self, pieces: Iterable[tuple[Piece, int]], progress: Callable[[int], None]
     ) -> Iterator[Rows]:
         """All that `pieces_of` the file gives. `progress` is told of the stored bytes read."""
-        return self.mended(self._to_the_end(pieces, progress))
+        return self.mended(self.fed(pieces, progress))
 
-    def _to_the_end(
-        self, pieces: Iterable[tuple[Piece, int]], progress: Callable[[int], None]
+    def fed(
+        self,
+        pieces: Iterable[tuple[Piece, int]],
+        progress: Callable[[int], None],
+        following: Capture | None = None,
     ) -> Iterator[Rows]:
-        length = 0
+        """One file's events, not yet `mended`. `following` is the next file of its rotation."""
+        cut_off = False
         try:
             for piece, stored in pieces:
-                length += len(piece)
+                self._length += len(piece)
                 progress(stored)
                 yield self.feed(piece)
         except CutOff:
-            self._cut_off = True
-        events = self.finish()
+            cut_off = self._cut_off = True
+        end = self._length
+        events = self._go_on_in(following) if following else self.finish()
         yield events
-        if self._cut_off and not _is_cut_short(events):
-            yield cut_short(length)
+        if cut_off and not _is_cut_short(events):
+            yield cut_short(end)
+
+    def locate(self, events: Rows) -> Rows:
+        """Turn a rotation's first source and running offsets into each file's own."""
+        if len(self._starts) > 1:
+            files = self._files_of(events)
+            events["source"] += files
+            events["offset"] -= np.array(self._starts)[files]
+        return events
+
+    def _go_on_in(self, capture: Capture) -> Rows:
+        self._length += 1  # Damage at one file's end must not seem to be at the next one's start.
+        self._starts.append(self._length)
+        decoding, self._name = self._decoding, f"{self.capture.name} to {capture.name}"
+        self._clocks.append(Clocks(decoding.settings.clocks, capture.name, decoding.catalog))
+        return self._next_file(self._length)
+
+    def _next_file(self, offset: int) -> Rows:
+        raise NotImplementedError("only packet captures are read through several files")
+
+    def _files_of(self, events: Rows) -> Rows:
+        return np.searchsorted(self._starts, events["offset"], "right") - 1
+
+    def _corrected(self, events: Rows) -> Rows:
+        if len(self._clocks) == 1 or not self._decoding.settings.clocks:
+            return self._clocks[0].correct(events)
+        files = self._files_of(events)
+        for file in np.unique(files).tolist():
+            events[files == file] = self._clocks[file].correct(selected(events, files == file))
+        return events
 
 
 class LogReader(Reader):
     def __init__(self, capture: Capture, decoding: Decoding) -> None:
         super().__init__(capture, decoding)
         self._decoder: StreamDecoder = decoding.new[FIX]()
-        self._head = b""  # kept until it shows the encoding
-        self._wide: Utf16Text | None = None
-        self._offsets: Rows = np.zeros(0, np.int64)  # in a wide file, of each unread byte
-        self._passed = 0
-        self.encoding: str | None = None
+        self._text, self._direction, self._wrapping = LogText(), Direction(), Wrapping()
+        self._is_lenient = decoding.settings.fix.lenient
+
+    @property
+    def encoding(self) -> str | None:
+        return self._text.encoding
 
     @property
     def counts(self) -> dict[str, Counts]:
         return {FIX.name: self._decoder.counts}
+
+    @property
+    def refusal(self) -> str | None:
+        # A forgiven message would have line breaks in its values.
+        is_lost = self._is_lenient or not self.total.intact
+        return WRAPPED if self._wrapping.is_seen and is_lost else None
+
+    @property
+    def notices(self) -> list[str]:
+        return [f"{self._name}: {WRAPPED}."] * self._wrapping.is_seen + super().notices
 
     def feed(self, piece: Piece) -> Rows:
         return self._read(piece, final=False)
@@ -126,28 +179,24 @@ class LogReader(Reader):
         return self._read(b"", final=True)
 
     def _read(self, piece: Piece, *, final: bool) -> Rows:
-        if self.encoding is None:
-            piece = self._head = self._head + piece
-            found = log_encoding(self._head[:LOG_HEAD_BYTES])
-            if not (found or final or len(piece) >= LOG_HEAD_BYTES):
-                return blank_events(0)
-            self.encoding, self._head = found or "bytes", b""
-            self._wide = None if self.encoding == "bytes" else Utf16Text(self.encoding)
-        if self._wide is None:
-            return self._decoder.decode(piece, final=final)
-        data, offsets = self._wide.narrow(bytes(piece), final=final)
-        offsets = np.concatenate([self._offsets, offsets])
-        events = self._decoder.decode(data, final=final)
-        events["offset"] = offsets[events["offset"] - self._passed]
-        passed = len(offsets) - len(self._decoder.unread)
-        self._offsets, self._passed = offsets[passed:], self._passed + passed
+        unread, text = self._decoder.unread, self._text.as_sent(piece, final=final)
+        forgiven = self._forgiven()
+        events = self._decoder.decode(text, final=final)
+        events["offset"] = self._text.stored_offsets(events["offset"], len(self._decoder.unread))
+        if self._direction.is_reversed(events, final=final):
+            raise InputError(f"{self.capture.path}: {REVERSED}")
+        if not events["time"].all() or self._forgiven() > forgiven:
+            self._wrapping.search(unread, text)
         return events
+
+    def _forgiven(self) -> int:
+        return self._decoder.counts.forgiven if self._is_lenient else 0
 
 
 class PcapReader(Reader):
     def __init__(self, capture: Capture, decoding: Decoding) -> None:
         super().__init__(capture, decoding)
-        self.packets = PacketDecoder(str(capture.path), decoding, self.clocks)
+        self.packets = PacketDecoder(str(capture.path), decoding, self._clocks[0])
 
     @property
     def counts(self) -> dict[str, Counts]:
@@ -166,7 +215,7 @@ class PcapReader(Reader):
 
     @property
     def notices(self) -> list[str]:
-        name, snapped = self.capture.name, self.packets.census.snapped
+        name, snapped = self._name, self.packets.census.snapped
         notices = []
         if not (self.refusal or self.total.intact):
             units = (f"no {each.name} {each.unit}" for each in reversed(self._decoding.new))
@@ -183,6 +232,9 @@ class PcapReader(Reader):
 
     def finish(self) -> Rows:
         return self.packets.finish()
+
+    def _next_file(self, offset: int) -> Rows:
+        return self.packets.next_file(offset)
 
 
 READERS: dict[str, Callable[[Capture, Decoding], Reader]] = {

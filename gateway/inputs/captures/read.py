@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
+from itertools import zip_longest
 from pathlib import Path
 
 from firmquote.codecs.catalog import Catalog
@@ -23,10 +24,11 @@ from firmquote.replay.stream.reorder import in_time_order
 from firmquote.replay.stream.sequencer import Sequencer
 from firmquote.replay.text import some_of
 from ...threads import ahead
+from .capture import Capture
 from .damage_times import with_times
 from .decompress import pieces_of, stored_bytes_read
-from .discover import Capture
-from .formats import READERS
+from .formats import READERS, Reader
+from .rotation import rotation_at
 from .sniff import content_of_packets
 from .table import preview_table, read_table
 
@@ -61,10 +63,9 @@ class Reading:
             )
         return notices
 
-    def absorb(self, other: "Reading", path: Path) -> None:
-        """Add in what a worker found in one capture, which it may know by another path."""
-        for digest in other.digests.values():
-            self.digests[path] = digest
+    def absorb(self, other: "Reading", paths: Sequence[Path]) -> None:
+        """Add in what a worker found in these files, which it may know by other paths."""
+        self.digests.update(zip(paths, other.digests.values(), strict=False))
         self.messages |= other.messages
         self.unpublished |= other.unpublished
         self.unread |= other.unread
@@ -146,28 +147,36 @@ class CaptureReader:
         return [events for events in found if len(events)]
 
     def capture_events(self, source: int) -> Generator[Rows, None, None]:
+        """The first file of a rotation gives the events of all its files, and the rest none."""
         capture = self._captures[source]
-        read = self._log_or_packets if capture.format in READERS else self._table
-        for events in with_times(read(source), capture, source):
-            yield from _batches(events)
+        if capture.format not in READERS:
+            for events in with_times(self._table(source), capture, source):
+                yield from _batches(events)
+        elif not capture.continues:
+            reader = READERS[capture.format](capture, self._decoding)
+            batches = reader.mended(self._log_or_packets(reader, source))
+            for events in with_times(batches, capture, source):
+                yield from _batches(reader.locate(events))
+            self.reading.idle_clocks -= reader.used_clocks
 
-    def _log_or_packets(self, source: int) -> Iterator[Rows]:
-        capture = self._captures[source]
-        reader = READERS[capture.format](capture, self._decoding)
-        digests = self.reading.digests
-        digest = hashlib.sha256() if self._hashes and capture.path not in digests else None
+    def _log_or_packets(self, reader: Reader, first: int) -> Iterator[Rows]:
+        files, digests = rotation_at(self._captures, first), self.reading.digests
         size = min(CHUNK_BYTES, max(_IN_HAND_BYTES // len(self._captures), _LEAST_CHUNK_BYTES))
-        most = digests.get(capture.path, (None,))[0]  # every pass reads the same bytes
-        with closing(ahead(pieces_of(capture.path, size, digest, most), 1, self._disk)) as pieces:
-            yield from reader.read_file(pieces, partial(self._bytes_read.__setitem__, source))
-        if digest:
-            digests[capture.path] = self._bytes_read[source], digest.hexdigest()
+        for source, (capture, following) in enumerate(zip_longest(files, files[1:]), first):
+            digest = hashlib.sha256() if self._hashes and capture.path not in digests else None
+            most = digests.get(capture.path, (None,))[0]  # every pass reads the same bytes
+            progress = partial(self._bytes_read.__setitem__, source)
+            with closing(
+                ahead(pieces_of(capture.path, size, digest, most), 1, self._disk)
+            ) as pieces:
+                yield from reader.fed(pieces, progress, following)
+            if digest:
+                digests[capture.path] = self._bytes_read[source], digest.hexdigest()
         if reader.refusal:
-            raise InputError(f"{capture.path}: {reader.refusal}")
+            raise InputError(f"{reader.capture.path}: {reader.refusal}")
         self.reading.messages.update(reader.notices)
         self.reading.unpublished.update(reader.total.unpublished)
-        self.reading.unread.update([capture.name] if reader.unread else [])
-        self.reading.idle_clocks -= reader.clocks.used
+        self.reading.unread.update(file.name for file in files if reader.unread)
 
     def _table(self, source: int) -> Iterator[Rows]:
         def in_file_order() -> Iterator[Rows]:

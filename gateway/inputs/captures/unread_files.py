@@ -6,12 +6,10 @@ from contextlib import closing
 from pathlib import Path
 
 from .decompress import pieces_of
-from .utf16 import log_encoding
+from .encodings import log_encoding
+from .log_text import LOG_HEAD_BYTES
 
-LOG_HEAD_BYTES = 4 << 20  # an application's log may say much before its first message
-OTHER_COMPRESSION = (
-    rb"\A(\x04\x22\x4d\x18|\x02\x21\x4c\x18|\x1f\x9d|LZIP|\x89LZO|\xff\x06\0\0sNaPpY)"
-)
+OTHER_COMPRESSION = rb"\A(\x02\x21\x4c\x18|\x1f\x9d|LZIP|\x89LZO|\xff\x06\0\0sNaPpY)"
 _SAMPLE_BYTES = 64 << 10
 _OVERLAP = 16  # longer than the start of a message in any encoding
 
@@ -27,12 +25,13 @@ _HARMLESS_NAME = re.compile(
     r"""(?ix) (^|/) (\.(git|hg|svn)/ | __pycache__/ | ~\$ | (readme|licen[cs]e)(\.txt)?$)
     | \.(md|rst|toml|cfg|ini|py|sh|sig|svg)$
     | (\.(seqnums|senderseqnums|targetseqnums|session|header)  # QuickFIX's stores
-       | (^|[./])event(\.current|\.backup\.\d+)?\.log) ([.-][\d-]+)? (\.(gz|zst|bz2|xz))?$
+       | (^|[./])event(\.current|\.backup\.\d+)?\.log)
+      ([.-][\d-]+)? (\.(gz|zst|bz2|xz|lz4))?$
     """
 )
 _CAPTURE_NAME = re.compile(
     r"""(?ix) \.(log|fix|body|pcap|pcapng|cap|erf|snoop|zip|tar|tgz|7z|rar|gpg|pgp|enc|age)
-    ([._-]?\d[\d._-]*)? (\.(gz|zst|bz2|xz))?$"""
+    ([._-]?\d[\d._-]*)? (\.(gz|zst|bz2|xz|lz4))?$"""
 )
 _EQUALS = rb"(?:=|\\u003[dD]|&#61;|%3[dD])"
 _LIKE_FIX = (
@@ -44,11 +43,11 @@ _LIKE_FIX = (
 _CONVERT = "convert it to a FIX log, a packet capture or an event table"
 # The first row whose pattern is found gives the cause and the cure.
 _BY_CONTENT = {
-    OTHER_COMPRESSION: "its compression is not gzip, zstd, bzip2 or xz; decompress it",
+    OTHER_COMPRESSION: "its compression is not gzip, zstd, bzip2, xz or framed lz4; decompress it",
     rb"\A(Salted__|age-encryption\.org|-----BEGIN (PGP MESSAGE|AGE ENCRYPTED))": (
         "it is encrypted; decrypt it"
     ),
-    rb"\A(\xa1\xb2\xcd\x34|\x34\xcd\xb2\xa1|snoop\0|GMBU|XCP\0)": (
+    rb"\A(snoop\0|GMBU|XCP\0)": (
         "it is a packet capture of another format; save it as pcap or pcapng"
     ),
     rb"\APAR1": "it is a table with no time and kind columns; export it as an event table",

@@ -9,7 +9,9 @@ from urllib.request import url2pathname
 from firmquote.configs.errors import InputError
 from firmquote.configs.load import typed
 from firmquote.configs.settings import Settings
-from ...inputs.captures.discover import Capture, Inputs
+from ...inputs.captures.capture import Capture
+from ...inputs.captures.discover import Inputs
+from ...inputs.captures.rotation import in_rotation_order
 from .locations import location_key, read_locations
 from .manifest import Input, Manifest, sha256
 
@@ -36,6 +38,7 @@ class Origins:
                 inputs.references[file.name] = self.find(file)
             else:
                 inputs.captures.append(Capture(file.name, self.find(file), file.format))
+        inputs.captures = in_rotation_order(inputs.captures)
         return inputs
 
     def find(self, file: Input) -> Path:
