@@ -25,7 +25,7 @@ os.environ["NUMBA_BOUNDSCHECK"] = "1"
 os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".pytest_cache" / "kernels"))
 sys.path.insert(0, str(ROOT / "tests"))
 
-from support import forms, writing
+from support import forms, wrappings, writing
 
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import Kind
@@ -33,7 +33,7 @@ from firmquote.codecs.pcap.container import PacketReader
 from firmquote.configs.errors import InputError
 from firmquote.configs.load import load_settings
 from firmquote.gateway.inputs.captures import read as reading
-from firmquote.gateway.inputs.captures.discover import Capture
+from firmquote.gateway.inputs.captures.capture import Capture
 
 SOH = forms.SOH
 BATCH = 2000
@@ -73,7 +73,7 @@ def mutated(data, rng):
 
 
 def containers():
-    formats = [(format, order) for format in ("pcap", "pcapng") for order in "<>"]
+    formats = [(format, order) for format in ("pcap", "pcapng", "modified") for order in "<>"]
     return [
         forms.Container(*format, digits, link)
         for format in formats
@@ -162,7 +162,27 @@ class Mutants:
             else:
                 payload = mutated(payload, rng).ljust(len(payload))
             inputs.append(container.record(seconds, head + payload))
-        return container.format, container.header(), inputs
+        return "pcap", container.header(), inputs
+
+    def wrappings(self, count):
+        """Every frame is wrapped, and mutated among its wrappings."""
+        rng, container, inputs = self.rng, forms.Container(), []
+        wraps = list(wrappings.WRAPPINGS.values())
+        while len(inputs) < count:
+            for seconds, packet in forms.tcp_packets(rng.choice(self.sessions), rng):
+                frame = rng.choice(wraps)(packet)
+                end = len(frame) - len(packet) + 20
+                inputs.append(container.record(seconds, mutated(frame[:end], rng) + frame[end:]))
+        return "pcap", container.header(), inputs[:count]
+
+    def json(self, count):
+        """Half of the records are mutated, after they are escaped."""
+        rng, wires = self.rng, []
+        form = rng.choice(list(forms.JSON_FORMS.values()))
+        while len(wires) < count:
+            wires += rng.choice(self.logs)
+        records = (form([wire.decode("latin-1")]).encode() for wire in wires[:count])
+        return "fix", b"", [mutated(one, rng) if rng.randrange(2) else one for one in records]
 
 
 def read_batch(capture, settings, tally):
@@ -215,7 +235,7 @@ def watch(tally):
 
 
 def main():
-    targets = ("fix", "opra", "packets", "files")
+    targets = ("fix", "opra", "packets", "wrappings", "json", "files")
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("targets", nargs="*", metavar="TARGET", help=", ".join(targets))
     parser.add_argument("--inputs", type=int, default=1_000_000)

@@ -13,7 +13,14 @@ def test_mutated_captures_neither_crash_nor_hang_a_decoder():
     ran = subprocess.run(command, capture_output=True, text=True)
     assert ran.returncode == 0, ran.stderr
     lines = [line.split() for line in ran.stdout.splitlines()]
-    assert [target for target, *_ in lines] == ["fix", "opra", "packets", "files"]
+    assert [target for target, *_ in lines] == [
+        "fix",
+        "opra",
+        "packets",
+        "wrappings",
+        "json",
+        "files",
+    ]
     for _, *pairs in lines:
         tally = {name: int(count) for name, count in (pair.split("=") for pair in pairs)}
         assert tally["inputs"] == INPUTS

@@ -12,6 +12,7 @@ import zipfile
 from ipaddress import IPv4Address, ip_address
 from pathlib import Path
 
+import lz4.frame
 import numpy as np
 import pytest
 import zstandard
@@ -37,13 +38,15 @@ from firmquote.codecs.pcap.segments import FIN, SYN, Run
 from firmquote.codecs.registry import Decoding
 from firmquote.configs.errors import InputError
 from firmquote.configs.load import load_settings
-from firmquote.gateway.inputs.captures.discover import Capture, find_inputs
+from firmquote.gateway.inputs.captures.capture import Capture
+from firmquote.gateway.inputs.captures.discover import find_inputs
 from firmquote.gateway.inputs.captures.formats import READERS
 from firmquote.gateway.inputs.captures.read import CaptureReader
 
 COMPRESSORS = {
     "gzip": gzip.compress,
     "zstd": zstandard.ZstdCompressor(write_checksum=True).compress,
+    "lz4": lambda data: lz4.frame.compress(data, content_checksum=True),
     "bzip2": bz2.compress,
     "xz": lzma.compress,
 }

@@ -28,7 +28,7 @@ LOG_OPTIONS = {
     "encoding": forms.ENCODINGS,
 }
 CONTAINER_OPTIONS = {
-    "format": ("pcap", "pcapng"),
+    "format": ("pcap", "pcapng", "modified"),
     "order": "<>",
     "digits": (6, 9),
     "link": tuple(forms.LINKS),

@@ -14,8 +14,8 @@ from firmquote.configs.load import load_settings
 from firmquote.gateway import InputError, replay
 from firmquote.gateway.drivers.watch.tracker import Tracker, Watched
 from firmquote.gateway.inputs.captures.discover import find_inputs
+from firmquote.gateway.inputs.captures.log_text import LOG_HEAD_BYTES
 from firmquote.gateway.inputs.captures.read import CaptureReader
-from firmquote.gateway.inputs.captures.unread_files import LOG_HEAD_BYTES
 from firmquote.gateway.tools.inspect import inspect_file, lines_of
 from firmquote.gateway.tools.verify import verify
 
@@ -43,7 +43,7 @@ def put(path, content):
 
 UNREAD_FILES = {
     "more": (ZIP, "zip archive"),
-    "feed": (b"\x04\x22\x4d\x18" + MESSAGE + NOISE, "compression"),
+    "feed": (b"\x02\x21\x4c\x18" + MESSAGE + NOISE, "compression"),
     "secret": (b"-----BEGIN PGP MESSAGE-----\nhQEMA", "encrypted"),
     "blob": (NOISE, "binary"),
     "blob.gz": (gzip.compress(NOISE), "binary"),
@@ -180,7 +180,9 @@ PACKETS = {
     "GRE": (ipv4(47), Cause.GRE),
     "VXLAN": (udp(40000, 4789), Cause.VXLAN),
     "MPLS": (ethernet(0x8847), Cause.MPLS),
-    "options": (ipv6(60, b"\x06" + bytes(27)), Cause.IPV6_EXTENSION),
+    "options": (ipv6(60, b"\x06" + bytes(27)), Cause.BAD_HEADER),
+    "IPv6 fragment": (ipv6(44, b"\x11\0\0\x08" + bytes(24)), Cause.FRAGMENT),
+    "GRE keep-alive": (ipv4(47, bytes(4)), Cause.NONE),
     "EtherType": (ethernet(0xD28B), Cause.ETHER_TYPE),
     "SCTP": (ipv4(132), Cause.IP_PROTOCOL),
 }

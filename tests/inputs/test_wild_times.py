@@ -7,6 +7,7 @@ from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import Flaw, Kind
 from firmquote.codecs.jit import joined
 from firmquote.configs.load import load_settings
+from firmquote.gateway.inputs.captures import exports
 from firmquote.gateway.inputs.captures import read as reading
 from firmquote.gateway.inputs.captures.discover import find_inputs
 
@@ -62,7 +63,8 @@ def test_only_a_time_that_its_neighbours_contradict_is_wild(tmp_path, monkeypatc
     assert found == ([(expected[0], *map(ns, expected[1:]))] if expected else [])
 
 
-def test_copies_and_logs_in_reverse_are_not_wild(tmp_path):
+def test_copies_and_logs_in_reverse_are_not_wild(tmp_path, monkeypatch):
+    monkeypatch.setattr(exports, "_LEAST_STEPS_BACK", 9)  # A reversed log is otherwise refused.
     log = log_of([0, HOUR, 2 * HOUR, 3 * HOUR])
     for messages in (log.messages * 2, log.messages[::-1]):
         log.messages = messages

@@ -2,11 +2,13 @@
 
 import bz2
 import gzip
+import json
 import lzma
 import random
 import struct
 from typing import NamedTuple
 
+import lz4.frame
 import zstandard
 
 from support.writing import OTHER_SERIES, SERIES, fix_message, ns, stamp
@@ -22,6 +24,7 @@ COMPRESSORS = {
     "none": bytes,
     "gzip": gzip.compress,
     "zstd": zstandard.compress,
+    "lz4": lz4.frame.compress,
     "bzip2": bz2.compress,
     "xz": lambda data: lzma.compress(data, preset=0),
 }
@@ -142,6 +145,37 @@ def log(messages, prefix=b"", ending=b"\n", delimiter=SOH, encoding="latin-1"):
     return b"\xef\xbb\xbf" + data if encoding == "utf-8-sig" else data
 
 
+def json_lines(texts, **options):
+    return "".join(json.dumps({"level": "INFO", "text": text}, **options) + "\n" for text in texts)
+
+
+def gson(texts):
+    return json_lines(texts, ensure_ascii=False).replace("=", "\\u003d").replace("/", "\\/")
+
+
+def docker(output, longest=16 << 10):
+    lines = (f"{line}\n" for line in output.split("\n")[:-1])
+    parts = (line[at : at + longest] for line in lines for at in range(0, len(line), longest))
+    rest = {"stream": "stdout", "attrs": {"tag": "FIX.4.4-engine"}, "time": "2018-06-14T13:00:00Z"}
+    return "".join(json.dumps({"log": part} | rest, separators=",:") + "\n" for part in parts)
+
+
+def _all_escaped(text):
+    units = text.encode("utf-16-be").hex(" ", 2).upper().split()
+    return '{"text": "' + "".join(f"\\u{unit}" for unit in units) + '"}\n'
+
+
+JSON_FORMS = {
+    "lines": json_lines,
+    "Gson": gson,
+    "every character escaped": lambda texts: "".join(map(_all_escaped, texts)),
+    "array": lambda texts: json.dumps([{"text": text} for text in texts], indent=2),
+    "Docker": lambda texts: docker("".join(f"IN {text}\n" for text in texts), 61),
+    "Gson in Docker": lambda texts: docker(gson(texts), 61),
+    "three levels": lambda texts: json_lines(docker(json_lines(texts), 97).splitlines()),
+}
+
+
 def _rotated(messages, rng):
     """The newest file's name sorts first, as log, log.1 and log.2 do."""
     first, second = sorted(rng.sample(range(1, len(messages)), 2))
@@ -224,8 +258,9 @@ class Container(NamedTuple):
 
     def header(self):
         order, link = self.order, LINKS[self.link]
-        if self.format == "pcap":
+        if self.format != "pcapng":
             magic = 0xA1B2C3D4 if self.digits == 6 else 0xA1B23C4D
+            magic = 0xA1B2CD34 if self.format == "modified" else magic
             return struct.pack(f"{order}IHH4I", magic, 2, 4, 0, 0, 65535, link)
         section = struct.pack(f"{order}IHHq", 0x1A2B3C4D, 1, 0, -1)
         interface = struct.pack(f"{order}HHIHHB3xI", link, 0, 65535, 9, 1, self.digits, 0)
@@ -233,6 +268,9 @@ class Container(NamedTuple):
 
     def record(self, seconds, frame):
         ticks, sizes = ns(seconds) // 10 ** (9 - self.digits), (len(frame), len(frame))
+        if self.format == "modified":  # Its clock always counts microseconds.
+            stamp = divmod(ns(seconds) // 1000, 10**6)
+            return struct.pack(f"{self.order}5IHBx", *stamp, *sizes, 1, 0x0800, 0) + frame
         if self.format == "pcap":
             return struct.pack(f"{self.order}4I", *divmod(ticks, 10**self.digits), *sizes) + frame
         return self._block(
