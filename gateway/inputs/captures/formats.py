@@ -14,8 +14,8 @@ from firmquote.codecs.pcap.streams import cut_short
 from firmquote.codecs.pieces import Piece
 from firmquote.codecs.protocol import Counts, StreamDecoder
 from firmquote.codecs.registry import Decoding
-from firmquote.replay.stream.feed_lines import set_aside_notices
 from firmquote.configs.errors import InputError
+from firmquote.replay.stream.feed_lines import set_aside_notices
 from firmquote.replay.text import counted
 from .capture import Capture
 from .decompress import CutOff
