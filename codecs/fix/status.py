@@ -45,7 +45,7 @@ def read_session_status(message: Message) -> None:
         return
     event = add(message, Kind.OPEN + status - Meaning.OPEN)
     if name_scope(message, event, False, ABSENT):
-        event.kind = Kind.OPEN if status == Meaning.RESUME else event.kind
+        event.kind = Kind.OPEN.value if status == Meaning.RESUME else event.kind
     elif session == Meaning.UNKNOWN and status != Meaning.RESUME:
         note_flaw(message, Flaw.UNKNOWN_SESSION)
     seal(message, event)

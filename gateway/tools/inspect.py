@@ -196,7 +196,11 @@ class _Inspector:
         self._first = int(times.min(initial=self._first, where=times > 0))
         self._last = int(times.max(initial=self._last))
         heads = (events["flags"] & Flag.CONTINUES == 0) & (times > 0)
-        self._connections.update(_counts(events["connection"][heads]))
+        heads &= (events["span"] != 0) | (events["flags"] != Flag.RESENT)  # A reset has two events.
+        # A SubID is most often only a badge, so messages are counted by their CompIDs.
+        named = events["connection"][heads]
+        plain = self._catalog.tables.names["plain"][named]
+        self._connections.update(_counts(np.where(plain, plain, named)))
         self._note_damage(selected(events, is_damage))
         return events
 

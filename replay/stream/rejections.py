@@ -1,17 +1,17 @@
 """Which quotes a rejection unmakes, also where several messages share their QuoteID."""
 
 from firmquote.codecs.events import NONE, SET_BITS, Flag, Kind, message_end
-from firmquote.codecs.jit import Record, Rows, inner
+from firmquote.codecs.jit import Record, inner
 from .window import Window, event_at
 
 _MOST_IN_FLIGHT = 64  # requests with one id, past which the exchange is taken not to answer each
 
 
 @inner
-def _message_at(window: Window, position: int) -> Rows:
-    cursor = window.cursor
-    start = position - cursor.first
-    return window.events[start : message_end(window.events, start, cursor.end - cursor.first)]
+def _end_of(window: Window, position: int) -> int:
+    """The position after the message that begins at this one."""
+    first = int(window.cursor.first)
+    return first + message_end(window.events, position - first, window.cursor.end - first)
 
 
 @inner
@@ -25,18 +25,16 @@ def _is_named(event: Record, answer: Record) -> bool:
 
 @inner
 def _names_any(window: Window, position: int, answer: Record) -> bool:
-    request = _message_at(window, position)
-    at = 0
-    while at < len(request) and not _is_named(request[at], answer):
+    at, end = position, _end_of(window, position)
+    while at < end and not _is_named(event_at(window, at), answer):
         at += 1
-    return at < len(request)
+    return at < end
 
 
 @inner
 def _unmake(window: Window, position: int, answer: Record) -> None:
-    request = _message_at(window, position)
-    for at in range(len(request)):
-        event = request[at]
+    for at in range(position, _end_of(window, position)):
+        event = event_at(window, at)
         if _is_named(event, answer) and event.kind != Kind.REJECTED:
             # What is no quote is a cancel, or an entry that we could not read either.
             event.kind = Kind.REJECTED if event.kind == Kind.QUOTE else Kind.HEARTBEAT
@@ -79,10 +77,9 @@ def reject_if_answered(window: Window, position: int) -> None:
         at += 1
     if in_flight < 0:
         answer.flags |= Flag.ACKED
-        answers = _message_at(window, first)
-        for each in range(len(answers)):
-            if answers[each].kind == Kind.REJECTION:
-                reject(window, position, answers[each])
+        for at in range(first, _end_of(window, first)):
+            if event_at(window, at).kind == Kind.REJECTION:
+                reject(window, position, event_at(window, at))
     elif (
         head.flags & Flag.FRAGMENT
         and not (is_requoted or answer.entry)

@@ -108,7 +108,7 @@ def random_events(seed, count, catalog):
         word = kind.name.lower()
         event["time"] = draw.choice([EARLIEST, LATEST, OPEN, draw.randrange(EARLIEST, LATEST)])
         event["connection"] = draw.choice(names)
-        if word in ("quote", "rejected", "disseminated", "fill", "order", "listing"):
+        if word in ("quote", "rejected", "disseminated", "fill", "order", "listing", "delisting"):
             event["series"], event["underlying"] = draw.choice(series), maybe(stocks)
         if word in ("purge", "open", "halt", "close", "directed"):
             event["series"], event["underlying"] = maybe(series), maybe(stocks)

@@ -62,8 +62,7 @@ def test_nesting_has_a_bound(tmp_path):
 
 # tshark cannot tell these pseudowires from their bytes, so it is told what the label carries.
 TOLD = {"bare pseudowire": "pwethnocw", "bare pseudowire like IP": "pwethnocw"}
-# `inspect` counts a SequenceReset that is no gap fill twice on its connection.
-SAID = [said for said in forms.session(0) if b"35=4" not in said.wire or b"123=Y" in said.wire]
+SAID = forms.session(0)
 SENT = forms.tcp_packets(SAID, random.Random(0))
 KINDS = {name: wrapped(wrap, SENT) for name, wrap in WRAPPINGS.items()}
 KINDS |= {name: COMPRESSORS[name](Container().file(SENT)) for name in ("gzip", "zstd", "lz4")}

@@ -74,6 +74,14 @@ def with_disconnects(events):
         yield event
 
 
+def without_reopenings(events):
+    """In FIX a resume after a close of everything opens again, which a table says otherwise."""
+    closes = [e.time for e in events if e.kind == "close" and not (e.series or e.underlying)]
+    for event in events:
+        is_after_close = event.kind == "resume" and any(time <= event.time for time in closes)
+        yield replace(event, capture=DESK) if is_after_close else event
+
+
 class RandomDay:
     def __init__(self, rng, today, universe):
         self.rng, self.today, self.universe = rng, today, universe
@@ -125,7 +133,7 @@ class RandomDay:
             events += self.bell("open", ["09:30"], rng.choice([DELAYS, *[OPENING_DELAYS] * 2]))
         if self.has_closes:
             events += self.bell("close", self.closes, DELAYS)
-        return events
+        return list(without_reopenings(events))
 
     def event(self, kind, capture, **cells):
         return Event(self.now, kind, capture, **cells)
