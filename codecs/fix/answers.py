@@ -7,9 +7,11 @@ from .frame import INTACT
 from .groups import check_sets, entry_key, focus_part, next_field, set_key
 from .instrument import is_other_product, may_be_option, name_scope, plain_series, symbol_field
 from .meanings import Meaning
-from .message import ABSENT, Message, add, add_damage, seal
+from .message import ABSENT, Message, add, add_damage, note_flaw, seal
 from .quoting import FROM_MEMBER
 from .tags import Tag
+
+_TRADED = 21  # QuoteStatus
 
 
 @inner
@@ -32,6 +34,12 @@ def read_ack(message: Message, status_tag: int) -> None:
     """Read a MassQuoteAcknowledgement, a QuoteStatusReport or a QuoteAck."""
     cursor, is_stated = message.cursor, field(message, status_tag) != ABSENT
     status = known_meaning(message, status_tag) if is_stated else Meaning.HARMLESS.value
+    if not is_stated and field(message, Tag.QuoteRejectReason) != ABSENT:
+        status = Meaning.REJECTED.value
+    if status == Meaning.REJECTED and field(message, Tag.QuoteStatusReqID) != ABSENT:
+        return  # It is the query that is rejected.
+    if status == Meaning.REJECTED and field(message, Tag.QuoteEntryStatus) != ABSENT:
+        status = Meaning.ACCEPTED.value  # Each entry has a status of its own.
     message_id = key(message, Tag.QuoteMsgID)
     quote_id = key(message, Tag.QuoteID) or message_id
     at = next_field(message, 1, Tag.QuoteSetID, Tag.QuoteEntryID)
@@ -41,6 +49,10 @@ def read_ack(message: Message, status_tag: int) -> None:
     series = NONE if has_sets else plain_series(message)
     if status == Meaning.OF_ALL or (status >= Meaning.OF_SYMBOL and not has_sets):
         _add_purge(message, status, quote_id, ABSENT)
+        if cursor.event_count > cursor.first_event and status == Meaning.OF_MESSAGE:
+            message.events[cursor.first_event].entry = message_id
+    elif status == Meaning.HARMLESS and _shows_empty_side(message):
+        add_damage(message, Flaw.UNKNOWN_VALUE)
     elif status != Meaning.REJECTED and check_sets(message):
         _read_sets(message, at, status, quote_id)
     is_answer = status == Meaning.ACCEPTED or status == Meaning.REJECTED
@@ -53,6 +65,13 @@ def read_ack(message: Message, status_tag: int) -> None:
 
 
 @inner
+def _shows_empty_side(message: Message) -> bool:
+    """Whether it reports a trade that used up a side, of which no fill may be captured."""
+    is_traded = number(message, Tag.QuoteStatus) == _TRADED
+    return is_traded and 0 in (number(message, Tag.BidSize), number(message, Tag.OfferSize))
+
+
+@inner
 def _read_sets(message: Message, at: int, status: int, quote_id: int) -> None:
     underlying, of_set = ABSENT, NONE
     while at < message.cursor.field_end:
@@ -61,6 +80,8 @@ def _read_sets(message: Message, at: int, status: int, quote_id: int) -> None:
         if message.fields[at].tag == Tag.QuoteSetID:
             underlying, of_set = symbol_field(message, Tag.UnderlyingSymbol), set_key(message)
             if status >= Meaning.OF_SYMBOL and number(message, Tag.NoQuoteEntries) <= 0:
+                if underlying == ABSENT and status != Meaning.OF_SECURITY_TYPE:
+                    note_flaw(message, Flaw.NAMED_PURGE)
                 _add_purge(message, status, quote_id, ABSENT)
         elif own == Meaning.REJECTED or field(message, Tag.QuoteEntryRejectReason) != ABSENT:
             event = add(message, Kind.REJECTION)

@@ -6,7 +6,7 @@ from .fields import check_repeats, field, key, known_meaning, number
 from .frame import INTACT
 from .groups import check_group, focus_entry
 from .header import read_badge
-from .instrument import is_other_product, may_be_option, name_scope
+from .instrument import is_other_product, is_other_session, may_be_option, name_scope
 from .meanings import Meaning
 from .message import ABSENT, Message, add, add_damage, focus, note_flaw, seal
 from .profile import IN_INSTRUMENT
@@ -15,10 +15,20 @@ from .tags import Tag
 
 @inner
 def read_cancel(message: Message) -> None:
-    scope, count = _scope(message), field(message, Tag.NoQuoteEntries)
-    keys = key(message, Tag.QuoteID), key(message, Tag.QuoteMsgID)
-    if scope <= Meaning.HARMLESS:
-        return
+    scope = _scope(message)
+    keys = key(message, Tag.QuoteID) or key(message, Tag.QuoteMsgID), key(message, Tag.QuoteMsgID)
+    if scope > Meaning.HARMLESS and not is_other_session(message):
+        _add_cancels(message, scope, keys)
+    if message.cursor.flaw == INTACT and message.cursor.event_count == message.cursor.first_event:
+        event = add(message, Kind.HEARTBEAT)  # It cancels no option, so neither does its ack.
+        event.key, event.entry = keys
+    else:
+        _add_other_badge(message)
+
+
+@inner
+def _add_cancels(message: Message, scope: int, keys: tuple[int, int]) -> None:
+    count = field(message, Tag.NoQuoteEntries)
     if scope == Meaning.OF_ALL or number(message, Tag.NoQuoteEntries) <= 0:
         _add_cancel(message, scope, keys)
     elif count + 1 == message.cursor.field_end:
@@ -28,7 +38,6 @@ def read_cancel(message: Message) -> None:
         while at < message.cursor.field_end:
             at = focus_entry(message, at)
             _add_cancel(message, scope, keys)
-    _add_other_badge(message)
 
 
 @inner

@@ -5,7 +5,7 @@ from ..events import NONE, Flag, Flaw
 from ..jit import Record, inline, inner
 from ..jit.scanning import INVALID, digits
 from ..symbols import ROOT_LENGTH, TERMS_LENGTH, pack_root, pack_terms, parse_osi
-from .fields import code, field, key, known_meaning, name, number
+from .fields import code, field, key, known_meaning, meaning, name, number
 from .meanings import Meaning
 from .message import ABSENT, Message, note_flaw, packed
 from .tags import Tag
@@ -16,9 +16,10 @@ _NOT_APPLICABLE, _OPTION = packed("[N/A]"), packed("OPT")
 _NO_TYPE = (ABSENT, packed("NONE"), packed("?"))
 # The first letter of a CFI code: equities, funds, and two under which indices are found.
 _STOCKS = tuple(b"ECMT")
-_O, _C, _P, _F, _X, _WEEK = b"OCPFXw"
+_O, _C, _P, _F, _M, _X, _WEEK = b"OCPFMXw"
 _UNDERLYING_ASSET = 3  # its place in an option's CFI code
 _OF_STOCKS = (packed("1"), packed("2"), packed("4"), packed("5"))  # CUSIP, SEDOL, ISIN and RIC
+_LAST_LETTER = 255
 _MONTH, _MONTHLY_WEEK = len("201807"), 3
 
 
@@ -41,6 +42,8 @@ def product(message: Message) -> int:
         return known_meaning(message, Tag.SecurityType)
     if first == _X:
         return UNSTATED
+    if first == _O and cfi.end - cfi.start > 1 and message.data[cfi.start + 1] == _M:  # multi-leg
+        return Meaning.HARMLESS.value
     if first == _O:
         return Meaning.OPTION.value
     return Meaning.STOCK.value if first in _STOCKS else Meaning.HARMLESS.value
@@ -54,8 +57,24 @@ def is_other_product(message: Message) -> bool:
 
 @inline
 def may_be_option(message: Message) -> bool:
+    """Whether it may be about an option, in the regular trading session."""
     kind = product(message)
-    return kind != Meaning.HARMLESS and kind != Meaning.STOCK
+    return kind != Meaning.HARMLESS and kind != Meaning.STOCK and not is_other_session(message)
+
+
+@inline
+def is_other_session(message: Message) -> bool:
+    tag = Tag.TradingSessionID.value
+    return field(message, tag) != ABSENT and meaning(message, tag, tag) == Meaning.HARMLESS
+
+
+@inner
+def is_elsewhere(message: Message) -> bool:
+    """Whether it names another options market. A stock's exchange may have the same letter."""
+    tag = Tag.MarketID.value if field(message, Tag.MarketID) else Tag.SecurityExchange.value
+    is_option = field(message, Tag.StrikePrice) != ABSENT or product(message) == Meaning.OPTION
+    is_clear = is_option or code(message, tag) > _LAST_LETTER
+    return is_clear and meaning(message, tag, Tag.MDMkt) == Meaning.OTHER_MARKET
 
 
 @inner

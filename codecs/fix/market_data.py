@@ -34,7 +34,7 @@ from .fields import (
 )
 from .frame import INTACT
 from .groups import check_group, focus_entry, next_field
-from .instrument import is_other_product, name_series, product, symbol_field
+from .instrument import is_elsewhere, is_other_product, name_series, product, symbol_field
 from .meanings import Meaning
 from .message import ABSENT, Message, add, focus, note_flaw, packed
 from .tags import Tag
@@ -66,6 +66,7 @@ def read_snapshot(message: Message) -> None:
             _add_entry(message, event, side)
         else:
             says_something = True
+            cursor.has_depth |= _level(message) > 1
             _offer_level(message, event, side)
     # Where another market has a side to itself, this one may only have been left out as worse.
     is_whole = cursor.event_count > cursor.first_event + 1 or event.kind == Kind.UNDERLYING
@@ -101,9 +102,7 @@ def read_increment(message: Message) -> None:
 
 @inner
 def _is_of_no_interest(message: Message) -> bool:
-    is_elsewhere = meaning(message, Tag.SecurityExchange, Tag.MDMkt) == Meaning.OTHER_MARKET
-    is_option = field(message, Tag.StrikePrice) != ABSENT or product(message) == Meaning.OPTION
-    return is_other_product(message) or (is_elsewhere and is_option)
+    return is_other_product(message) or is_elsewhere(message)
 
 
 @inner
@@ -150,7 +149,11 @@ def _read_change(message: Message, named: Record) -> None:
         _add_entry(message, named, side)
     elif entry == ABSENT or named.kind == Kind.VOID:
         note_flaw(message, Flaw.MISSING_FIELD)
-    elif _level(message) <= 1:
+    elif _level(message) > 1:
+        message.cursor.has_depth = True
+    elif action == _DELETE and _level(message) == 1 and message.cursor.has_depth:
+        note_flaw(message, Flaw.UNKNOWN_MARKET)  # A level that was not followed moves to the top.
+    else:
         _change_side(message, _increment_for(message, named), side)
 
 

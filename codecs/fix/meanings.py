@@ -28,6 +28,7 @@ class Meaning(IntEnum):
     TRIGGERED = auto()
     CHANGED = auto()
     GONE = auto()
+    RESTATED = auto()
     ACCEPTED = auto()
     REJECTED = auto()
     OF_SYMBOL = auto()  # This and the next five remove quotes.
@@ -57,6 +58,7 @@ APPLIED: dict[Tag, dict[Meaning, str]] = {
         Meaning.CHANGED: "5 D",
         Meaning.GONE: "3 4 9 C",
         Meaning.REJECTED: "8",
+        Meaning.RESTATED: "I",
     },
     Tag.QuoteStatus: {
         **_BY_SCOPE,
@@ -79,6 +81,7 @@ APPLIED: dict[Tag, dict[Meaning, str]] = {
     },
     Tag.TradingSessionSubID: {Meaning.THIS_MARKET: "3"},
     Tag.MarketSegmentID: {},
+    Tag.SecurityGroup: {},
     Tag.MDMkt: {},
     Tag.UserStatus: {},
 }
@@ -99,7 +102,7 @@ HARMLESS: dict[Tag, dict[str, str]] = {
     },
     Tag.ExecType: {
         "The order stays as it was until a later report.": "6 A E",
-        "It repeats what was reported before.": "B I J K",
+        "It repeats what was reported before.": "B J K",
         "A bust or a correction restores nothing.": "G H",
     },
     Tag.QuoteStatus: {
@@ -140,7 +143,13 @@ _MARKETS = {
     **{"P": "MPRL", "Q": "XNDQ NOM", "S": "SPHR", "T": "XBXO", "U": "MXOP MEMX", "W": "C2OX"},
     **{"X": "XPHO XPHL PHLX", "Z": "BATO BATS"},
 }
-_OF_A_MARKET = (Tag.MDMkt, Tag.TradingSessionID, Tag.TradingSessionSubID, Tag.MarketSegmentID)
+_OF_A_MARKET = (
+    Tag.MDMkt,
+    Tag.TradingSessionID,
+    Tag.TradingSessionSubID,
+    Tag.MarketSegmentID,
+    Tag.SecurityGroup,
+)
 _KEY_BITS = 2**53 - 1
 
 

@@ -21,6 +21,7 @@ CURSOR = layout(
     focus_start="i8",
     focus_end="i8",
     flaw="i8",
+    has_depth="?",  # market data so far has had levels below the top
     is_guess="?",  # the expiry of the series that was read last
     first_event="i8",
     event_count="i8",

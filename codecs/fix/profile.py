@@ -17,9 +17,11 @@ _INSTRUMENT = (
 )
 _OF_AN_ENTRY = (
     Tag.SecurityIDSource,
+    Tag.SecurityAltID,
     Tag.SecurityExchange,
+    Tag.SecurityGroup,
     Tag.TradingSessionID,
-)  # and unread there
+)
 # Where each tag may come only once: in a message, or in an entry as its instrument or its terms.
 IN_MESSAGE, IN_INSTRUMENT, IN_TERMS = 1, 2, 4
 _ONCE = {

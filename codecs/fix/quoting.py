@@ -24,7 +24,7 @@ from .frame import INTACT
 from .groups import entry_key, focus_part, set_key
 from .instrument import may_be_option, note_naming, series_key, symbol_field
 from .meanings import Meaning
-from .message import ABSENT, Message, add, add_damage, note_flaw, packed, seal
+from .message import ABSENT, YES, Message, add, add_damage, note_flaw, packed, seal
 from .profile import IN_INSTRUMENT, IN_TERMS
 from .tags import Tag
 from .values import parse_size
@@ -50,7 +50,8 @@ def read_quote(message: Message) -> None:
     defaults = field(message, Tag.DefBidSize), field(message, Tag.DefOfferSize)
     if may_be_option(message):
         event = add(message, Kind.QUOTE)
-        event.key, event.entry = key(message, Tag.QuoteID), key(message, Tag.QuoteMsgID)
+        event.entry = key(message, Tag.QuoteMsgID)
+        event.key = key(message, Tag.QuoteID) or event.entry
         event.underlying = name(message, underlying)
         _read_entry(message, event, underlying, defaults)
         _look_up_series(message)
@@ -76,6 +77,10 @@ def read_mass_quote(message: Message) -> None:
 @inner
 def _quote_type(message: Message) -> int:
     """Market makers' quotes are firm, so one that has no QuoteType is taken to be."""
+    if code(message, Tag.PrivateQuote) == YES:
+        return Meaning.INDICATIVE.value
+    if field(message, Tag.ExposureDuration) != ABSENT:
+        return Meaning.UNKNOWN.value
     is_stated = field(message, Tag.QuoteType) != ABSENT
     return meaning(message, Tag.QuoteType, Tag.QuoteType) if is_stated else Meaning.FIRM.value
 
@@ -200,7 +205,7 @@ def _read_entry(
     _read_side(message, event, BID, Tag.BidPx, Tag.BidSize, defaults[BID])
     _read_side(message, event, ASK, Tag.OfferPx, Tag.OfferSize, defaults[ASK])
     check_repeats(message, IN_TERMS)
-    own = _expiry(message, Tag.ValidUntilTime)
+    own = _expiry(message, Tag.ValidUntilTime) or _expiry(message, Tag.ExpireTime)
     expires = min(own or event.other_time, event.other_time or own)
     event.other_time = max(expires, event.time) if expires else 0
     if cursor.flaw != INTACT:

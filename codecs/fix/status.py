@@ -2,18 +2,20 @@
 
 from ..events import Flaw, Kind
 from ..jit import inner
-from .fields import check_repeats, field, known_meaning, meaning
-from .instrument import is_other_product, name_scope
+from .fields import check_repeats, field, known_meaning, meaning, number
+from .instrument import is_elsewhere, is_other_product, name_scope
 from .meanings import Meaning
 from .message import ABSENT, Message, add, note_flaw, seal
 from .profile import IN_INSTRUMENT, IN_TERMS
 from .tags import Tag
+from .values import is_date_of
 
 # Each tag that may narrow a session's status, with the one among whose values it is looked up.
 _NARROWING = (
     (Tag.TradingSessionID.value, Tag.TradingSessionID.value),
     (Tag.TradingSessionSubID.value, Tag.TradingSessionSubID.value),
     (Tag.MarketSegmentID.value, Tag.MarketSegmentID.value),
+    (Tag.SecurityGroup.value, Tag.SecurityGroup.value),
     (Tag.MarketID.value, Tag.MDMkt.value),
 )
 
@@ -54,7 +56,9 @@ def read_session_status(message: Message) -> None:
 @inner
 def _session(message: Message) -> int:
     """Whether the message is about this market's regular session, another, or an unknown one."""
-    found = Meaning.THIS_MARKET.value
+    found, stated = Meaning.THIS_MARKET.value, number(message, Tag.TradeDate)
+    if is_elsewhere(message) or (stated > 0 and not is_date_of(stated, message.cursor.time)):
+        return Meaning.OTHER_MARKET.value
     for tag, like in _NARROWING:
         named = meaning(message, tag, like) if field(message, tag) != ABSENT else found
         if named == Meaning.HARMLESS or named == Meaning.OTHER_MARKET:

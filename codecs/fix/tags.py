@@ -30,12 +30,14 @@ class Tag(IntEnum):
     TimeInForce = 59
     TransactTime = 60
     ValidUntilTime = 62
+    TradeDate = 75
     PossResend = 97
     HeartBtInt = 108
     MaxFloor = 111
     OnBehalfOfCompID = 115
     QuoteID = 117
     GapFillFlag = 123
+    ExpireTime = 126
     DeliverToCompID = 128
     BidPx = 132
     OfferPx = 133
@@ -50,6 +52,7 @@ class Tag(IntEnum):
     StrikePrice = 202
     MaturityDay = 205
     SecurityExchange = 207
+    MaxShow = 210
     NoMDEntries = 268
     MDEntryType = 269
     MDEntryPx = 270
@@ -67,6 +70,7 @@ class Tag(IntEnum):
     QuoteStatus = 297
     QuoteCancelType = 298
     QuoteEntryID = 299
+    QuoteRejectReason = 300
     QuoteSetID = 302
     TotNoQuoteEntries = 304
     UnderlyingSymbol = 311
@@ -82,10 +86,13 @@ class Tag(IntEnum):
     MultiLegReportingType = 442
     PartyID = 448
     PartyRole = 452
+    SecurityAltID = 455
     CFICode = 461
     QuoteType = 537
     MaturityDate = 541
     TradingSessionSubID = 625
+    WorkingIndicator = 636
+    QuoteStatusReqID = 649
     LastFragment = 893
     UserStatus = 926
     SecurityStatus = 965
@@ -93,12 +100,15 @@ class Tag(IntEnum):
     MDPriceLevel = 1023
     DisplayMethod = 1084
     DisplayQty = 1138
+    SecurityGroup = 1151
     QuoteMsgID = 1166
     QuoteEntryStatus = 1167
+    PrivateQuote = 1171
     SecurityTradingEvent = 1174
     MarketSegmentID = 1300
     MarketID = 1301
     ListUpdateAction = 1324
+    ExposureDuration = 1629
     QuoteAckStatus = 1865
 
 

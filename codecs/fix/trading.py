@@ -1,13 +1,13 @@
 """Execution reports and Directed Orders."""
 
 from ..catalog import order_key
-from ..events import ASK, BID, NONE, Flaw, Kind
+from ..events import ASK, BID, NONE, OMITTED, Flaw, Kind
 from ..jit import Record, inner
 from .fields import check_repeats, code, field, key, known_meaning, lists, number, price, size
 from .frame import INTACT
 from .instrument import may_be_option, name_series, symbol_field
 from .meanings import Meaning
-from .message import ABSENT, Message, add, note_flaw, packed, seal
+from .message import ABSENT, Message, add, add_damage, note_flaw, packed, seal
 from .profile import IN_INSTRUMENT, IN_TERMS
 from .tags import UNREAD, Tag
 
@@ -18,9 +18,11 @@ _STOP_LIMIT = packed("4")
 _FLEETING = (packed("3"), packed("4"), packed("7"))
 _BUYS, _SELLS = (1, 3), (2, 4, 5, 6)
 _NO = (packed("N"), packed("0"))
-_REJECTED = (ABSENT, packed("8"))  # OrdStatus
+# OrdStatus: done for the day, cancelled, rejected, suspended, expired.
+_ENDED = (packed("3"), packed("4"), packed("8"), packed("9"), packed("C"))
 _WHOLE_STRATEGY = 3
-_ALL_OR_NONE, _UNDISCLOSED = ord("G"), 4
+_ALL_OR_NONE = ord("G")
+_VARYING, _UNDISCLOSED = (2, 3), 4  # DisplayMethod
 
 
 @inner
@@ -34,15 +36,23 @@ def read_execution(message: Message) -> None:
     what, order_type = known_meaning(message, Tag.ExecType), code(message, Tag.OrdType)
     may_rest = order_type not in _UNPRICED and code(message, Tag.TimeInForce) not in _FLEETING
     rests = may_rest and (order_type != _STOP_LIMIT or what == Meaning.TRIGGERED)
+    state = code(message, Tag.OrdStatus)
+    has_ended = state in _ENDED or (state == ABSENT and what == Meaning.REJECTED)
+    rests &= not has_ended and code(message, Tag.WorkingIndicator) not in _NO
+    # A venue may report each side of a quote as an order, which must not be in the book twice.
+    is_of_quote = field(message, Tag.QuoteID) != ABSENT or field(message, Tag.QuoteMsgID) != ABSENT
     if what == Meaning.TRADE:
         _read_amount(message, _add_execution(message, Kind.FILL), Tag.LastPx, Tag.LastQty)
+    elif is_of_quote:
+        if what == Meaning.GONE:
+            note_flaw(message, Flaw.NAMED_PURGE)
     elif rests and Meaning.NEW <= what <= Meaning.CHANGED and field(message, Tag.Price) != ABSENT:
         event = _add_execution(message, Kind.ORDER)
         _read_amount(message, event, Tag.Price, Tag.LeavesQty)
         _read_reserve(message, event)
     elif what == Meaning.CHANGED or (may_rest and what == Meaning.GONE):
         seal(message, _add_execution(message, Kind.ORDER))
-    elif what == Meaning.REJECTED and may_rest and code(message, Tag.OrdStatus) in _REJECTED:
+    elif what in (Meaning.REJECTED.value, Meaning.RESTATED.value) and may_rest and has_ended:
         # An order may be rejected after it was accepted. One that names no series never was.
         _add_execution(message, Kind.ORDER)
         if message.cursor.flaw != INTACT:
@@ -65,10 +75,19 @@ def _add_execution(message: Message, kind: int) -> Record:
 
 
 @inner
+def _displayed(message: Message) -> int:
+    return (
+        field(message, Tag.DisplayQty)
+        or field(message, Tag.MaxFloor)
+        or field(message, Tag.MaxShow)
+    )
+
+
+@inner
 def _read_reserve(message: Message, event: Record) -> None:
     """Only the part of an order that is displayed is in the book."""
     at, left = (
-        field(message, Tag.DisplayQty) or field(message, Tag.MaxFloor),
+        _displayed(message),
         event.size[event.side],
     )
     shown = size(message, at) if at != ABSENT else left
@@ -80,7 +99,11 @@ def _read_reserve(message: Message, event: Record) -> None:
     if shown < left:
         event.size[event.side] = event.price[1 - event.side] = shown
         event.size[1 - event.side] = left
+    elif at != ABSENT:
+        event.size[1 - event.side] = OMITTED  # It says that it hides nothing.
     seal(message, event)
+    if number(message, Tag.DisplayMethod) in _VARYING:
+        add_damage(message, Flaw.RESERVE_ORDER)
 
 
 @inner

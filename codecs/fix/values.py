@@ -105,6 +105,13 @@ def nth_friday(year: int, month: int, count: int) -> int:
 
 
 @inner
+def is_date_of(date: int, time: int) -> bool:
+    """Whether YYYYMMDD is the date in New York, to within an hour of midnight."""
+    days = _days_since_1970(date // 10_000, date // 100 % 100, date % 100)
+    return days == (time // SECOND - 5 * 3600) // 86_400
+
+
+@inner
 def parse_time(data: Bytes, start: int, end: int) -> int:
     """YYYYMMDD-HH:MM:SS in UTC, with a fraction of any length."""
     point = start + _WHOLE_SECONDS

@@ -43,7 +43,7 @@ class Doubts:
         self.bell = max(market.last_close, captured.last_of(Kind.CLOSE))  # the day's last
         self.most_classes = 0  # that the lost status messages of known number can have touched
         self.orders: list[Cast] = []  # losses that may have held an order; only the feed minds
-        self.casts = [*self._cast_all(), *self._unexplained_badges()]
+        self.casts = [*self._cast_all(), *self._unexplained_badges(), *self._unexplained_purges()]
 
     def _cast_all(self) -> Iterator[Cast]:
         for link in self._links:
@@ -219,6 +219,27 @@ class Doubts:
                     )
                     lack = Lack(missing, f"add the capture of the quotes that {badge} sent")
                     yield Cast(Doubt(Subject.BADGE, badge, day.start, day.end - 1), lack)
+
+    def _unexplained_purges(self) -> Iterator[Cast]:
+        """A purge under a SubID that is nobody's badge may be meant for the whole session."""
+        market, purges = self._market, self._captured.purges()
+        for link in self._links:
+            for name in sorted(link.badges.keys() & purges.keys() - self._quoting):
+                is_known = name in market.reference.members or name in self._assigned
+                if is_known or name in link.connection.parties or not link.connection.peer:
+                    continue
+                missing = (
+                    f"{link.name} purges the quotes of {name}, which has none and is nobody's badge"
+                )
+                lack = Lack(
+                    missing, f"give the member of {name} in badges.csv, or correct fix.badge"
+                )
+                for badge in (
+                    self._quoting.intersection(link.badges) if purges[name][0] < self.bell else ()
+                ):
+                    yield Cast(
+                        Doubt(Subject.BADGE, badge, purges[name][0], purges[name][1] + 1), lack
+                    )
 
 
 def missing_direction(link: Link, market: Market) -> str:

@@ -39,6 +39,7 @@ _NAME = layout(
     for_everything="?",  # it has sent a status message that names nothing
     is_tracked="?",  # As a badge, the roots in which it quotes are wanted.
     has_quoted="?",
+    purged=("i8", 2),  # the times of its first and last purge
     is_scope="?",  # As a class, a purge or a status message has named it.
 )
 _KIND = layout(count="i8", first="i8", last="i8")
@@ -131,6 +132,11 @@ class CaptureStatistics:
             found[connection][self._catalog.name(badge)] = shown
         return found
 
+    def purges(self) -> dict[str, list[int]]:
+        """Return the times of each badge's first and last purge."""
+        found = np.flatnonzero(self.names["purged"][:, 0])
+        return {self._catalog.name(at): self.names["purged"][at].tolist() for at in found}
+
     def roots_quoted(self) -> set[tuple[str, str]]:
         """Return each tracked badge with each root in which it quoted."""
         entries = self._quoted.entries()
@@ -214,6 +220,7 @@ def _note_badge(tables: _Tables, connection: Record, event: Record) -> None:
         shown, badge.has_quoted = SEEN | QUOTED, True
     elif kind == Kind.PURGE:
         shown |= PURGED
+        badge.purged[0], badge.purged[1] = badge.purged[0] or event.time, event.time
     elif kind == Kind.ACK or (kind == Kind.DAMAGE and event.condition == Flaw.LATE_REJECTION):
         shown |= ACKED
     elif (kind == Kind.FILL or kind == Kind.ORDER) and not badge.has_quoted:

@@ -7,11 +7,13 @@ from .rejections import reject, reject_if_answered
 from .window import Window, event_at, same_day, start_of_day
 
 _QUOTE, _CANCEL = 0, 1  # the low bit of an entry in `named`; the rest is the position plus one
+_NEVER_SENT, _FORGOTTEN = -1, -2
+_QUOTES = (Kind.QUOTE, Kind.REJECTED, Kind.DAMAGE)
 
 
 @inner
 def _entry(position: int, head: Record) -> int:
-    return 2 * (position + 1) + (_CANCEL if head.kind == Kind.PURGE else _QUOTE)
+    return 2 * (position + 1) + (_QUOTE if head.kind in _QUOTES else _CANCEL)
 
 
 @inner
@@ -35,7 +37,7 @@ def note_request(window: Window, position: int, head: Record) -> None:
     connection.quoted_at = head.time
     request = window.requests[window.cursor.requests % len(window.requests)]
     request.time, request.key, request.sequence = head.time, head.key, head.sequence
-    request.connection, request.badge = head.connection, head.badge
+    request.connection, request.badge, request.entry = head.connection, head.badge, head.entry
     window.cursor.requests += 1
     window.cursor.unindexed += 1
     if head.kind == Kind.PURGE:
@@ -95,7 +97,7 @@ def apply_ack(window: Window, ack: Record, last_chance: bool) -> None:
         entry = find(window.named, connection, ack.key)
     if entry == MISSING:  # a drop copy answers on a connection of its own
         entry = find(window.named, badge, ack.key)
-    if entry == MISSING and ack.kind == Kind.REJECTION:
+    if entry == MISSING:
         entry = _by_message_id(window, ack)
     position = entry // 2 - 1
     in_reach = position >= window.cursor.settled
@@ -119,7 +121,7 @@ def apply_ack(window: Window, ack: Record, last_chance: bool) -> None:
 
 @inner
 def _by_message_id(window: Window, ack: Record) -> int:
-    """A rejection may name a request by its QuoteMsgID alone."""
+    """An ack may name a request by its QuoteMsgID alone."""
     cursor, member = window.cursor, window.connections[ack.connection].peer
     for position in range(cursor.end - 1, cursor.settled - 1 if ack.key else cursor.end, -1):
         head = event_at(window, position)
@@ -133,6 +135,11 @@ def _by_message_id(window: Window, ack: Record) -> int:
 def _narrow_purge(window: Window, ack: Record, position: int) -> None:
     """A report that names a quote message touches only its quotes. The id may be the exchange's."""
     cursor = window.cursor
+    if ack.entry != NONE and not ack.condition:  # It has a QuoteMsgID, which a requote changes.
+        latest = _latest_request(window, ack)
+        if latest >= 0 and window.requests[latest].entry not in (NONE, ack.entry):
+            ack.kind = Kind.HEARTBEAT
+        ack.entry = NONE
     if ack.entry != NONE and position >= 0:
         start = position - cursor.first
         for at in range(start, message_end(window.events, start, cursor.end - cursor.first)):
@@ -184,10 +191,17 @@ def _give_up(window: Window, ack: Record) -> None:
 @inner
 def _when_sent(window: Window, ack: Record) -> int:
     """The time of today's request that an ack names, or 0 if there was none."""
+    at = _latest_request(window, ack)
+    if at == _FORGOTTEN:  # It could be from any time.
+        return start_of_day(ack.time)
+    return int(window.requests[at].time) if at >= 0 else 0
+
+
+@inner
+def _latest_request(window: Window, ack: Record) -> int:
+    """Its place in the ring, or _NEVER_SENT or _FORGOTTEN."""
     count, ring = window.cursor.requests, window.requests
     member = window.connections[ack.connection].peer
-    # If the message is not remembered and may have been forgotten, it could be from any time.
-    sent = start_of_day(ack.time) if count > len(ring) else 0
     for back in range(1, min(count, len(ring)) + 1):
         request = ring[(count - back) % len(ring)]
         is_named = request.key == ack.key and (
@@ -195,10 +209,11 @@ def _when_sent(window: Window, ack: Record) -> int:
         )
         if ack.flags & Flag.BY_NUMBER:
             is_named = request.connection == member and request.sequence == ack.key
-        if not same_day(request.time, ack.time) or (is_named and request.time <= ack.time):
-            sent = request.time if same_day(request.time, ack.time) else 0
-            break
-    return int(sent)
+        if not same_day(request.time, ack.time):
+            return _NEVER_SENT
+        if is_named and request.time <= ack.time:
+            return int((count - back) % len(ring))
+    return _FORGOTTEN if count > len(ring) else _NEVER_SENT
 
 
 @inner

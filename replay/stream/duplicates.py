@@ -37,7 +37,7 @@ def _is_copy(window: Window, position: int, message: Rows) -> bool:
     for at in range(min(len(message), window.cursor.end - position)):
         first, again = event_at(window, position + at), message[at]
         # Only a quote message's later events are sure to have stayed in a row.
-        if again.kind == Kind.QUOTE or (at == 0 and again.kind in (Kind.FILL, Kind.ORDER)):
+        if again.kind == Kind.QUOTE or (at == 0 and again.kind == Kind.FILL):
             for side in range(2):
                 if first.price[side] != again.price[side] or first.size[side] != again.size[side]:
                     return False

@@ -12,7 +12,10 @@ _SIZE_BITS = 31
 @inner
 def note_order(window: Window, order: Record) -> None:
     """Its sizes are kept under the order's series, and its price under the series' negative."""
-    hidden = 1 - order.side
+    hidden, sizes = 1 - order.side, find(window.reserves, order.series, order.key)
+    if sizes != MISSING and order.size[hidden] == 0:  # A later report need not repeat the terms.
+        order.size[hidden], order.price[hidden] = order.size[order.side], sizes >> _SIZE_BITS
+        order.size[order.side] = min(order.size[hidden], order.price[hidden])
     _keep(window, order, order.size[hidden], order.price[hidden], order.price[order.side])
 
 

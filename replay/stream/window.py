@@ -76,7 +76,7 @@ ENTRY = layout(
     is_firm="?",
 )
 CANCEL = layout(position="i8", key="i8", connection="i4", badge="i4")
-REQUEST = layout(time="i8", key="i8", sequence="i8", connection="i4", badge="i4")
+REQUEST = layout(time="i8", key="i8", entry="i8", sequence="i8", connection="i4", badge="i4")
 NO_GAP = -1
 
 

@@ -118,7 +118,7 @@ def test_a_known_spelling_is_not_read_again(instrument):
 
 
 def test_a_flaw_in_a_set_spoils_its_first_entry_however_well_known():
-    entries = [f"295=2|299=1|{INSTRUMENTS[0]}|132=1|133=2|299=2|{INSTRUMENTS[0]}|132=3|133=4"]
+    entries = [f"295=2|299=1|{INSTRUMENTS[0]}|132=1|134=2|299=2|{INSTRUMENTS[0]}|132=3|134=4"]
     data = message(1, ["296=1|302=1|311=" + "X" * 300, *entries]) * 3
     events = FixDecoder(Catalog(), compile_profile(load_settings())).decode(data)
     assert events["kind"].tolist() == [Kind.DAMAGE, Kind.QUOTE] * 3

@@ -46,7 +46,11 @@ def documented(tag):
 def test_each_value_is_applied_or_harmless_or_casts_doubt(shared_data, name):
     decoder, seen = FixDecoder(Catalog(), compile_profile(load_settings())), 0
     for tag, value in values_in(shared_data / "quickfix" / f"{name}.xml"):
-        (message,) = Log().received(0, MESSAGES[tag].format(value)).messages
+        (message,) = (
+            Log()
+            .received(0, MESSAGES[tag].format(value) + "|39=8" * (value in ("8", "I")))
+            .messages
+        )
         event, seen = decoder.decode(message, final=True)[0], seen + 1
         meaning, said = MEANINGS.get((tag, value)), documented(tag).get(value, "")
         is_unknown = event["kind"] == Kind.DAMAGE and event["condition"] in (

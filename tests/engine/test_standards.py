@@ -61,6 +61,13 @@ def judge(tmp_path):
         (Log.received, "35=h|55=XYZ|340=1", 3600),
         (Log.received, "35=h|336=EVENING|340=3", 2 * DAY),
         (Log.received, "35=h|1301=XCBO|340=1", 2 * DAY),
+        (Log.received, "35=h|75=20180615|340=3", 2 * DAY),
+        (Log.received, "35=f|55=XYZ|207=XCBO|326=2", 2 * DAY),
+        (Log.received, "35=f|55=XYZ|461=OMXXXX|326=2", 2 * DAY),
+        (Log.sent, "35=Z|298=4|336=GTH", 2 * DAY),
+        (Log.sent, f"35=Z|298=1|295=1|55=XYZ|454=1|455={CALL}|456=J", DAY + 1800),
+        (Log.sent, f"35=S|117=C|{SERIES}|{PRICES}|126={stamp(60)}", DAY + 1860),
+        (Log.sent, f"35=S|117=C|1171=Y|{SERIES}|{PRICES}", DAY + 1800),
     ],
 )
 def test_a_message_at_ten_leaves_this_much_quoted(judge, sender, message, quoted):
@@ -125,6 +132,28 @@ def test_fragments_share_their_answers(tmp_path, answers, kinds):
 def test_a_rejection_may_name_the_message_id_alone(tmp_path, answer):
     log = Log().quote(0, more="1166=M|").quote(0, more="1166=N|").received(1, answer)
     assert brief(decoded(log.write(tmp_path / "log"))) == ["rejected", "quote"]
+
+
+@pytest.mark.parametrize(
+    ("request_", "answer"),
+    [
+        ("35=Z|1166=C|298=4", "35=AI|1166=C|297=4"),
+        ("35=Z|117=Z|1166=C|298=4", "35=AI|1166=C|297=4"),
+        ("35=Z|117=Z|298=2|167=FUT", "35=b|117=Z|297=2"),
+        (f"35=S|117=Q|1166=OLD|{SERIES}|{PRICES}", "35=AI|117=Q|1166=OLD|297=17"),
+        ("35=a|649=R|117=Q", "35=AI|649=R|117=Q|297=5"),
+    ],
+)
+def test_an_answer_to_an_earlier_request_leaves_the_next_quote(judge, request_, answer):
+    log = session().sent(OPEN, request_).quote(OPEN, more="1166=NEW|").received(OPEN + 1, answer)
+    assert judge(log, series=[CALL]) == (DAY, DAY)
+
+
+def test_a_purge_under_a_sub_id_that_is_nobody_s_casts_doubt(judge):
+    log = session().quote(OPEN, more="50=B1|").sent(0, "35=Z|50=RISK|298=4")
+    assert judge(log, series=[CALL])[0] == "inconclusive"
+    log = session().quote(OPEN, more="50=B1|").sent(0, "35=Z|50=B2|298=4")
+    assert judge(log, series=[CALL]) == (DAY, DAY)
 
 
 def test_a_report_on_a_quote_that_was_replaced_leaves_the_new_one(tmp_path):
@@ -203,6 +232,7 @@ def test_orders_are_in_the_book_as_far_as_they_are_displayed(tmp_path):
         "37=A|150=0|151=12|111=5",
         "37=A|150=F|17=1|31=1|32=5",
         "37=A|150=F|17=2|31=1|32=2",
+        "37=A|150=D|151=9",
         "37=B|150=0|151=9|18=G",
         "37=C|150=8|39=8",
         "37=C|150=8|39=0",
@@ -211,7 +241,7 @@ def test_orders_are_in_the_book_as_far_as_they_are_displayed(tmp_path):
         log.received(0, f"35=8|{fields}|{order}")
     assert brief(decoded(log.write(tmp_path / "log")), "order_id", "size", "condition") == [
         *("order A 5", "order A 10", "fill A 5", "damage reserve_order", "order A 7", "fill A 2"),
-        *("order B 0", "order C 0", "order D 3"),
+        *("order A 5", "order B 0", "order C 0", "order D 3"),
     ]
 
 

@@ -23,6 +23,7 @@ LACKS = [
     "no open for",
     "the badge of no assigned member",
     "which are in no capture",
+    "is nobody's badge",
 ]
 FILES = ["ledger.parquet", "ineligible.parquet"]
 
