@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from firmquote.configs.errors import InputError
-from .events import NONE
+from .events import NONE, blank_events
 from .jit import Bytes, Record, Rows, by_reference, grown, inline, inner, kernel, layout, record
 from .jit.hash_table import MISSING, Index, find, mixed, room, stirred, store
 from .jit.intrinsics import WORD, word_at
@@ -67,6 +67,7 @@ class Catalog:
     """
 
     def __init__(self, *, spells_orders: bool = False) -> None:
+        self.given_ids: Rows = blank_events(0)  # a listing for each id in series.csv
         self._most_names = 2**30 if spells_orders else MAX_NAMES
         self.tables = Tables(
             series_index=Index.empty(),

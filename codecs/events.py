@@ -35,12 +35,14 @@ class Kind(IntEnum):
     HALT = auto()
     CLOSE = auto()
     RESUME = auto()  # ends a halt of everything, and opens nothing else
-    REOPEN = auto()  # does that, and also undoes a close of everything
-    LISTING = auto()  # adds a series to the day's list
+    REOPEN = auto()  # does that and undoes a close of everything, or ends a series' own halt
+    LISTING = auto()  # adds a series to the day's list; `size` may have its Tick and its Closing
     DELISTING = auto()
     UNDERLYING = auto()
     DIRECTED = auto()
     UNDIRECTED = auto()
+    PERMISSION = auto()  # the badge may quote the class, or with `size[0]` 0 may not
+    MULTIPLIER = auto()  # `size[0]` is the class's opening multiplier from now on
     DISSEMINATED = auto()  # `other_time`, if set, is the latest time at which it may have been sent
     DISCONNECT = auto()  # the connection on which a badge quoted has ended, perhaps at `other_time`
     REJECTED = auto()  # a quote that was never firm
@@ -61,6 +63,22 @@ class Kind(IntEnum):
 
 STATUS_KINDS = tuple(kind for kind in Kind if Kind.OPEN <= kind <= Kind.DELISTING)
 ADDED = ord("A")  # the condition of a listing that is an intra-day add if it comes after the open
+PURGES = ord("P")  # the condition of a halt that purges a series even if it is not open
+ACCEPTED, UNDECIDED = ord(" "), ord("?")  # conditions in a reply; any other is a rejection
+NUMERIC_ID = 1 << 62  # added to an instrument's number, to make its key
+
+
+class Tick(IntEnum):
+    UNSTATED = 0
+    NICKEL = 1
+    PENNY = 2
+    ALL_PENNY = 3
+
+
+class Closing(IntEnum):
+    UNSTATED = 0
+    LATE = 1
+    NOON = 2
 
 
 class Flaw(IntEnum):
@@ -101,6 +119,10 @@ class Flaw(IntEnum):
     UNKNOWN_ENTRY = 32
     RESERVE_ORDER = 33
     NAMED_PURGE = 34  # one that takes the quotes of a single message, which are not known
+    NO_REPLY = 35
+    UNDECIDED_REPLY = 36
+    UNSUBSCRIBED = 37
+    BAD_LENGTH = 38
 
 
 class Flag(IntEnum):
@@ -126,6 +148,12 @@ class Flag(IntEnum):
     OR_STOCK = 1 << 18  # if no directory has its `instrument`, it is about its `underlying`
     GUESSED = 1 << 19  # its series' expiry is a guess, which a list must bear out
     ON_TOP = 1 << 20  # a market data entry that is said to be the best on its side
+    # Its session's messages need have no numbers. Each request gets a reply, whose `size[0]` is how
+    # many entries it has. A void event follows for each entry that is refused.
+    REPLIED = 1 << 21
+    NUMBERING = 1 << 22  # its `key` names its connection's numbering, which restarts if that is new
+    WITH_STATUS = 1 << 23  # from a feed that gives series' status, and may give one side at a time
+    REPLAYED = 1 << 24  # sent again after a login, and to be moved back to its own time
 
 
 EVENT = layout(

@@ -6,8 +6,11 @@ as it may an administrative message.
 """
 
 import re
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from ipaddress import IPv4Address
+
+from firmquote.configs.errors import UsageError
 
 Destination = tuple[int, int]  # address and port
 ZEROED = ord("*")  # the condition of a zero quote that the feed sent in the exchange's name
@@ -30,3 +33,16 @@ def address_name(prefix: str, destination: Destination) -> str:
 
 def is_address_name(name: str) -> bool:
     return bool(re.search(r" (IPv6|[\d.]+):\d+$", name)) and " line " not in name
+
+
+def named_lines(paired: Mapping[str, Sequence[str]]) -> dict[Destination, str]:
+    """The line that the setting [lines] gives each address."""
+    return {_parsed(name, text): name for name, texts in paired.items() for text in texts}
+
+
+def _parsed(name: str, text: str) -> Destination:
+    address, _, port = text.partition(":")
+    try:
+        return int(IPv4Address(address)), int(port)
+    except ValueError:
+        raise UsageError(f"lines.{name}: {text!r} is not an address; write ADDRESS:PORT") from None

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from firmquote.configs.settings import Settings
 from .catalog import Catalog
 from .jit import Rows
+from .multicast import Destination
 from .pcap.container import Packets
 from .pieces import Piece
 
@@ -52,6 +53,23 @@ class StreamDecoder(typing.Protocol):
     def decode(self, piece: Piece, *, final: bool = False) -> Rows: ...
 
 
+class Arrival(NamedTuple):
+    """How the next piece of a TCP stream came."""
+
+    ends: tuple[Destination, Destination]  # the sender and the receiver
+    places: Rows  # where in the stream each packet's bytes end
+    times: Rows  # of those packets
+    closed_at: int  # the time of a FIN or RST that follows the piece, or 0
+    memory: dict[typing.Any, typing.Any]  # shared by the capture's decoders, and outliving each
+
+
+@typing.runtime_checkable
+class PacketFollower(typing.Protocol):
+    """A stream decoder whose messages do not say when they were sent, or by whom."""
+
+    def arrive(self, arrival: Arrival) -> None: ...
+
+
 class DatagramDecoder(typing.Protocol):
     """Picks its own packets out of a capture's."""
 
@@ -74,6 +92,11 @@ class Protocol(typing.Generic[Decoder]):
     # What it returns is called for each stream or capture that needs a decoder.
     prepare: Callable[[Catalog, Settings, str | None], Callable[[], Decoder]]
     mark: bytes = b""  # A TCP stream is read from these bytes on. A UDP protocol has none.
+    more_marks: tuple[bytes, ...] = ()  # or from any of these; none is over seven bytes
+    feed: str = ""  # what the setting `feed` calls it
+    is_mitigated: bool = True  # whether its feed holds back what Rule 1082 allows it to
+    caveat: str = ""  # for every result that rests on it
+    retimed: str = ""  # what `Counts.retimed` counts, with a place for the number
     first_bytes: int = 0  # of a message, which the decoder needs before it makes any event
 
 
@@ -84,3 +107,6 @@ class Connection(NamedTuple):
     carries: Carries
     parties: tuple[str, ...] = ()  # the sender and the target, in a session
     peer: str | None = None  # the name of a session's other direction
+    feed: str = ""  # This and the rest are its protocol's.
+    is_mitigated: bool = True
+    caveat: str = ""

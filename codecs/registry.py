@@ -6,10 +6,12 @@ from typing import Any
 from firmquote.configs.settings import Settings
 from .catalog import Catalog
 from .fix.decoder import FIX
+from .nasdaq.mold import TOP, TOPO
+from .nasdaq.soup import SQF
 from .opra.decoder import OPRA
 from .protocol import Carries, Connection, Protocol
 
-PROTOCOLS: list[Protocol[Any]] = [FIX, OPRA]
+PROTOCOLS: list[Protocol[Any]] = [FIX, OPRA, SQF, TOP, TOPO]
 
 
 class Decoding:
@@ -27,9 +29,10 @@ def connection_named(name: str) -> Connection:
     if not known:
         return Connection("table", ~Carries(0))
     protocol = max(known, key=lambda protocol: len(protocol.prefix))
+    known_of_it = protocol.feed, protocol.is_mitigated, protocol.caveat
     if not is_session:
-        return Connection(protocol.name, protocol.carries)
+        return Connection(protocol.name, protocol.carries, (), None, *known_of_it)
     ends = name.removeprefix(protocol.prefix).split(">")
     peer = protocol.prefix + ">".join(reversed(ends))
     parties = tuple(re.sub(r"\[.*\]$", "", end) for end in ends)  # A SubID stands in brackets.
-    return Connection(protocol.name, protocol.carries, parties, peer)
+    return Connection(protocol.name, protocol.carries, parties, peer, *known_of_it)

@@ -124,6 +124,10 @@ class FixProfile(_Table, frozen=True, kw_only=True):
     tags: dict[str, Tag] = {}
 
 
+class SqfProfile(_Table, frozen=True, kw_only=True, omit_defaults=True):
+    clock: Literal["sent", "capture"] = "sent"  # which of the two times a firm's message takes
+
+
 class Stated(_Table, frozen=True, kw_only=True, omit_defaults=True):
     """What the user vouches for, where the captures cannot show it."""
 
@@ -164,6 +168,8 @@ class Settings(_Table, frozen=True, kw_only=True):
     fix: FixProfile
     lines: dict[str, tuple[Destination, ...]] = {}  # by line: where its copies are sent
     ignore: tuple[str, ...] = ()  # patterns of files that are no captures
+    sqf: SqfProfile = SqfProfile()
+    feed: Literal["auto", "opra", "top"] = "auto"  # the one that is judged against Rule 1082
     stated: Stated = Stated()
     clocks: dict[str, str] = {}  # by pattern of files, or connection: a time zone or an offset
 

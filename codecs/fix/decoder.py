@@ -118,7 +118,13 @@ def _prepare(catalog: Catalog, settings: Settings, _: str | None) -> Callable[[]
 
 
 FIX = Protocol(
-    name="FIX", carries=~Carries(0), prefix="", prepare=_prepare, mark=b"8=FIX", first_bytes=6
+    name="FIX",
+    carries=~Carries(0),
+    prefix="",
+    prepare=_prepare,
+    mark=b"8=FIX",
+    first_bytes=6,
+    retimed="SendingTime was used in place of a TransactTime that cannot be right, in {}",
 )
 
 

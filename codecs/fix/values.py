@@ -91,7 +91,7 @@ def parse_size(data: Bytes, start: int, end: int) -> int:
 
 
 @inner
-def _days_since_1970(year: int, month: int, day: int) -> int:
+def days_since_1970(year: int, month: int, day: int) -> int:
     # Counting years from March puts the leap day last.
     year, month = (year, month - 3) if month > 2 else (year - 1, month + 9)
     leap_days = year // 4 - year // 100 + year // 400
@@ -101,13 +101,13 @@ def _days_since_1970(year: int, month: int, day: int) -> int:
 @inner
 def nth_friday(year: int, month: int, count: int) -> int:
     """Its day of the month. 2 January 1970 was a Friday."""
-    return (1 - _days_since_1970(year, month, 1)) % 7 + 7 * count - 6
+    return (1 - days_since_1970(year, month, 1)) % 7 + 7 * count - 6
 
 
 @inner
 def is_date_of(date: int, time: int) -> bool:
     """Whether YYYYMMDD is the date in New York, to within an hour of midnight."""
-    days = _days_since_1970(date // 10_000, date // 100 % 100, date % 100)
+    days = days_since_1970(date // 10_000, date // 100 % 100, date % 100)
     return days == (time // SECOND - 5 * 3600) // 86_400
 
 
@@ -127,6 +127,6 @@ def parse_time(data: Bytes, start: int, end: int) -> int:
         return INVALID
     if not (0 <= hour < 24 and 0 <= minute < 60 and 0 <= second <= 60 and fraction != INVALID):
         return INVALID
-    seconds = _days_since_1970(year, month, day) * 86_400 + hour * 3600 + minute * 60 + second
+    seconds = days_since_1970(year, month, day) * 86_400 + hour * 3600 + minute * 60 + second
     time = seconds * SECOND + fraction
     return time if EARLIEST <= time < LATEST else INVALID

@@ -109,7 +109,9 @@ def _prepare(catalog: Catalog, settings: Settings, whose: str | None) -> Callabl
     return partial(OpraDecoder, catalog, line_names(settings.lines), whose)
 
 
-OPRA = Protocol(name="OPRA", unit="block", carries=Carries.FEED, prefix="OPRA ", prepare=_prepare)
+OPRA = Protocol(
+    name="OPRA", unit="block", carries=Carries.FEED, prefix="OPRA ", feed="opra", prepare=_prepare
+)
 
 
 @kernel

@@ -1,10 +1,8 @@
 """Which line a packet belongs to. Only its destination tells; the block does not say."""
 
 from collections.abc import Mapping, Sequence
-from ipaddress import IPv4Address
 
-from firmquote.configs.errors import UsageError
-from ..multicast import Destination
+from ..multicast import Destination, named_lines
 
 # In place of a connection's number, for groups that never carry the regular session.
 PLAYBACK, OVERNIGHT = 1 << 32, 2 << 32
@@ -20,9 +18,7 @@ def line_names(paired: Mapping[str, Sequence[str]]) -> dict[Destination, str]:
             names[_multicast(group, 127 + line), 46_000 + line] = f"OPRA line {line}"
         names[_multicast(group, 105), 45_105] = "OPRA line 220"
         names[_multicast(group, 232), 46_232] = "OPRA line 220"
-    for name, destinations in paired.items():
-        names |= {_parsed(name, text): f"OPRA line {name}" for text in destinations}
-    return names
+    return names | {where: f"OPRA line {name}" for where, name in named_lines(paired).items()}
 
 
 def other_session(destination: Destination) -> int | None:
@@ -39,11 +35,3 @@ def other_session(destination: Destination) -> int | None:
 
 def _multicast(group: int, host: int) -> int:
     return 224 << 24 | group << 8 | host
-
-
-def _parsed(name: str, text: str) -> Destination:
-    address, _, port = text.partition(":")
-    try:
-        return int(IPv4Address(address)), int(port)
-    except ValueError:
-        raise UsageError(f"lines.{name}: {text!r} is not an address; write ADDRESS:PORT") from None

@@ -57,6 +57,13 @@ class Census:
         return {wording: count for wording, count in unread.items() if count}
 
     @property
+    def other_products(self) -> dict[str, int]:
+        counts = {
+            what: int(self._tables.counts[cause]) for cause, what in traffic.OTHER_PRODUCTS.items()
+        }
+        return {what: count for what, count in counts.items() if count}
+
+    @property
     def snapped(self) -> int:
         """Packets whose payload the capture cut off."""
         return int(self._tables.counts[_SNAPPED])
@@ -105,14 +112,16 @@ def _of_segment(data: Bytes, packet: Record) -> int:
         return Cause.OPRA_INPUT.value
     if _is_tls(data, start, end):
         return Cause.TLS.value
-    return Cause.SOUP.value if _is_soup(data, start, end) else Cause.NONE.value
+    if not _is_soup(data, start, end):
+        return Cause.NONE.value
+    return Cause.SOUP.value if big16(data, start) == 1 else Cause.SOUP_PRODUCT.value
 
 
 @inner
 def _of_datagram(tables: _Tables, data: Bytes, packet: Record) -> int:
     if is_old_opra(data, packet):
         return Cause.OLD_OPRA.value
-    if _is_mold(data, packet.start, packet.end):
+    if is_mold(data, packet.start, packet.end):
         return Cause.MOLD.value
     is_empty = packet.start == packet.end and not packet.missing
     is_reply = tables.udp_ports[packet.sender_port] == Cause.NONE and packet.receiver >> 28 != 14
@@ -150,7 +159,7 @@ def _is_soup(data: Bytes, at: int, end: int) -> bool:
 
 
 @inner
-def _is_mold(data: Bytes, start: int, end: int) -> bool:
+def is_mold(data: Bytes, start: int, end: int) -> bool:
     at = start + _MOLD_HEADER
     if at > end or big16(data, start + _MOLD_SESSION):
         return False

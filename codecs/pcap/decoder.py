@@ -33,7 +33,9 @@ class PacketDecoder:
         self._origin, self._clock = origin, PacketClock(clocks)
         self._datagrams = {each: new() for each, new in decoding.new.items() if not each.mark}
         self._streams, self._reader = Streams(origin, decoding), PacketReader()
-        self._tcp = Reassembler(origin, [protocol.mark for protocol in self._streams.protocols])
+        self._tcp = Reassembler(
+            origin, [(each.mark, *each.more_marks) for each in self._streams.protocols]
+        )
         self._waiting: list[Turns] = []
         self._earliest_waiting, self._waiting_damage = NEVER, 0
         self._round = self._round_began = 0
@@ -55,6 +57,7 @@ class PacketDecoder:
 
     def _decode(self, packets: Packets) -> Rows:
         parts: list[Rows] = [decoder.decode(packets) for decoder in self._datagrams.values()]
+        parts = [part for part in parts if len(part)] or parts[:1]
         ends = self._round_ends(packets)
         if len(parts) == 1 and not (self._tcp.streams or (packets.rows["protocol"] == TCP).any()):
             times = datagram_times(parts[0], packets)
@@ -129,6 +132,15 @@ class PacketDecoder:
         turns = np.concatenate([part.turns for part in parts])
         streams = np.concatenate([part.streams for part in parts])
         times = np.concatenate([part.packet_times for part in parts])
-        ready, rest = np.split(np.lexsort((streams, turns)), [np.count_nonzero(turns < turn)])
+        ready, rest = np.split(_in_turn(turns, streams), [np.count_nonzero(turns < turn)])
         self._wait([Turns(selected(events, rest), turns[rest], streams[rest], times[rest])])
         return self._clock.checked(selected(events, ready), times[ready])
+
+
+def _in_turn(turns: Rows, streams: Rows) -> Rows:
+    """A message's events share their turn and stream, so only the first of each needs sorting."""
+    firsts = np.flatnonzero(np.diff(turns, prepend=-1) | np.diff(streams, prepend=-1))
+    order = np.lexsort((streams[firsts], turns[firsts]))
+    lengths = np.diff(firsts, append=len(turns))[order]
+    places: Rows = np.repeat(firsts[order] - np.cumsum(lengths) + lengths, lengths)
+    return places + np.arange(len(turns))

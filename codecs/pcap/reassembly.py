@@ -12,7 +12,19 @@ from ..events import NEVER, SECOND
 from ..jit import Bytes, Record, Rows, grown, record
 from ..jit.hash_table import Index
 from .container import Packets
-from .segments import CURSOR, FIN, MARK, RUN, STREAM, SYN, WANTS_ROOM, Flow, Run, deliver, follow
+from .segments import (
+    CURSOR,
+    FIN,
+    LONGEST_MARK,
+    RUN,
+    STREAM,
+    SYN,
+    WANTS_ROOM,
+    Flow,
+    Run,
+    deliver,
+    follow,
+)
 
 MAX_STREAMS = 1_000_000
 MAX_HELD_BYTES = 128 << 20
@@ -30,6 +42,7 @@ _RUNS_A_SEGMENT = 6
 class Delivery(NamedTuple):
     data: Bytes
     runs: Rows
+    streams: Rows
 
 
 class _Segment(NamedTuple):
@@ -53,12 +66,17 @@ class _Held:
 
 
 class Reassembler:
-    """Delivers each direction from the first of the `marks` in it. No two may start alike.
+    """Delivers each direction from the first mark in it. `marks` has each protocol's.
 
     A segment that fills a hole takes the turn of the one that showed the hole.
     """
 
-    def __init__(self, origin: str, marks: Sequence[bytes]) -> None:
+    def __init__(self, origin: str, marks: Sequence[Sequence[bytes]]) -> None:
+        known, mark_ends = {}, np.zeros(1 << 16, np.uint8)
+        for number, own in enumerate(marks, 1):
+            for mark in own:
+                known[int.from_bytes(mark), len(mark)] = number
+                mark_ends[int.from_bytes(mark[-2:])] |= 1 << len(mark)
         self._origin = origin
         self._held: dict[int, _Held] = {}
         self._held_cost = 0
@@ -67,7 +85,8 @@ class Reassembler:
             numbers=Index.empty(),
             streams=np.zeros(16, STREAM),
             cursor=self._cursor,
-            marks=np.array([(list(mark.ljust(16)), len(mark)) for mark in marks], MARK),
+            marks=Index.empty().with_entries(known),
+            mark_ends=mark_ends,
             runs=np.zeros(0, RUN),
             delivered=np.zeros(0, np.uint8),
         )
@@ -106,14 +125,16 @@ class Reassembler:
 
     def _begin(self, segments: int, size: int) -> None:
         segments += self._held_cost // _SEGMENT_COST
-        size += self._held_cost + segments * MARK.itemsize
+        size += self._held_cost + segments * LONGEST_MARK
         self._cursor.runs = self._cursor.filled = 0
         self._flow = self._flow._replace(
             runs=np.empty(_RUNS_A_SEGMENT * segments, RUN), delivered=np.empty(size, np.uint8)
         )
 
     def _delivery(self) -> Delivery:
-        return Delivery(self._flow.delivered, self._flow.runs[: self._cursor.runs])
+        return Delivery(
+            self._flow.delivered, self._flow.runs[: self._cursor.runs], self._flow.streams
+        )
 
     def _grow(self, offset: int) -> None:
         if self.streams >= MAX_STREAMS:
@@ -187,7 +208,7 @@ class Reassembler:
                 fresh = np.frombuffer(segment.payload, np.uint8)[seen:]
                 deliver(self._flow, number, fresh, segment.offset + seen, turn)
             if segment.closes and seen <= len(segment.payload):
-                self._note(Run.END, number, segment.offset, turn)
+                self._note(Run.END, number, segment.offset, turn, int(self._cursor.time))
         if not held.segments:
             stream["holding"] = False
             del self._held[number]
@@ -207,9 +228,9 @@ class Reassembler:
         stream["lossy"], stream["started"], stream["matched"] = stream["started"], True, 0
         stream["first"] = stream["expected"] = position
 
-    def _note(self, kind: Run, number: int, offset: int, turn: int) -> None:
+    def _note(self, kind: Run, number: int, offset: int, turn: int, time: int = 0) -> None:
         if (stream := self._flow.streams[number])["wanted"]:
-            run = number, 0, 0, offset, turn, 0, kind, stream["protocol"]
+            run = number, 0, 0, offset, turn, time, kind, stream["protocol"]
             self._flow.runs[self._cursor.runs] = run
             self._cursor.runs += 1
 
@@ -219,7 +240,7 @@ def is_overdue(since_offset: int, since_time: int, offset: int, time: int) -> bo
 
 
 def past_limit(origin: str, offset: int, what: str) -> InputError:
-    cure = "filter the capture to the FIX and OPRA ports, or split it"
+    cure = "filter the capture to the ports of the quotes and the feed, or split it"
     return InputError(f"{origin}: offset {offset}: more than {what}; {cure}")
 
 

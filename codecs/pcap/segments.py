@@ -7,7 +7,8 @@ from ..jit import Bytes, Record, Rows, by_reference, inner, kernel, layout
 from ..jit.hash_table import MISSING, Index, find, mixed, room, store
 from .network import TCP
 
-FIN, SYN = 1, 2
+FIN, SYN, RST = 1, 2, 4
+LONGEST_MARK = 7
 DONE, WANTS_ROOM, OUT_OF_TURN = range(3)
 _PATIENCE = 64 << 10  # past so many bytes with no mark, a stream's holes are not waited for
 
@@ -23,9 +24,12 @@ STREAM = layout(
     expected="i8",  # the position of the next byte
     first="i8",  # nothing is missing from this position to `expected`
     searched="i8",  # bytes in which no protocol's mark was found
-    matched="i8",  # how much of a mark they end with
-    protocol="i8",  # whose mark that is
-    mark_offset="i8",
+    matched="i8",  # how many of them came in a row, with no hole
+    recent="i8",  # the last few, the newest lowest
+    offsets=("i8", LONGEST_MARK),  # of those, in the file, by `searched`
+    protocol="i8",  # whose mark they end with
+    hosts=("i8", 2),  # This and the next are the sender's and the receiver's.
+    ports=("i4", 2),
     syn="i8",  # one more than the SYN's sequence number, or 0
     started="?",
     wanted="?",
@@ -46,14 +50,13 @@ CURSOR = layout(
     packet="i8", time="i8", file_offset="i8", streams="i8", stream="i8", runs="i8", filled="i8"
 )
 
-MARK = layout(text=("u1", 16), length="i8")
-
 
 class Flow(NamedTuple):
     numbers: Index  # a stream's number by its addresses and ports
     streams: Rows
     cursor: Record
-    marks: Rows  # by protocol
+    marks: Index  # by a mark's bytes and length: its protocol, plus one
+    mark_ends: Rows  # by a mark's last two bytes: a bit for each length that such a mark has
     runs: Rows
     delivered: Bytes
 
@@ -65,7 +68,9 @@ def follow(state: Flow, data: Bytes, packets: Rows) -> int:
     cursor = flow.cursor
     while cursor.packet < len(packets):
         packet = packets[cursor.packet]
-        if packet.protocol == TCP and (packet.end > packet.start or packet.tcp_flags & (SYN | FIN)):
+        if packet.protocol == TCP and (
+            packet.end > packet.start or packet.tcp_flags & (SYN | FIN | RST)
+        ):
             hosts = mixed(mixed(0, packet.sender), packet.receiver)
             ports = packet.sender_port * 65536 + packet.receiver_port
             cursor.stream = find(flow.numbers, hosts, ports)
@@ -74,9 +79,13 @@ def follow(state: Flow, data: Bytes, packets: Rows) -> int:
                     return WANTS_ROOM
                 cursor.stream = cursor.streams = cursor.streams + 1
                 store(flow.numbers, hosts, ports, cursor.stream)
+                stream = flow.streams[cursor.stream]
+                stream.hosts[0], stream.hosts[1] = packet.sender, packet.receiver
+                stream.ports[0], stream.ports[1] = packet.sender_port, packet.receiver_port
             cursor.time, packet.taken = packet.time, flow.streams[cursor.stream].wanted
             if not _take(flow, data, packet):
                 return OUT_OF_TURN
+            packet.taken |= flow.streams[cursor.stream].wanted
         cursor.packet += 1
     return DONE
 
@@ -91,6 +100,10 @@ def _take(flow: Flow, data: Bytes, packet: Record) -> bool:
     number, offset = flow.cursor.stream, flow.cursor.file_offset + packet.start
     stream, length = flow.streams[number], packet.end - packet.start
     syn = packet.tcp_flags & SYN != 0
+    if packet.tcp_flags & RST:  # Its sequence number need not be the stream's.
+        if stream.wanted and not stream.holding:
+            _add(flow, Run.END.value, number, offset, offset)
+        return True
     if stream.holding:
         return False
     if syn and stream.syn != packet.sequence + 1:
@@ -118,29 +131,37 @@ def _deliver(flow: Flow, number: int, payload: Bytes, offset: int, turn: int) ->
     stream, at = flow.streams[number], 0
     stream.expected += len(payload)
     if not stream.wanted:
-        at = _past_mark(stream, flow.marks, payload, offset)
+        at, length = _past_mark(flow, stream, payload, offset)
         if not stream.wanted:
             return
+        mark_offset = stream.offsets[(stream.searched - length) % LONGEST_MARK]
         if stream.lossy:
-            _add(flow, Run.HOLE.value, number, stream.mark_offset, turn)
-        mark = flow.marks[stream.protocol].text[: stream.matched]
-        _copy(flow, mark, _add(flow, Run.BYTES.value, number, stream.mark_offset, turn))
+            _add(flow, Run.HOLE.value, number, mark_offset, turn)
+        run = _add(flow, Run.BYTES.value, number, mark_offset, turn)
+        run.end = flow.cursor.filled = run.start + length
+        for place in range(length):
+            flow.delivered[run.end - 1 - place] = stream.recent >> 8 * place & 255
     _copy(flow, payload[at:], _add(flow, Run.BYTES.value, number, offset + at, turn))
 
 
 @inner
-def _past_mark(stream: Record, marks: Rows, payload: Bytes, offset: int) -> int:
-    at = 0
-    while at < len(payload) and stream.matched < marks[stream.protocol].length:
-        goes_on = stream.matched and payload[at] == marks[stream.protocol].text[stream.matched]
-        stream.matched = stream.matched + 1 if goes_on else 0
-        for protocol in range(0 if goes_on else len(marks)):
-            if payload[at] == marks[protocol].text[0]:
-                stream.matched, stream.protocol, stream.mark_offset = 1, protocol, offset + at
-        at += 1
-    stream.wanted = stream.matched == marks[stream.protocol].length
-    stream.searched += at
-    return at
+def _past_mark(flow: Flow, stream: Record, payload: Bytes, offset: int) -> tuple[int, int]:
+    """The place after the first mark, and that mark's length."""
+    for at in range(len(payload)):
+        stream.offsets[stream.searched % LONGEST_MARK] = offset + at
+        stream.recent = (stream.recent & ((1 << 8 * (LONGEST_MARK - 1)) - 1)) << 8 | int(
+            payload[at]
+        )
+        stream.searched += 1
+        stream.matched += 1
+        lengths = flow.mark_ends[stream.recent & 0xFFFF]
+        for length in range(2, min(stream.matched, LONGEST_MARK) + 1 if lengths else 0):
+            text = stream.recent & ((1 << 8 * length) - 1)
+            protocol = find(flow.marks, text, length) if lengths >> length & 1 else MISSING
+            if protocol != MISSING:
+                stream.wanted, stream.protocol = True, protocol - 1
+                return at + 1, length
+    return len(payload), 0
 
 
 @inner
@@ -169,3 +190,29 @@ def gather(delivered: Bytes, runs: Rows, out: Bytes) -> None:
         for at in range(len(source)):
             target[at] = source[at]
         filled += len(source)
+
+
+@kernel
+def locate(events: Rows, runs: Rows, telling: int, turns: Rows, times: Rows) -> None:
+    """Turn each event's place in its stream into its offset in the file.
+
+    It takes the time of the packet where it starts, and the turn of the one `telling` bytes on.
+    """
+    holder = teller = 0
+    for at in range(len(events)):
+        place = events[at].offset
+        holder, teller = (
+            _run_holding(runs, holder, place),
+            _run_holding(runs, teller, place + telling),
+        )
+        events[at].offset += runs[holder].offset - runs[holder].start
+        turns[at], times[at] = runs[teller].turn, runs[holder].time
+
+
+@inner
+def _run_holding(runs: Rows, near: int, place: int) -> int:
+    while near and runs[near - 1].end > place:
+        near -= 1
+    while near + 1 < len(runs) and runs[near].end <= place:
+        near += 1
+    return near

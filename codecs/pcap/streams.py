@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..events import NEVER, NONE, Flaw, Kind, blank_events
 from ..jit import Bytes, Rows, joined, selected
+from ..multicast import Destination
 from ..pieces import blank_piece
-from ..protocol import Counts, Protocol, StreamDecoder
+from ..protocol import Arrival, Counts, PacketFollower, Protocol, StreamDecoder
 from ..registry import Decoding
 from .reassembly import Delivery, past_limit
-from .segments import RUN, Run, gather
+from .segments import RUN, Run, gather, locate
 
 MAX_OPEN_STREAMS = 1024
 
@@ -33,8 +34,15 @@ def cut_short(offset: int, connection: int = NONE, flaw: Flaw = Flaw.CUT_SHORT) 
 
 
 class _Stream:
-    def __init__(self, protocol: Protocol[StreamDecoder], decoder: StreamDecoder) -> None:
-        self.protocol, self.decoder = protocol, decoder
+    def __init__(
+        self,
+        protocol: Protocol[StreamDecoder],
+        decoder: StreamDecoder,
+        ends: tuple[Destination, Destination],
+        memory: dict[Any, Any],
+    ) -> None:
+        self.protocol, self.decoder, self._ends, self._memory = protocol, decoder, ends, memory
+        self._follower = decoder if isinstance(decoder, PacketFollower) else None
         self.earliest_turn = 0
         self.active = True  # since the last round
         self._runs: Rows = np.zeros(0, RUN)  # those still unread, with their places in the stream
@@ -43,7 +51,10 @@ class _Stream:
     @property
     def next_turn(self) -> int:
         telling = self._length - len(self.decoder.unread) + self.protocol.first_bytes
-        return int(self._turns(np.array([telling]))[0]) if telling < self._length else NEVER
+        if telling >= self._length:
+            return NEVER
+        holder = np.searchsorted(self._runs["end"], telling, "right")
+        return max(int(self._runs["turn"][holder]), self.earliest_turn)
 
     def read(self, delivered: Bytes, runs: Rows, *, final: bool) -> tuple[Rows, Rows, Rows]:
         """Returns the events, their turns and their packets' times."""
@@ -54,21 +65,17 @@ class _Stream:
         runs["start"] = runs["end"] - lengths
         self._runs, self.active = joined([self._runs, runs]), True
         self._length += len(data)
+        if self._follower:
+            places, times = self._runs["end"].copy(), self._runs["time"].copy()
+            closed_at = int(times[-1]) if runs["kind"][-1] == Run.END else 0
+            self._follower.arrive(Arrival(self._ends, places, times, closed_at, self._memory))
         events = self.decoder.decode(data, final=final)
-        turns = self._turns(events["offset"] + self.protocol.first_bytes)
-        holders = self._holders(events["offset"])
-        events["offset"] += self._runs["offset"][holders] - self._runs["start"][holders]
-        packet_times = self._runs["time"][holders]
+        turns, packet_times = np.empty((2, len(events)), np.int64)
+        locate(events, self._runs, self.protocol.first_bytes, turns, packet_times)
+        np.maximum(turns, self.earliest_turn, out=turns)
         unread = self._length - len(self.decoder.unread)
         self._runs = self._runs[np.searchsorted(self._runs["end"], unread, "right") :]
         return events, turns, packet_times
-
-    def _holders(self, places: Rows) -> Rows:
-        return np.searchsorted(self._runs["end"], places, "right")
-
-    def _turns(self, places: Rows) -> Rows:
-        turns: Rows = np.maximum(self._runs["turn"][self._holders(places)], self.earliest_turn)
-        return turns
 
 
 class Streams:
@@ -79,6 +86,7 @@ class Streams:
         self.protocols = [protocol for protocol in decoding.new if protocol.mark]
         self._open: dict[int, _Stream] = {}
         self._connections: dict[int, int] = {}  # the last that each stream carried
+        self._memory: dict[Any, Any] = {}
         self._closed = {protocol: Counts() for protocol in self.protocols}
 
     def counts(self, protocol: Protocol[StreamDecoder]) -> Counts:
@@ -94,7 +102,7 @@ class Streams:
         runs = selected(delivery.runs, np.argsort(delivery.runs["stream"], kind="stable"))
         ends = (np.diff(runs["stream"], append=-1) != 0) | (runs["kind"] != Run.BYTES)
         for start, end in pairwise([0, *(np.flatnonzero(ends) + 1).tolist()]):
-            yield from self._read_stretch(delivery.data, runs[start:end])
+            yield from self._read_stretch(delivery._replace(runs=runs[start:end]))
 
     def next_round(self, turn: int, overdue: int) -> None:
         """Messages half-read since before the turn `overdue` move to `turn`. Idle streams close."""
@@ -108,16 +116,21 @@ class Streams:
     def finish(self) -> Iterator[Turns]:
         for number in list(self._open):
             end = np.array([(number, 0, 0, 0, NEVER - 1, 0, Run.END, 0)], RUN)
-            yield from self._read_stretch(np.zeros(0, np.uint8), end)
+            yield from self._read_stretch(Delivery(np.zeros(0, np.uint8), end, end[:0]))
 
-    def _read_stretch(self, delivered: Bytes, runs: Rows) -> Iterator[Turns]:
+    def _read_stretch(self, delivery: Delivery) -> Iterator[Turns]:
         """One stream's runs, of which only the last may be a hole or an end."""
+        delivered, runs, streams = delivery
         number, _, _, offset, turn, _, kind, which = runs[-1].tolist()
         if number not in self._open:
             if len(self._open) >= MAX_OPEN_STREAMS:
                 raise past_limit(self._origin, offset, f"{MAX_OPEN_STREAMS:,} open streams")
             protocol = self.protocols[which]
-            self._open[number] = _Stream(protocol, self._decoding.new[protocol]())
+            sender, receiver = zip(
+                streams["hosts"][number].tolist(), streams["ports"][number].tolist(), strict=True
+            )
+            decoder = self._decoding.new[protocol]()
+            self._open[number] = _Stream(protocol, decoder, (sender, receiver), self._memory)
         stream = self._open[number]
         events, turns, packet_times = stream.read(delivered, runs, final=kind != Run.BYTES)
         self._name_connection(number, events)
@@ -131,6 +144,9 @@ class Streams:
 
     def _name_connection(self, number: int, events: Rows) -> None:
         """A new decoder does not know whose messages went before its first damage."""
+        if len(events) and events["connection"][0] and events["connection"][-1]:
+            self._connections[number] = int(events["connection"][-1])
+            return
         named = np.flatnonzero(events["connection"])
         events["connection"][: named[0] if len(named) else None] = self._connections.get(number, 0)
         if len(named):

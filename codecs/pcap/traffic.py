@@ -29,6 +29,7 @@ class Cause(IntEnum):
     VXLAN = 15
     TUNNEL = 16
     IPSEC = 17
+    SOUP_PRODUCT = 18
 
 
 class Wording(NamedTuple):
@@ -43,8 +44,9 @@ _FILTER = "if it carries no quotes, filter it out of the capture"
 _RELINK = "capture on an Ethernet, Linux cooked, loopback or raw IP interface"
 WORDINGS = {
     Cause.LINK_TYPE: Wording("link type", _RELINK, refuses=True),
-    Cause.SOUP: Wording("SoupBinTCP (which carries Nasdaq's SQF)", _EXPORT, refuses=True),
-    Cause.MOLD: Wording("a MoldUDP64 feed", _EXPORT, refuses=True),
+    Cause.SOUP: Wording(
+        "SoupBinTCP heartbeats of no known session", "capture from before its login"
+    ),
     Cause.OPRA_INPUT: Wording("OPRA participant input", _EXPORT, refuses=True),
     Cause.OLD_OPRA: Wording("OPRA output of a version before 5", _EXPORT, refuses=True),
     Cause.TLS: Wording("TLS", "give the FIX engine's log, or filter out what is not FIX"),
@@ -59,6 +61,11 @@ WORDINGS = {
     Cause.VXLAN: Wording("an unknown kind of VXLAN", _UNWRAP),
     Cause.TUNNEL: Wording("a tunnel", _UNWRAP),
     Cause.IPSEC: Wording("IPsec", _UNWRAP),
+}
+# These are harmless, and named all the same.
+OTHER_PRODUCTS = {
+    Cause.SOUP_PRODUCT: "packets of a SoupBinTCP product other than SQF",
+    Cause.MOLD: "packets of a MoldUDP64 feed that holds no Top of Market quotes",
 }
 
 # In each table a number that is not listed is unread.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..events import ASK, BID, Flaw, Kind
+from ..events import ADDED, ASK, BID, PURGES, Flaw, Kind
 from ..jit import Rows
 
 READ_COLUMNS = (
@@ -26,12 +26,23 @@ QUOTES = (Kind.QUOTE, Kind.REJECTED)
 TWO_SIDED = (*QUOTES, Kind.DISSEMINATED)
 TRADING = (Kind.FILL, Kind.ORDER)
 _OF_A_SERIES = (*TWO_SIDED, *TRADING, Kind.LISTING, Kind.DELISTING)
-_OF_A_BADGE = (*QUOTES, Kind.PURGE, Kind.DIRECTED, Kind.UNDIRECTED, Kind.DISCONNECT, Kind.ACK)
-_SCOPED = (*_OF_A_SERIES, Kind.PURGE, Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.DIRECTED)
+_OF_A_BADGE = (
+    *QUOTES,
+    Kind.PURGE,
+    Kind.DIRECTED,
+    Kind.UNDIRECTED,
+    Kind.DISCONNECT,
+    Kind.ACK,
+    Kind.PERMISSION,
+)
+_SCOPED = (*_OF_A_SERIES, Kind.PURGE, Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.REOPEN, Kind.DIRECTED)
+_OF_A_CLASS = (Kind.UNDERLYING, Kind.PERMISSION, Kind.MULTIPLIER)
+SIZED = (*TRADING, Kind.GAP, Kind.LOGON, Kind.PERMISSION, Kind.MULTIPLIER)
+MARKS = {Kind.LISTING: ADDED, Kind.HALT: PURGES}  # the one condition that each may have
 
 USED_BY: dict[str, tuple[Kind, ...]] = {
     "series": (*_SCOPED, Kind.DAMAGE),
-    "underlying": (*_SCOPED, Kind.UNDERLYING),
+    "underlying": (*_SCOPED, *_OF_A_CLASS),
     "badge": (*_OF_A_BADGE, *TRADING, Kind.DAMAGE),
     "bid": (*TWO_SIDED, Kind.UNDERLYING),
     "bid_size": TWO_SIDED,
@@ -39,16 +50,16 @@ USED_BY: dict[str, tuple[Kind, ...]] = {
     "ask_size": TWO_SIDED,
     "side": TRADING,
     "price": TRADING,
-    "size": (*TRADING, Kind.GAP, Kind.LOGON),
+    "size": SIZED,
     "order_id": TRADING,
-    "condition": (Kind.DISSEMINATED, Kind.DAMAGE, Kind.LISTING),
+    "condition": (Kind.DISSEMINATED, Kind.DAMAGE, *MARKS),
     "since": (Kind.GAP, Kind.RESET, Kind.DAMAGE, Kind.DISCONNECT, Kind.LOGON),
     "until": (Kind.DISSEMINATED, Kind.QUOTE),
     "participant": (Kind.DISSEMINATED,),
 }
 NEEDED_BY: dict[str, tuple[Kind, ...]] = {
     "series": _OF_A_SERIES,
-    "underlying": (Kind.UNDERLYING,),
+    "underlying": _OF_A_CLASS,
     "badge": _OF_A_BADGE,
     "size": TRADING,
     "order_id": (Kind.ORDER,),

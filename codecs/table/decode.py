@@ -5,7 +5,7 @@ import polars as pl
 
 from firmquote.configs.errors import InputError
 from ..catalog import Catalog
-from ..events import ADDED, ASK, BID, NONE, OMITTED, REGULAR, Kind, blank_events
+from ..events import ASK, BID, NONE, OMITTED, REGULAR, Kind, blank_events
 from ..jit import Rows
 from .cells import OFFSET, Cells, column_named, nearest_column, plain_word, shown
 from .columns import (
@@ -13,13 +13,14 @@ from .columns import (
     COLUMNS,
     FLAWS,
     KINDS,
+    MARKS,
     NEEDED_BY,
     PARTICIPANTS,
     QUOTES,
     READ_COLUMNS,
     SIDE_COLUMNS,
     SIDES,
-    TRADING,
+    SIZED,
     TWO_SIDED,
     USED_BY,
     among,
@@ -32,8 +33,6 @@ _MISSPELT = 0.82
 _NARROWING = (
     ("series", Kind.RESUME),
     ("underlying", Kind.RESUME),
-    ("series", Kind.REOPEN),
-    ("underlying", Kind.REOPEN),
     ("side", Kind.PURGE),
 )
 
@@ -61,7 +60,7 @@ def decode_events(cells: Cells, catalog: Catalog, connection: str, participant: 
         _need(cells, kinds, column, among(kinds, *needing))
     _read_names(cells, events, catalog, connection)
     _read_sides(cells, events, kinds)
-    if among(kinds, *TRADING, Kind.GAP, Kind.LOGON).any():
+    if among(kinds, *SIZED).any():
         _read_trades_and_gaps(cells, events, kinds, catalog)
     _read_other_times(cells, events)
     _read_conditions(cells, events, kinds)
@@ -162,7 +161,7 @@ def _read_trades_and_gaps(cells: Cells, events: Rows, kinds: Rows, catalog: Cata
     _need(cells, kinds, "side", placed)
     _need(cells, kinds, "price", placed)
     sides = _filled(cells.choices("side", SIDES | {"b": BID, "s": ASK}, pl.UInt8()))
-    rows = np.flatnonzero(among(kinds, *TRADING, Kind.GAP, Kind.LOGON))
+    rows = np.flatnonzero(among(kinds, *SIZED))
     events["side"] = sides
     events["price"][rows, sides[rows]] = _filled(cells.prices("price"))[rows]
     events["size"][rows, sides[rows]] = sizes[rows]
@@ -188,10 +187,10 @@ def _read_conditions(cells: Cells, events: Rows, kinds: Rows) -> None:
         text = cells.where({"condition": pl.Series(sent)}).names("condition")
         codes = _filled(cells.each("condition", text, _condition, pl.UInt8()), REGULAR)
         events["condition"][sent] = codes[sent]
-    if (listed := kinds == Kind.LISTING).any():
-        events["condition"][
-            listed & (cells.text("condition") == chr(ADDED)).fill_null(False).to_numpy()
-        ] = ADDED
+    for kind, mark in MARKS.items():
+        if (kinds == kind).any():
+            is_marked = (cells.text("condition") == chr(mark)).fill_null(False).to_numpy()
+            events["condition"][(kinds == kind) & is_marked] = mark
     if damaged.any():
         events["series"][damaged & (events["badge"] == NONE)] = NONE
         flaws = cells.where({"condition": pl.Series(damaged)})

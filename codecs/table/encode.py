@@ -14,6 +14,7 @@ from .columns import (
     COLUMNS,
     FLAWS,
     KINDS,
+    MARKS,
     NAME_COLUMNS,
     PARTICIPANTS,
     SIDE_COLUMNS,
@@ -34,7 +35,8 @@ def event_frame(events: Rows, catalog: Catalog, sources: Sequence[str]) -> pl.Da
     events = _as_a_table_can_say(events)
     kinds = events["kind"].copy()
     assert not among(kinds, Kind.VOID, Kind.REJECTION).any()
-    orders = np.where(among(kinds, *TRADING), events["key"], NONE)
+    has_order = among(kinds, *TRADING) & (events["flags"] & Flag.REPLIED == 0)
+    orders = np.where(has_order, events["key"], NONE)
     assert catalog.tables.usage.spells_orders or not orders.any()
     other_time = _only(pl.Series(events["other_time"]), events["other_time"] != 0)
     columns = {
@@ -88,7 +90,7 @@ def _sources(sources: Sequence[str], numbers: Rows) -> pl.Series:
 
 def _conditions(events: Rows) -> pl.Series:
     codes = events["condition"]
-    is_plain = np.where(events["kind"] == Kind.LISTING, 0, REGULAR) == codes
+    is_plain = np.where(among(events["kind"], *MARKS), 0, REGULAR) == codes
     flaws, marks = _words(FLAWS, codes), _only(_words(CODES, codes), ~is_plain)
     return flaws.zip_with(pl.Series(events["kind"] == Kind.DAMAGE), marks)
 

@@ -9,7 +9,7 @@ from .expiries import next_expiry, take_expiry
 from .prefetch import fetch_ahead
 from .quote_index import find_quote
 from .quotes import enter_quote, purge, remove
-from .state import Action, BookState, Standing, Subject, Trading
+from .state import MULTIPLIER_UNIT, Action, BookState, Standing, Subject, Trading
 from .status import Signal, first_in_scope, next_in_scope, signal_all
 from .trace import CAPTURED, trace
 from .trades import fill, set_order
@@ -146,6 +146,9 @@ def _apply_event(book: BookState, event: Record) -> None:
             signal_all(book, Signal.OPEN + kind - Kind.OPEN, event)
     elif kind == Kind.DAMAGE and event.series != NONE:
         doubt_quote(book, event.badge, event.series, event.time)
+    elif kind == Kind.MULTIPLIER:
+        option_class = book.names[event.underlying].option_class
+        book.classes[option_class].multiplier = event.size[0] * MULTIPLIER_UNIT
     elif kind == Kind.UNDERLYING:
         _hear_underlying(book, book.classes[book.names[event.underlying].option_class], event)
     elif kind in (Kind.DIRECTED, Kind.UNDIRECTED):

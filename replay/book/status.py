@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from firmquote.codecs.events import NONE
+from firmquote.codecs.events import NONE, PURGES
 from firmquote.codecs.jit import Record, inner
 from ..evidence.tracking import note_halt_purge, note_status
 from ..opening.valid_width import note_opening
@@ -24,8 +24,9 @@ class Signal(IntEnum):
     DELIST = 6
     ASSUMED_OPEN = 7
     SCHEDULED_CLOSE = 8
-    NAMED_OPEN = 9  # These two name the series or its class.
+    NAMED_OPEN = 9  # These three name the series or its class.
     NAMED_HALT = 10
+    NAMED_REOPEN = 11  # Before the open, it leads to SHUT.
 
 
 # A row for each Signal and a column for each state give the next state. A dot changes nothing.
@@ -43,6 +44,7 @@ ASSUMED_OPEN    ASSUMED  .        .         .        P_ASSUMED P_ASSUMED .      
 SCHEDULED_CLOSE RETIRED  RETIRED  RETIRED   RETIRED  RETIRED   RETIRED   RETIRED   .       RETIRED
 NAMED_OPEN      OPEN     .        OPEN      OPEN     OPEN      OPEN      OPEN      .       .
 NAMED_HALT      HALTED   HALTED   HALTED    .        HALTED    HALTED    HALTED    .       .
+NAMED_REOPEN    .        .        .         OPEN     .         .         .         .       .
 """
 _STATES, *_ROWS = (line.split() for line in _TABLE.replace("P_", "PAUSED_").strip().splitlines())
 _NEXT = np.array(
@@ -76,7 +78,13 @@ def signal_all(book: BookState, signal: int, event: Record) -> None:
     if event.series == NONE:
         for number in range(option_class, option_class + 1 if by_name else book.cursor.classes):
             terms = book.classes[number]
-            effects |= _transition(terms.status, signal, by_name, event.time >= terms.closes)
+            effects |= _transition(
+                terms.status,
+                signal,
+                by_name,
+                event.time >= terms.closes,
+                event.time < book.rules.opens,
+            )
     at = first_in_scope(book, event.series, option_class)
     while at != NONE:
         if signal != Signal.SCHEDULED_CLOSE or not book.series[at].runs_late:
@@ -87,7 +95,9 @@ def signal_all(book: BookState, signal: int, event: Record) -> None:
 
 
 @inner
-def _transition(status: Record, signal: int, by_name: bool, after_hours: bool) -> int:
+def _transition(
+    status: Record, signal: int, by_name: bool, after_hours: bool, is_early: bool
+) -> int:
     """Apply a signal to one status. Returns what an open did, if this is one that did anything."""
     before, status.has_opened = status.trading, status.has_opened | status.is_open
     if before == Trading.RETIRED or (signal == Signal.SCHEDULED_CLOSE and not after_hours):
@@ -95,8 +105,12 @@ def _transition(status: Record, signal: int, by_name: bool, after_hours: bool) -
     if signal == Signal.DELIST and after_hours:  # The night's clearing of the list is no close.
         return 0
     column = signal + Signal.NAMED_OPEN if by_name and signal <= Signal.HALT else signal
-    after = _NEXT[column, before]
-    if signal == Signal.REOPEN and after == Trading.SHUT and not after_hours:
+    after = _NEXT[
+        Signal.NAMED_REOPEN.value if by_name and signal == Signal.REOPEN else column, before
+    ]
+    if signal == Signal.REOPEN and by_name:
+        after = Trading.SHUT.value if is_early and after != before else after
+    elif signal == Signal.REOPEN and after == Trading.SHUT and not after_hours:
         after = status.reopens_to
     if signal == Signal.CLOSE and not by_name:
         resumed = _NEXT[Signal.RESUME.value, before]
@@ -129,14 +143,26 @@ def _signal_series(book: BookState, number: int, signal: int, by_name: bool, eve
     series = book.series[number]
     status, was_open = series.status, series.status.is_open
     effect = _transition(
-        status, signal, by_name, event.time >= book.classes[series.option_class].closes
+        status,
+        signal,
+        by_name,
+        event.time >= book.classes[series.option_class].closes,
+        event.time < book.rules.opens,
     )
     status_doubt, halts = status.doubt, signal == Signal.HALT
     status.was_named |= by_name
     if book.rules.layers:
-        note_status(book, series, by_name or signal == Signal.CLOSE, halts, event.time)
+        note_status(
+            book,
+            series,
+            (by_name and signal != Signal.REOPEN) or signal == Signal.CLOSE,
+            halts,
+            event.time,
+        )
     if status.trading == Trading.DELISTED:
         _remove_quotes(book, series, Standing.PURGED, event)
+    if halts and event.condition == PURGES and book.rules.halt_purges and not was_open:
+        _remove_quotes(book, series, Standing.HALT_PURGED, event)
     if status.is_open == was_open:
         return effect
     if signal == Signal.OPEN and not status.has_opened and len(book.valid_widths):

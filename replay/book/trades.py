@@ -1,6 +1,6 @@
 """Resting orders, and the fills that shrink them and the quotes."""
 
-from firmquote.codecs.events import BID, NONE
+from firmquote.codecs.events import BID, NONE, Flag
 from firmquote.codecs.jit import Record, inner
 from firmquote.codecs.jit.hash_table import MISSING, find, forget, store
 from .accounts import set_standing
@@ -59,8 +59,10 @@ def fill(book: BookState, event: Record) -> None:
         side, traded = book.orders[at].side, _traded(book, event, book.orders[at].size)
         _shrink_order(book, at, traded, event)
         take_fill_step(book, side, traded, event)
-    else:
-        _fill_quote(book, book.quotes[find_quote(book, event.badge, event.series)], event)
+        return
+    quote = book.quotes[find_quote(book, event.badge, event.series)]
+    if not event.flags & Flag.NAMED or quote.key == event.key:  # A newer quote keeps its size.
+        _fill_quote(book, quote, event)
 
 
 @inner

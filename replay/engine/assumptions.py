@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..book.state import Subject
 from ..feed.coverage import Coverage
+from ..market.reference import ClassTerms
 
 
 class Doubt(NamedTuple):
@@ -26,6 +27,11 @@ class Assumptions:
     open_assumed: bool | None = None  # None leaves it to a look at the first events after 09:30
     runs_late: frozenset[int] | None = None  # series whose captured close is the one that counts
     classes_of_roots: dict[str, str] = field(default_factory=dict)  # as the captures state them
+    class_terms: dict[str, ClassTerms] = field(
+        default_factory=dict
+    )  # where a directory adds to them
+    noon_closes: frozenset[int] = frozenset()  # series
+    feed: str = ""  # the one that is judged, where there are two
     more_series: frozenset[int] = frozenset()  # those that the captures add to the list
     added: frozenset[str] = frozenset()  # the symbols of those among them that are intra-day adds
     roots_quoted: frozenset[tuple[str, str]] = frozenset()  # by member, failing assignments

@@ -1,18 +1,22 @@
 """Whether a day's pass assumed anything that its events went on to disprove."""
 
 from dataclasses import replace
+from datetime import time
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from firmquote.codecs.events import Kind
+from firmquote.codecs.events import Closing, Kind, Tick
 from firmquote.codecs.symbols import root_of
 from ..book.state import BookState, LastWord
 from ..evidence.evidence import Evidence
+from ..evidence.links import FEED_KINDS
 from ..evidence.statistics import CaptureStatistics
 from ..feed.coverage import Coverage
 from ..feed.dissemination import DisseminationCheck
 from ..market.market import Market
+from ..market.reference import ClassTerms
 from .assumptions import Assumptions
 
 
@@ -25,10 +29,17 @@ def revised_assumptions(
     has_feed = captured.count(Kind.DISSEMINATED, Kind.FEED_HEARTBEAT) > 0
     has_feed &= settings.mitigation_percent is not None
     listed = with_listings(used, market, captured)
-    if listed.classes_of_roots != used.classes_of_roots:
+    feeds = {link.connection.feed for link in evidence.links if link.has_shown(*FEED_KINDS)}
+    feed = used.feed or ("opra" if {"opra", "top"} <= feeds else "")
+    basis = listed.classes_of_roots, listed.class_terms, feed
+    if basis != (used.classes_of_roots, used.class_terms, used.feed):
         # What was said of a class may have missed its series, so nothing else can be trusted.
         return Assumptions(
-            has_book=has_book, has_feed=has_feed, classes_of_roots=listed.classes_of_roots
+            has_book=has_book,
+            has_feed=has_feed,
+            classes_of_roots=basis[0],
+            class_terms=basis[1],
+            feed=feed,
         )
     if used.runs_late is not None:  # Only now are the assignments sure, on which doubt depends.
         seen = replace(used, doubts=evidence.doubts, unlisted=evidence.unlisted)
@@ -71,7 +82,11 @@ def settled_assumptions(used: Assumptions, book: BookState) -> Assumptions:
 
 def with_listings(used: Assumptions, market: Market, captured: CaptureStatistics) -> Assumptions:
     """Add to `used` the series, classes and assignments that the captures have shown so far."""
-    roots = captured.roots_quoted() if market.reference.assignments is None else ()
+    roots = (
+        captured.roots_quoted() | captured.permissions()
+        if market.reference.assignments is None
+        else ()
+    )
     quoted = frozenset((market.member_of(badge), root) for badge, root in roots)
     return replace(
         used,
@@ -79,6 +94,8 @@ def with_listings(used: Assumptions, market: Market, captured: CaptureStatistics
         more_series=_more_series(market, captured) if market.roles or quoted else frozenset(),
         added=frozenset(market.catalog.symbols(np.flatnonzero(captured.series["added"]))),
         roots_quoted=quoted,
+        class_terms=_class_terms(market, captured),
+        noon_closes=frozenset(np.flatnonzero(captured.series["closing"] == Closing.NOON).tolist()),
     )
 
 
@@ -104,6 +121,24 @@ def _classes_of_roots(market: Market, captured: CaptureStatistics) -> dict[str, 
         for root, underlying in named
         if root not in market.setup.stated_roots and not market.implies(root, underlying)
     }
+
+
+def _class_terms(market: Market, captured: CaptureStatistics) -> dict[str, ClassTerms]:
+    """The ticks and late closes that a directory gives, where classes.csv does not speak."""
+    series = captured.series
+    numbers = np.flatnonzero((series["tick"] > Tick.NICKEL) | (series["closing"] == Closing.LATE))
+    said = market.describe(numbers).with_columns(
+        tick=series["tick"][numbers], is_late=series["closing"][numbers] == Closing.LATE
+    )
+    found: dict[str, ClassTerms] = {}
+    for name, tick, is_late in (
+        said.group_by("underlying").agg(pl.col("tick", "is_late").max()).iter_rows()
+    ):
+        own = market.reference.classes.get(name) or ClassTerms()
+        given: dict[str, Any] = {"tick": Tick(tick).name.lower(), "closes": time(16, 15 * is_late)}
+        terms = replace(own, **{key: given[key] for key in given.keys() - own.stated})
+        found |= {name: terms} if terms != own else {}
+    return found
 
 
 def _more_series(market: Market, captured: CaptureStatistics) -> frozenset[int]:

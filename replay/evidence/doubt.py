@@ -76,6 +76,17 @@ class Doubts:
                 Doubt(Subject.QUOTE, badge, loss.since, loss.until) for badge in link.senders
             )
             return
+        if loss.cause == Cause.NO_REPLY:
+            badges = {self._market.catalog.name(loss.badge)} if loss.badge else link.senders
+            for badge in badges if loss.since < self.bell else ():
+                yield Doubt(Subject.BADGE, badge, loss.since, loss.until)
+            return
+        if loss.cause == Cause.UNSUBSCRIBED:
+            for badge in () if self._market.settings.stated.one_direction else link.senders:
+                yield Doubt(
+                    Subject.ONE_DIRECTION, badge, self._market.day.start, self._market.day.end - 1
+                )
+            return
         if loss.cause == Cause.DISPLAY:
             self.orders.append(Cast(Doubt(Subject.STATUS, "", loss.since, NEVER), lack))
             return
@@ -101,7 +112,7 @@ class Doubts:
                 link.members | set(map(self._market.member_of, link.badges))
             ) & self._assigned:
                 yield Doubt(Subject.DIRECTED, member, loss.since, loss.until)
-        if outbound:
+        if outbound and Carries.QUOTES in link.connection.carries:
             yield from self._of_requests(link, loss)
         if inbound and loss.cause != Cause.DROPPED:
             yield from self._of_answers(link, loss)

@@ -18,7 +18,7 @@ from .clocks import wrong_clock
 from .doubt import OVERRUN, Cast, Doubts, missing_direction
 from .lacks import Lack, lack_of
 from .links import Link, find_links
-from .lists import unlisted_series, unopened_classes, unseen_classes
+from .lists import NO_ASSIGNMENTS, unlisted_series, unopened_classes, unseen_classes
 from .losses import Cause, Loss, Losses
 from .statistics import CaptureStatistics
 
@@ -120,7 +120,10 @@ class Evidence:
     @cached_property
     def _unseen(self) -> dict[str, Lack]:
         lost = self.first_of(*OF_STATUS)
-        return unseen_classes(self.market, self.captured, lost.doubt.since if lost else NEVER)
+        whole = [at for link in self.links if not link.losses for at in link.directions]
+        return unseen_classes(
+            self.market, self.captured, lost.doubt.since if lost else NEVER, whole
+        )
 
     @cached_property
     def quoted_classes(self) -> set[tuple[str, str]]:
@@ -136,12 +139,24 @@ class Evidence:
             found[member][name] = role
         return found
 
+    @cached_property
+    def permitted(self) -> set[str]:
+        """The members whose classes are known only from the permissions in the captures."""
+        badges = self.captured.permissions() if self.market.reference.assignments is None else ()
+        return {self.market.member_of(badge) for badge, _ in badges}
+
     def classes_of(self, member: str) -> dict[str, str]:
         """The member's role in each of its classes."""
         return self._classes.get(member, {})
 
     def unseen_series(self, member: str, role: str) -> Lack | None:
         """Why the member may owe, in this role, series that nothing names."""
+        stated = (
+            self.market.reference.assignments is not None
+            or self.market.settings.stated.all_series_quoted
+        )
+        if not stated and member not in self.permitted:
+            return NO_ASSIGNMENTS
         for name, own in self.classes_of(member).items():
             if name in self._unseen and role in (own, "directed" if own != "specialist" else own):
                 return self._unseen[name]
@@ -213,6 +228,8 @@ class Evidence:
         found = self.market.describe(np.array(sorted(self.unlisted), np.int64))
         found = found.filter(pl.col("underlying").is_in(list(self.classes_of(member))))
         missing = f"series.csv lacks {len(found):,} series of its classes that the captures name"
+        if self.market.reference.series is None:
+            missing = f"{len(found):,} series of its classes may be exempt as quarterly"
         return Lack(missing, "use that date's series.csv") if len(found) else None
 
     def report(self, findings: Findings) -> Iterator[str]:

@@ -37,6 +37,11 @@ _WORDS = {
         "a message on {name} at {until} leaves open what the feed should show",
         "see findings.csv, and give those orders or quotes as an event table",
     ),
+    Cause.NO_REPLY: ("{name} has no reply to a request of {since}", _OTHER_LOG),
+    Cause.UNSUBSCRIBED: (
+        "{name} asks at {until} not to be told of purges or of executions",
+        "capture a connection that subscribes to both, or state one_direction",
+    ),
     Cause.WILD_TIME: (
         "the times on {name} contradict each other between {since} and {until}",
         "correct the timestamp that findings.csv points to",

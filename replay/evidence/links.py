@@ -201,6 +201,12 @@ def _cut_offs(
 ) -> Iterator[Loss]:
     """Each direction of a session must be there, and must end with a logout."""
     heard, stated = link.heard, market.settings.stated
+    if Carries.QUOTES not in link.connection.carries and Carries.STATUS in link.carries:
+        # A line has no logout, but it is never silent for long.
+        for number, way in heard.items():
+            if way["last"] < market.last_close:
+                place = int(way["last_source"]), int(way["last_offset"])
+                yield Loss(Cause.CUT_OFF, number, int(way["last"]), NEVER, *place)
     if not (link.connection.peer and heard):
         return
     if len(heard) == 1:

@@ -34,7 +34,7 @@ _DETAILS = {
     Flaw.BAD_NAME: "a name is over 256 bytes",
     Flaw.MISSING_FIELD: "a field that this message needs is missing",
     Flaw.TOO_LARGE: f"the stated length is over the limit of 4 MiB; {_LENIENT}",
-    Flaw.BAD_BLOCK: "the packet is not an OPRA block of its stated size",
+    Flaw.BAD_BLOCK: "the packet is not a block of its stated size",
     Flaw.UNKNOWN_CATEGORY: "an unknown category or BBO indicator hides the rest of the block",
     Flaw.OUT_OF_ORDER: "the message is further out of time order than the look-ahead allows",
     Flaw.LATE_REJECTION: "the rejection names no quote within the look-ahead; it was not applied",
@@ -53,6 +53,10 @@ _DETAILS = {
     Flaw.UNKNOWN_ENTRY: "the market data changes an entry that is not known",
     Flaw.RESERVE_ORDER: "it is not known how much of this order is displayed after the fill",
     Flaw.NAMED_PURGE: "it removes the quotes of one message, and which those are is not known",
+    Flaw.NO_REPLY: "this request got no reply, so the server may have dropped a purge too",
+    Flaw.UNDECIDED_REPLY: "the reply does not say whether this quote or purge stands",
+    Flaw.UNSUBSCRIBED: "the firm asks not to be told of purges or of executions",
+    Flaw.BAD_LENGTH: "the message does not have the length of its type",
     Flaw.BAD_RECORD: "a packet record has an impossible length, so the rest of the file is lost",
 }
 # These messages are whole, so each flaw is a kind of finding by itself.
@@ -83,12 +87,16 @@ class Cause(IntEnum):
     INSTRUMENT = 16
     SESSION = 17  # a status for everything, of what may be another trading session
     DISPLAY = 18  # something that bears only on what the feed should show
+    NO_REPLY = 19
+    UNSUBSCRIBED = 20
 
 
 _CAUSES = {
     **dict.fromkeys((Flaw.UNKNOWN_MARKET, Flaw.RESERVE_ORDER), Cause.DISPLAY),
     Flaw.UNKNOWN_INSTRUMENT: Cause.INSTRUMENT,
     Flaw.UNKNOWN_SESSION: Cause.SESSION,
+    Flaw.NO_REPLY: Cause.NO_REPLY,
+    Flaw.UNSUBSCRIBED: Cause.UNSUBSCRIBED,
     **dict.fromkeys(
         (Flaw.BODY_LENGTH, Flaw.CHECKSUM, Flaw.CUT_SHORT, Flaw.NO_START), Cause.GARBLED
     ),
@@ -112,6 +120,7 @@ class Loss(NamedTuple):
     source: int = NO_SOURCE
     offset: int = 0
     missing: int = 0  # how many messages, or 0 if that is not known
+    badge: int = NONE  # the only one that it touches, if that is known
 
 
 TELLING = (Kind.GAP, Kind.DAMAGE, Kind.RESET, Kind.DISCONNECT, Kind.LOGON, Kind.LOGOUT)
@@ -180,11 +189,15 @@ class Losses:
             return
         place = int(event["source"]), int(event["offset"])
         loss = Loss(cause, connection, since or time, time, *place, missing)
+        if cause == Cause.NO_REPLY:
+            loss = loss._replace(until=loss.since, badge=int(event["badge"]))
         earlier = self._losses[connection].setdefault(cause, [])
         if len(earlier) >= _MOST_LOSSES:
             last = earlier.pop()
             missing = last.missing and missing and last.missing + missing
-            loss = last._replace(since=min(last.since, loss.since), until=time, missing=missing)
+            loss = last._replace(
+                since=min(last.since, loss.since), until=time, missing=missing, badge=NONE
+            )
         earlier.append(loss)
 
     def _keep(self, kind: str, connection: int, event: Record) -> None:
@@ -215,5 +228,6 @@ class Losses:
         if event["kind"] == Kind.DAMAGE:
             return _DETAILS[Flaw(event["condition"])]
         missing = counted(int(event["size"][0]), "sequence number")
+        missing = missing if event["size"][0] else "bytes"
         connection = self._market.catalog.name(event["connection"])
         return f"{missing} missing on {connection} since {clock_text(int(event['other_time']))}"

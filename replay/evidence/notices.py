@@ -96,6 +96,9 @@ def notices(evidence: Evidence) -> Iterator[str]:
         yield f"Rulebook {settings.name} was not in force until {since}."
     if until and market.day.date > until:
         yield f"Rulebook {settings.name} was not in force after {until}."
+    yield from sorted(
+        {link.connection.caveat for link in evidence.links if not link.is_quiet} - {""}
+    )
     if not market.day.is_trading_day:
         yield f"{market.day.date} is not a trading day, but the captures hold an open on it."
     if absent:

@@ -32,6 +32,7 @@ from .lacks import Lack
 _NOBODY = Lack(
     "no assigned member is in the captures", "add a member's captures, or its badges to badges.csv"
 )
+_NO_ROLE = Lack("the captures give its classes, and not its role in them", "add assignments.csv")
 
 
 class Spell(NamedTuple):
@@ -92,7 +93,8 @@ class QuotingVerdicts:
             others = self._if_directed(member, parts)
             for role in sorted(self._market.role_names):
                 if role in parts:
-                    yield self._widened(self._measured(parts[role], others), unknown=others is None)
+                    verdict = self._in_any_role(self._measured(parts[role], others), parts[role])
+                    yield self._widened(verdict, unknown=others is None)
                 elif lack := self._nothing_to_judge(member, role, set(parts)):
                     yield self._unmeasured(member, role, lack)
 
@@ -119,6 +121,21 @@ class QuotingVerdicts:
             widest = with_margins(widest, [*at_rate, *own, *no_duty])
         lack = evidence.chief_lack(member) if widest.percent_low is not None else None
         return with_lack(widest, lack) if lack else widest
+
+    def _in_any_role(self, verdict: Verdict, part: pl.DataFrame) -> Verdict:
+        """A permission gives no role, so a pass stands only if it would under the highest duty."""
+        if verdict.member not in self._evidence.permitted or verdict.verdict != "pass":
+            return verdict
+        highest = max(formula.duty.required_percent for formula in self._accounts.formulas.values())
+        eligible, exempt = part.select(
+            pl.col("eligible_ns", "exempt_ns").cast(pl.Int128).sum()
+        ).row(0)
+        least = verdict.percent if verdict.percent_low is None else verdict.percent_low
+        if least * eligible >= highest * (eligible + exempt):
+            return verdict
+        return with_lack(
+            replace(with_margins(verdict, []), verdict="inconclusive", margin_low=None), _NO_ROLE
+        )
 
     def _fails_either_way(self, verdict: Verdict, others: list[Verdict]) -> bool:
         """Time that fails one duty cannot be cut in two so as to pass it and a stricter one."""

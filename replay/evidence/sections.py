@@ -60,7 +60,12 @@ def coverage(evidence: Evidence, book: BookState) -> Coverage:
         since[where] = np.minimum(since[where], time)
     classes = book.series["option_class"][: book.cursor.series]
     lines = grown(evidence.captured.series["line"].copy(), len(classes))
-    return Coverage(heard, gaps, lines, book.log.doubt_spells, since[classes], absent[classes])
+    free = tuple(
+        at for link in evidence.links if not link.connection.is_mitigated for at in link.heard
+    )
+    return Coverage(
+        heard, gaps, lines, book.log.doubt_spells, since[classes], absent[classes], free
+    )
 
 
 def _unaccounted(evidence: Evidence) -> Iterator[tuple[str | None, int]]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from firmquote.codecs.events import ADDED, ASK, BID, NEVER, NONE, Flaw, Kind
+from firmquote.codecs.events import ADDED, ASK, BID, NEVER, NONE, Flag, Flaw, Kind
 from firmquote.codecs.jit import Record, Rows, by_reference, grown, inline, inner, kernel, layout
 from firmquote.codecs.jit.hash_table import MISSING, Index, find, forget, room, store
 from firmquote.codecs.jit.intrinsics import prefetch
@@ -18,7 +18,16 @@ from ..market.market import Market
 
 _LEAD = 24  # events
 _SERIES = layout(
-    underlying="i4", line="i4", seen="?", exists="?", listed="?", added="?", opened="?"
+    underlying="i4",
+    line="i4",
+    listed_on="i4",
+    tick="u1",
+    closing="u1",
+    seen="?",
+    exists="?",
+    listed="?",
+    added="?",
+    opened="?",
 )
 _NAME = layout(
     first="i8",  # This field and those down to `for_everything` are of a connection.
@@ -54,6 +63,7 @@ class _Tables(NamedTuple):
     badges: Index
     quoted: Index
     orders: Index
+    permitted: Index
     symbols: Rows
     opens: int
 
@@ -68,6 +78,7 @@ class CaptureStatistics:
         self._badges = Index.empty()  # by connection and badge: what has been shown of it
         self._quoted = Index.empty()  # by badge and root: a series
         self._orders = Index.empty()  # by series and order: what is left, for badges with no quotes
+        self._permitted = Index.empty()  # by badge and class
         self.last = 0
 
     def push(self, events: Rows) -> None:
@@ -75,14 +86,18 @@ class CaptureStatistics:
         self._add_names(self._catalog.name_count)
         done = 0
         while done < len(events):
-            indexes = [each.with_room(64) for each in (self._badges, self._quoted, self._orders)]
-            self._badges, self._quoted, self._orders = indexes
+            indexes = [
+                each.with_room(64)
+                for each in (self._badges, self._quoted, self._orders, self._permitted)
+            ]
+            self._badges, self._quoted, self._orders, self._permitted = indexes
             rows = self.series, self.names, self.kinds
             tables = _Tables(
                 *rows,
                 indexes[0],
                 indexes[1],
                 indexes[2],
+                indexes[3],
                 self._catalog.tables.symbols,
                 self._market.day.opens,
             )
@@ -132,6 +147,13 @@ class CaptureStatistics:
             found[connection][self._catalog.name(badge)] = shown
         return found
 
+    def permissions(self) -> set[tuple[str, str]]:
+        """Return each badge with each class that it is permitted to quote."""
+        name = self._catalog.name
+        return {
+            (name(badge), name(where)) for badge, where, _ in self._permitted.entries().tolist()
+        }
+
     def purges(self) -> dict[str, list[int]]:
         """Return the times of each badge's first and last purge."""
         found = np.flatnonzero(self.names["purged"][:, 0])
@@ -172,7 +194,7 @@ def _count(state: _Tables, events: Rows, start: int) -> int:
         prefetch(tables.series, events[min(at + _LEAD, len(events) - 1)].series)
         is_routine = event.kind == Kind.QUOTE and connection.last_kind == Kind.QUOTE
         if event.badge != NONE and not (is_routine and event.badge == connection.last_badge):
-            if not (room(tables.badges) and room(tables.orders)):
+            if not (room(tables.badges) and room(tables.orders) and room(tables.permitted)):
                 return at
             _note_badge(tables, connection, event)
         is_live = event.kind == Kind.QUOTE and max(event.size[BID], event.size[ASK]) > 0
@@ -199,8 +221,11 @@ def _supersedes(following: Record, event: Record) -> bool:
 
 @inline
 def _note_series(named: Record, event: Record, opens: int) -> None:
-    if event.kind == Kind.LISTING and event.condition == ADDED:
-        named.added |= event.time > opens and not named.exists
+    if event.kind == Kind.LISTING:
+        named.added |= event.condition == ADDED and event.time > opens and not named.exists
+        named.tick, named.closing = event.size[0], event.size[1]
+        is_of_session = not event.flags & Flag.MULTICAST  # which is less likely to lose any
+        named.listed_on = event.connection if is_of_session else named.listed_on or event.connection
     if not named.exists or (event.underlying and not named.underlying):
         shows_it = event.kind != Kind.PURGE and event.kind != Kind.DELISTING
         named.seen, named.exists = True, named.exists or shows_it
@@ -218,6 +243,10 @@ def _note_badge(tables: _Tables, connection: Record, event: Record) -> None:
     connection.last_badge, connection.last_kind = event.badge, kind
     if kind == Kind.QUOTE or kind == Kind.REJECTED or (kind == Kind.DAMAGE and event.series):
         shown, badge.has_quoted = SEEN | QUOTED, True
+    elif kind == Kind.PERMISSION and event.size[0]:
+        store(tables.permitted, event.badge, event.underlying, 1)
+    elif kind == Kind.PERMISSION and event.time < tables.opens:
+        forget(tables.permitted, event.badge, event.underlying)
     elif kind == Kind.PURGE:
         shown |= PURGED
         badge.purged[0], badge.purged[1] = badge.purged[0] or event.time, event.time

@@ -17,6 +17,7 @@ class Coverage:
     doubt_spells: Rows  # by series: when the book itself was in doubt
     doubted_from: Rows  # by series: when it fell into doubt for the rest of the day
     lacks_member: Rows  # by series: an assigned member of its class is not in the captures
+    unmitigated_lines: tuple[int, ...] = ()  # those that may send every change
 
     def book_in_doubt(self, series: Rows, start: Rows, end: Rows) -> Rows:
         """For each series and stretch of time, whether its book may have been otherwise."""

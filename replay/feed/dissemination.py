@@ -174,7 +174,10 @@ class DisseminationCheck:
         in_doubt = coverage.in_doubt(faults["series"], faults["doubt_from"], faults["doubt_until"])
         in_doubt &= faults["doubt_until"] != 0
         # Two quotes with a gap between them are simply not compared.
-        dropped = in_doubt & (faults["fault"] == Fault.UNMITIGATED)
+        dropped = in_doubt | np.isin(
+            coverage.line_of_series[faults["series"]], coverage.unmitigated_lines
+        )
+        dropped &= faults["fault"] == Fault.UNMITIGATED
         faults["fault"][in_doubt | self._book_in_doubt(faults, coverage)] = Fault.UNVERIFIABLE
         faults = selected(faults, ~(dropped | self._in_test_symbol(faults)))
         if self._diagnosis:

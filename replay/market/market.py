@@ -47,14 +47,14 @@ class Market:
         self.catalog = setup.catalog
         self._class_of_root = assumed.classes_of_roots | setup.stated_roots
         self._known_classes = setup.given_classes | set(assumed.classes_of_roots.values())
-        self.assumed = assumed
+        self.assumed, self.class_terms = assumed, self.reference.classes | assumed.class_terms
         self.accounted = self._listed(setup.given_series, assumed)  # with those that the list lacks
         self.listed = (
             self.accounted.filter(~pl.col("unlisted")) if assumed.unlisted else self.accounted
         )
         closes = [
             day.closes(),
-            *(day.closes(terms.closes) for terms in self.reference.classes.values()),
+            *(day.closes(terms.closes) for terms in self.class_terms.values()),
         ]
         self.first_close, self.last_close = min(closes), max(closes)  # by the schedule
         self.role_names = [role for role, duty in self.settings.roles.items() if duty]
@@ -88,7 +88,7 @@ class Market:
         return self.role_names.index(role) if role in self.role_names else 0
 
     def terms(self, underlying: str) -> ClassTerms:
-        return self.reference.classes.get(underlying) or ClassTerms()
+        return self.class_terms.get(underlying) or ClassTerms()
 
     def mitigation_percent(self, underlying: str) -> Decimal:
         own = self.terms(underlying).mitigation_percent
@@ -115,7 +115,7 @@ class Market:
             (row, int(row.opening_multiplier * MULTIPLIER_UNIT) if row.opening_multiplier else None)
             for row in self.reference.relief
         ]
-        return self._relieved(series, granted, MULTIPLIER_UNIT)
+        return self._relieved(series, granted, 0)
 
     def _relieved(
         self, series: pl.DataFrame, granted: list[tuple[Relief, int | None]], usual: int

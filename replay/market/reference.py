@@ -16,6 +16,7 @@ SERIES_SCHEMA = pl.Schema(
         "quarterly": pl.Boolean,
         "adjusted": pl.Boolean,  # null throughout if the list has no such column
         "added": pl.Date,  # null unless it was an intra-day add
+        "id": pl.String,  # the exchange's, where the list gives it
     }
 )
 
@@ -36,6 +37,7 @@ class ClassTerms:
     tick: Literal["nickel", "penny", "all_penny"] = "nickel"
     closes: time = time(16)
     kind: Literal["equity", "index"] = "equity"
+    stated: frozenset[str] = field(default=frozenset(), compare=False)  # those that a file gives
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from datetime import time
 from typing import NamedTuple
 
 import numpy as np
@@ -37,12 +38,12 @@ class _Entry(NamedTuple):
 
 def schedule(market: Market, carried: Directed, assumed: Assumptions) -> Rows:
     day = market.day
-    closes = {day.closes()} | {
-        day.closes(terms.closes) for terms in market.reference.classes.values()
-    }
-    entries = [_Entry(time, Action.CLOSE) for time in closes]
+    closes = {day.closes()} | {day.closes(terms.closes) for terms in market.class_terms.values()}
+    entries = [_Entry(close, Action.CLOSE) for close in closes]
     entries.append(_Entry(day.opens, Action.OPEN))
     entries += [*_doubts(market, assumed), *_exclusions(market), *_directed(market, carried)]
+    noon = day.closes(time(12))  # These series close before the rest of their class.
+    entries += [_Entry(noon, Action.EXCLUDE, series=number) for number in assumed.noon_closes]
     return np.array([tuple(entry) for entry in sorted(entries)], ENTRY)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import polars as pl
 
 from firmquote.codecs.catalog import Catalog
+from firmquote.codecs.events import NUMERIC_ID, blank_events
+from firmquote.codecs.jit import Rows
 from firmquote.codecs.symbols import root_of
 from firmquote.configs.settings import Settings
 from ..book.state import SHARED_BIT
@@ -29,6 +31,7 @@ class Setup:
             else reference.series.sort("series")
         )
         self.given_series = given.with_columns(number=catalog.number_given(given["series"]))
+        catalog.given_ids = _listings(self.given_series.drop_nulls("id"), catalog)
         self.stated_classes = self.given_series.drop_nulls("underlying").select(
             "number", "underlying"
         )
@@ -43,3 +46,18 @@ class Setup:
         for badge, member in sorted(reference.members.items()):
             self.badges.setdefault(member, []).append(badge)
             self.badge_bits[badge] = min(1 << len(self.badges[member]), SHARED_BIT)
+
+
+def _listings(series: pl.DataFrame, catalog: Catalog) -> Rows:
+    """FIX knows an id by its text, and Nasdaq's protocols by its number."""
+    numbered = series.with_columns(
+        key=pl.col("id").cast(pl.UInt32, strict=False).cast(pl.Int64) + NUMERIC_ID
+    )
+    by_text = series.with_columns(key=Catalog().order_keys(series["id"]))
+    both = pl.concat([by_text, numbered.drop_nulls("key")])
+    listings = blank_events(len(both))
+    listings["series"], listings["instrument"] = both["number"], both["key"]
+    if len(both):
+        classes = both.select(pl.coalesce("underlying", root_of(pl.col("series")))).to_series()
+        listings["underlying"] = catalog.name_numbers(classes)
+    return listings

@@ -35,5 +35,6 @@ def is_valid_width(book: BookState, series: Record, quote: Record, multiplier: i
     row = 0
     while quote.price[BID] >= book.valid_widths[row].bid_below:
         row += 1
+    multiplier = multiplier or book.classes[series.option_class].multiplier or MULTIPLIER_UNIT
     width = book.valid_widths[row].width // MULTIPLIER_UNIT * multiplier
     return judge(book, series, quote, width) == Standing.QUOTED

@@ -97,7 +97,7 @@ def apply_ack(window: Window, ack: Record, last_chance: bool) -> None:
         entry = find(window.named, connection, ack.key)
     if entry == MISSING:  # a drop copy answers on a connection of its own
         entry = find(window.named, badge, ack.key)
-    if entry == MISSING:
+    if entry == MISSING and not ack.flags & Flag.REPLIED:
         entry = _by_message_id(window, ack)
     position = entry // 2 - 1
     in_reach = position >= window.cursor.settled
@@ -186,6 +186,12 @@ def _give_up(window: Window, ack: Record) -> None:
     """Turn a rejection that found nothing into damage, dated from the message that it names."""
     ack.other_time = _when_sent(window, ack)
     ack.kind, ack.condition, ack.series = Kind.DAMAGE, Flaw.LATE_REJECTION, NONE
+
+
+@inner
+def is_of_a_request(window: Window, event: Record) -> bool:
+    """Whether the event's key is that of a request that was sent today, or may be."""
+    return _latest_request(window, event) != _NEVER_SENT
 
 
 @inner

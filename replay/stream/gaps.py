@@ -122,8 +122,12 @@ def _open_hole(window: Window, numbering: Record, head: Record) -> None:
     hole.since, hole.until, hole.gap = 0, NEVER, NO_GAP
     numbering.newest_hole = cursor.holes
     cursor.holes += 1
-    if same_day(numbering.latest, head.time):  # each day is judged on its own
-        hole.since, hole.until, hole.gap = min(numbering.latest, head.time), head.time, cursor.end
+    is_same_day = same_day(numbering.latest, head.time)  # Each day is judged on its own.
+    # A feed that gives status counts from 1 each day, so all that came before its capture is lost.
+    if is_same_day or (head.flags & Flag.WITH_STATUS and head.sequence > 1):
+        hole.first = max(hole.first, 1)
+        since = min(numbering.latest, head.time) if is_same_day else start_of_day(head.time)
+        hole.since, hole.until, hole.gap = since, head.time, cursor.end
         gap = add_beside(window, Kind.GAP, head)
         gap.other_time, gap.size[0] = hole.since, min(hole.end - hole.first, MAX_SIZE)
     elif head.sequence > 1 and not (head.flags & Flag.MULTICAST or numbering.unannounced):

@@ -84,7 +84,8 @@ def _compare(events: Rows, start: int, position: int, addresses: Rows, recent: R
         if head.connection >= len(addresses) or not addresses[head.connection].heard:
             return at
         if head.kind == Kind.FEED_HEARTBEAT and head.key != NONE:
-            digest = mixed(head.key, head.sequence)
+            # Where copies may be cut into packets differently, the key has a number in it already.
+            digest = mixed(head.key, 0 if head.flags & Flag.WITH_STATUS else head.sequence)
             earlier = recent[(digest >> 32) & (_RECENT - 1)]
             if earlier.digest == digest and earlier.connection != NONE:
                 _pair(addresses, earlier.connection, head.connection, position + at)

@@ -5,12 +5,23 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from firmquote.codecs.catalog import Catalog
-from firmquote.codecs.events import EVENT, NEVER, NONE, UNSEQUENCED, Flag, Kind, message_end
+from firmquote.codecs.events import (
+    EVENT,
+    NEVER,
+    NONE,
+    NUMERIC_ID,
+    UNSEQUENCED,
+    Flag,
+    Kind,
+    blank_events,
+    message_end,
+)
 from firmquote.codecs.jit import Record, Rows, by_reference, grown, inline, inner, kernel, record
 from firmquote.codecs.jit.hash_table import Index, room
+from firmquote.configs.errors import InputError
 from firmquote.configs.settings import LookAhead
 from . import window as layouts
-from .acks import apply_ack, is_ack, note_acked_badge, note_request, release
+from .acks import apply_ack, is_ack, is_of_a_request, note_acked_badge, note_request, release
 from .connections import (
     disconnect,
     name_badges,
@@ -21,17 +32,22 @@ from .connections import (
 )
 from .directory import KEYS_A_LISTING, add_listings, name_instrument
 from .duplicates import drop_repeated_fill, release_fill
+from .engine_order import keep_engine_order
 from .gaps import admit_new
 from .market_data import complete_market_data
 from .reorder import Reorder
+from .replies import PATIENCE, apply_reply, await_reply, give_up_replies, note_numbered_purge
 from .reserves import note_order, replenish
 from .sessions import session_of
+from .status_feeds import StatusFeeds
 from .times import catch_up, keep_to_numbers
 from .window import Window, append, event_at, same_day
 
 _SPARE = 8  # more than one message can add to any table, its own events and disconnects aside
 MOST_UNACKED = 1 << 15  # cancels, on all connections together, whose acks are still awaited
 MOST_DATED = 1 << 16  # quote and cancel messages, from which a late rejection can be dated
+MOST_AWAITED = 1 << 18  # requests, on all connections together, that must still get a reply
+_MOST_PURGES = 1 << 12
 _KEYS = 3  # in `named`, for each message
 
 
@@ -74,7 +90,11 @@ class Sequencer:
             sessions=Index.empty(),
             directory=Index.empty(),
             reserves=Index.empty(),
+            awaited=np.zeros(MOST_AWAITED, layouts.AWAITED),
+            purges=np.zeros(_MOST_PURGES, np.int64),
         )
+        self._feeds = StatusFeeds(catalog)
+        self._add_listings(catalog.given_ids)
 
     @property
     def duplicates(self) -> int:
@@ -86,8 +106,13 @@ class Sequencer:
         return int(self._cursor.unlisted)
 
     def run(self, batches: Iterable[Rows]) -> Iterator[Rows]:
+        """Takes a whole stream."""
         for events in batches:
             yield from self.push(events)
+        last = blank_events(1)
+        last["time"] = self._cursor.clock
+        while self._cursor.awaited and _give_up_all(self._with_room(0), last[0]):
+            self._events.keep(int(self._cursor.end - self._cursor.first))
         yield from self.finish()
 
     def push(self, events: Rows) -> Iterator[Rows]:
@@ -98,14 +123,29 @@ class Sequencer:
             self._events.keep(int(self._cursor.end - self._cursor.first))
             if self._cursor.lacks_listing:
                 self._add_all_listings()
+        if self._cursor.disputed_id:
+            number = self._cursor.disputed_id - NUMERIC_ID
+            raise InputError(
+                f"the captures' directories disagree on instrument id {number}; "
+                "keep other markets' feeds out, with ignore in session.toml"
+            )
         return self._released(final=False)
 
     def _add_all_listings(self) -> None:
         for listings in self._listings():
-            directory = self._window.directory.with_room(KEYS_A_LISTING * len(listings))
-            add_listings(directory, listings)
-            self._window = self._window._replace(directory=directory)
+            self._add_listings(listings)
         self._cursor.lacks_listing, self._cursor.has_all_listings = False, True
+
+    def _add_listings(self, listings: Rows) -> None:
+        if len(listings):
+            directory = self._window.directory.with_room(KEYS_A_LISTING * len(listings))
+            add_listings(directory, self._cursor, listings)
+            self._window = self._window._replace(directory=directory)
+
+    @property
+    def lacks_directory(self) -> bool:
+        """Whether series are named by number, and no listing at all gives one."""
+        return bool(self._cursor.has_numeric_ids and not self._cursor.has_numeric_listings)
 
     def finish(self) -> Iterator[Rows]:
         return self.hurry(self.position)
@@ -122,7 +162,10 @@ class Sequencer:
     def _released(self, *, final: bool) -> Iterator[Rows]:
         # Whatever is yet to come is later than all that has settled, but the window may not be.
         horizon = NEVER if final else int(self._cursor.settled_at - self._cursor.lateness)
-        return self._reorder.release(int(self._cursor.settled) - self._events.first, horizon)
+        released = self._reorder.release(int(self._cursor.settled) - self._events.first, horizon)
+        return (
+            map(self._feeds.completed, released) if self._cursor.has_numeric_listings else released
+        )
 
     def _with_room(self, events: int) -> Window:
         window, cursor = self._window, self._cursor
@@ -174,6 +217,17 @@ def _admit(state: Window, events: Rows, at: int, hurry_to: int) -> int:
     return at
 
 
+@kernel
+def _give_up_all(state: Window, last: Record) -> bool:
+    """Report the requests that are left with no reply. Returns whether it reported any."""
+    window = by_reference(state)
+    cursor, end = window.cursor, window.cursor.end
+    cursor.room_wanted = 0
+    for number in range(len(window.connections)):
+        give_up_replies(window, window.connections[number], NEVER, last)
+    return bool(cursor.end > end)
+
+
 @inner
 def _has_room(window: Window) -> bool:
     cursor = window.cursor
@@ -200,9 +254,43 @@ def _complete_names(window: Window, message: Rows) -> bool:
     session = session_of(window, message[0])
     for at in range(len(message) if session != message[0].connection else 0):
         message[at].connection = session
-    if message[0].flags & Flag.REQUEST and len(message) > 1:
+    head = message[0]
+    if head.flags & Flag.NUMBERING:
+        _check_numbering(window, head)
+    if head.flags & Flag.REQUEST and len(message) > 1:
         settle_sender(window, message)
     return True
+
+
+@inner
+def _check_numbering(window: Window, head: Record) -> None:
+    """Numbers start again under a new key, unless a replay of today's has come before the key."""
+    connection, numbering = (
+        window.connections[head.connection],
+        window.numberings[head.connection, 0],
+    )
+    is_first = not same_day(connection.keyed_at, head.time)
+    if head.key != connection.numbering and not (
+        is_first and same_day(numbering.latest, head.time)
+    ):
+        head.flags |= Flag.RESTARTS
+    connection.numbering, connection.keyed_at = head.key, head.time
+
+
+@inner
+def _follow_replies(window: Window, message: Rows) -> None:
+    """Call just before the message joins the window."""
+    head, own = message[0], window.connections[message[0].connection]
+    if head.flags & Flag.ANSWER:
+        apply_reply(window, message)
+    # A reply may still follow the firm's logout, but not a new logon.
+    before = NEVER if head.kind == Kind.LOGON else head.time - PATIENCE
+    give_up_replies(window, own, before, head)
+    give_up_replies(window, window.connections[own.peer], head.time - PATIENCE, head)
+    if head.flags & Flag.REQUEST:
+        await_reply(window, message)
+    elif head.kind == Kind.PURGE:
+        note_numbered_purge(window, window.cursor.end)
 
 
 @inner
@@ -219,15 +307,19 @@ def _admit_message(window: Window, message: Rows) -> None:
         cursor.lateness = max(cursor.lateness, cursor.clock - time)
     if not is_new:
         return
+    if message[0].flags & Flag.REPLIED:
+        _follow_replies(window, message)
     for at in range(len(message)):
         if message[at].kind == Kind.FILL:
+            if message[at].flags & Flag.NAMED and not is_of_a_request(window, message[at]):
+                message[at].flags &= ~Flag.NAMED
             replenish(window, message[at])
         event = append(window, message[at])
         cursor.clock = max(cursor.clock, event.time)
         cursor.lateness = max(cursor.lateness, cursor.clock - event.time)
         if not _is_routine(window, event):
             _follow(window, cursor.end - 1)
-    if message[0].span != UNSEQUENCED:
+    if message[0].span != UNSEQUENCED or message[0].flags & Flag.REPLIED:
         connection = window.connections[message[0].connection]
         connection.last_sent = max(connection.last_sent, message[0].time)
         if message[0].kind == Kind.LOGOUT:
@@ -297,6 +389,9 @@ def _settle(window: Window, horizon: int, end: int) -> None:
 
 @inner
 def _let_go(window: Window, event: Record) -> None:
+    is_request_or_purge = event.flags & Flag.REQUEST or event.kind == Kind.PURGE
+    if event.flags & (Flag.REPLIED | Flag.CONTINUES) == Flag.REPLIED and is_request_or_purge:
+        keep_engine_order(window, window.cursor.settled)
     if is_ack(event):
         apply_ack(window, event, True)
     elif event.flags & Flag.REQUEST and not event.flags & Flag.CONTINUES:

@@ -4,6 +4,8 @@ from firmquote.codecs.events import Flag, Flaw, Kind
 from firmquote.codecs.jit import Rows, inner
 from .window import Window, report, same_day
 
+_TIMELESS = (Kind.VOID, Kind.DAMAGE, Kind.LISTING, Kind.PERMISSION)
+
 
 @inner
 def keep_to_numbers(window: Window, message: Rows) -> None:
@@ -56,9 +58,7 @@ def catch_up(window: Window, message: Rows) -> None:
         old_news = not same_day(event.time, clock - waits)
         if event.kind in (Kind.HEARTBEAT, Kind.FEED_HEARTBEAT):
             event.kind = Kind.VOID
-        elif event.kind not in (Kind.VOID, Kind.DAMAGE) and not (
-            old_news and event.kind == Kind.ORDER
-        ):
+        elif event.kind not in _TIMELESS and not (old_news and event.kind == Kind.ORDER):
             # An order that rests overnight may be restated with the time of its entry.
             own_time = own_time or event.time
             if old_news:

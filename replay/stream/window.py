@@ -27,6 +27,11 @@ CURSOR = layout(
     has_all_listings="?",
     lacks_listing="?",  # so the captures must be searched for listings before going on
     unlisted="i8",  # how many events have named an instrument that no listing has
+    awaited="i8",  # how many requests have waited for a reply
+    purges="i8",  # how many have had the engine's number
+    has_numeric_ids="?",  # some event has named its series by number
+    has_numeric_listings="?",
+    disputed_id="i8",  # a number that two listings give to different series
     holes="i8",
     quoters="i8",
     room_wanted="i8",
@@ -59,6 +64,12 @@ CONNECTION = layout(
     logged_out="i8",
     jump=("i8", 2),  # the times on either side of the day's longest silence
     contradicted="?",  # its latest message was stamped well before an earlier one
+    numbering="i8",  # the key of its present one, where numberings have keys
+    keyed_at="i8",
+    first_awaited="i8",  # This and the next are the ends of its chain of requests with no reply.
+    last_awaited="i8",
+    unanswered_since="i8",
+    has_replies="?",
     last_badge="i8",
     first_quoter="i8",
 )
@@ -77,6 +88,18 @@ ENTRY = layout(
 )
 CANCEL = layout(position="i8", key="i8", connection="i4", badge="i4")
 REQUEST = layout(time="i8", key="i8", entry="i8", sequence="i8", connection="i4", badge="i4")
+AWAITED = layout(
+    position="i8",
+    time="i8",
+    key="i8",
+    offset="i8",
+    next="i8",
+    count="i4",
+    connection="i4",
+    badge="i4",
+    source="i2",
+    is_open="?",
+)
 NO_GAP = -1
 
 
@@ -98,6 +121,8 @@ class Window(NamedTuple):
     sessions: Index  # by capture and plain connection: the one that last logged on there
     directory: Index  # by instrument and day
     reserves: Index
+    awaited: Rows  # a ring of the latest requests that must get a reply
+    purges: Rows  # a ring of the positions of the latest that have the engine's number
 
 
 @inline

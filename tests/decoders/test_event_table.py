@@ -112,7 +112,16 @@ def random_events(seed, count, catalog):
             event["series"], event["underlying"] = draw.choice(series), maybe(stocks)
         if word in ("purge", "open", "halt", "close", "directed"):
             event["series"], event["underlying"] = maybe(series), maybe(stocks)
-        if word in ("quote", "rejected", "purge", "directed", "undirected", "disconnect", "ack"):
+        if word in (
+            "quote",
+            "rejected",
+            "purge",
+            "directed",
+            "undirected",
+            "disconnect",
+            "ack",
+            "permission",
+        ):
             event["badge"] = draw.choice(names)
         for side in (0, 1):
             if word in ("quote", "rejected", "disseminated"):
@@ -121,7 +130,7 @@ def random_events(seed, count, catalog):
                 event["size"][side] = OMITTED if omitted else size()
             if word == "underlying" and draw.random() < 0.7:
                 event["price"][side], event["size"][side] = price(), 1
-        if word == "underlying":
+        if word in ("underlying", "permission", "multiplier"):
             event["underlying"] = draw.choice(stocks)
         if word in ("fill", "order"):
             side = event["side"] = draw.randrange(2)

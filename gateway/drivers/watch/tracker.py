@@ -56,6 +56,7 @@ class Learned:
     date: date
     assumed: Assumptions
     more_series: pl.Series
+    noon_closes: pl.Series
 
 
 class Tracker:
@@ -136,8 +137,11 @@ class Tracker:
             carried = self.live.directed() if stored is None else stored
         self._assumed = _FIRST_GUESS
         if self._learned and self._learned.date == day:
-            numbers = self._setup.catalog.series_numbers(self._learned.more_series)
-            self._assumed = replace(self._learned.assumed, more_series=frozenset(numbers.tolist()))
+            more, noon = (
+                frozenset(self._setup.catalog.series_numbers(symbols).tolist())
+                for symbols in (self._learned.more_series, self._learned.noon_closes)
+            )
+            self._assumed = replace(self._learned.assumed, more_series=more, noon_closes=noon)
         self.live = LiveDay(self._setup, Start(trade_day(day), self._assumed, carried))
         return self.live
 
@@ -148,8 +152,11 @@ class Tracker:
         assumed = with_listings(self._assumed, self.live.market, self.live.captured)
         assumed = replace(assumed, open_assumed=not self.live.book.state.cursor.saw_opening)
         self.stale |= assumed != self._assumed
-        more = self._setup.catalog.symbols(np.array(sorted(assumed.more_series), np.int64))
-        return Learned(self.live.market.day.date, assumed, more)
+        more, noon = (
+            self._setup.catalog.symbols(np.array(sorted(numbers), np.int64))
+            for numbers in (assumed.more_series, assumed.noon_closes)
+        )
+        return Learned(self.live.market.day.date, assumed, more, noon)
 
     def close(self) -> None:
         for tail in self._tails.values():

@@ -74,11 +74,9 @@ class Reader(ABC):
         if self.total.forgiven:
             forgiven = counted(self.total.forgiven, "message")
             notices.append(f"{name}: a wrong length or checksum was forgiven in {forgiven}.")
-        if self.total.retimed:
-            times = counted(self.total.retimed, "TransactTime")
-            notices.append(
-                f"{name}: SendingTime was used in place of {times} that cannot be right."
-            )
+        for protocol in self._decoding.new:
+            if retimed := self.counts.get(protocol.name, Counts()).retimed:
+                notices.append(f"{name}: {protocol.retimed.format(counted(retimed, 'place'))}.")
         mostly_misframed = any(each.misframed > each.intact for each in self.counts.values())
         if mostly_misframed and not self.refusal and not self._decoding.settings.fix.lenient:
             notices.append(f"{name}: most messages fail their length or checksum; {LENIENT_HINT}.")
@@ -218,8 +216,9 @@ class PcapReader(Reader):
         name, snapped = self._name, self.packets.census.snapped
         notices = []
         if not (self.refusal or self.total.intact):
-            units = (f"no {each.name} {each.unit}" for each in reversed(self._decoding.new))
-            notices.append(f"{name} holds {' and '.join(units)} that can be read.")
+            known = ", ".join(each.name for each in self._decoding.new)
+            notices.append(f"{name} holds no message that can be read as any of {known}.")
+        notices += set_aside_notices(name, self.packets.census.other_products)
         for (what, cure, _), count in self.packets.census.unread.items():
             notices.append(f"{name}: {counted(count, 'packet')} of {what} went unread; {cure}.")
         if snapped:

@@ -28,6 +28,7 @@ from .capture import Capture
 from .damage_times import with_times
 from .decompress import pieces_of, stored_bytes_read
 from .formats import READERS, Reader
+from .replays import with_replays_in_place
 from .rotation import rotation_at
 from .sniff import content_of_packets
 from .table import preview_table, read_table
@@ -36,6 +37,10 @@ CHUNK_BYTES = 4 << 20
 _IN_HAND_BYTES, _LEAST_CHUNK_BYTES = 24 << 20, 64 << 10  # all captures' chunks, and one's
 BATCH_EVENTS = 1 << 16
 _BATCHES_AHEAD = 4
+_NO_DIRECTORY = (
+    "the captures name series by instrument id, and hold no directory of them; add that date's "
+    "capture of SQF from its login or of the Top feed from its start, or an id column to series.csv"
+)
 
 
 @dataclass
@@ -130,7 +135,12 @@ class CaptureReader:
                 for source in range(len(self._captures))
             ]
             stream = lines.run(merged(captures, BATCH_EVENTS))
-            yield from ahead(sequencer.run(stream), _BATCHES_AHEAD)
+            for events in stack.enter_context(
+                closing(ahead(sequencer.run(stream), _BATCHES_AHEAD))
+            ):
+                if sequencer.lacks_directory:
+                    raise InputError(_NO_DIRECTORY)
+                yield events
         self.reading.copies = lines.copies
         self.reading.messages.update(set_aside_notices("OPRA", lines.set_aside))
 
@@ -155,8 +165,9 @@ class CaptureReader:
         elif not capture.continues:
             reader = READERS[capture.format](capture, self._decoding)
             batches = reader.mended(self._log_or_packets(reader, source))
-            for events in with_times(batches, capture, source):
-                yield from _batches(reader.locate(events))
+            located = map(reader.locate, with_times(batches, capture, source))
+            for events in with_replays_in_place(located):
+                yield from _batches(events)
             self.reading.idle_clocks -= reader.used_clocks
 
     def _log_or_packets(self, reader: Reader, first: int) -> Iterator[Rows]:

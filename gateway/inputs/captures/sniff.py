@@ -8,9 +8,8 @@ import numpy as np
 from firmquote.codecs.events import Kind
 from firmquote.codecs.jit import Rows
 from firmquote.codecs.pcap.container import PacketReader
-from firmquote.codecs.pcap.network import UDP
+from firmquote.codecs.pcap.network import TCP, UDP
 from firmquote.codecs.protocol import Carries
-from firmquote.codecs.registry import PROTOCOLS
 from .decompress import CutOff, pieces_of
 
 _HEAD_BYTES = 1 << 20
@@ -27,7 +26,7 @@ def content_of_packets(path: Path) -> Carries:
     head = b""
     with suppress(CutOff), closing(pieces_of(path, _HEAD_BYTES)) as pieces:
         head = bytes(next(pieces, (b"", 0))[0])
-    if not any(protocol.mark in head for protocol in PROTOCOLS if protocol.mark):
+    rows = PacketReader().read(head).rows
+    if not (rows["protocol"] == TCP).any():
         return Carries.FEED
-    datagrams = PacketReader().read(head).rows["protocol"] == UDP
-    return Carries.QUOTES | Carries.FEED if datagrams.any() else Carries.QUOTES
+    return Carries.QUOTES | Carries.FEED if (rows["protocol"] == UDP).any() else Carries.QUOTES

@@ -23,7 +23,7 @@ class _File(NamedTuple):
 
 _FILES = {
     "series.csv": _File(
-        "series", tables.series_list, "series", "underlying quarterly adjusted added"
+        "series", tables.series_list, "series", "underlying quarterly adjusted added id"
     ),
     "assignments.csv": _File(
         "assignments", tables.assignments, "member underlying role", "from to"

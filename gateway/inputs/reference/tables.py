@@ -45,6 +45,7 @@ def series_list(cells: Cells) -> pl.DataFrame:
             "quarterly": cells.choices("quarterly", _FLAGS, pl.Boolean()).fill_null(False),
             "adjusted": adjusted.fill_null(False) if "adjusted" in cells else adjusted,
             "added": dates(cells, "added"),
+            "id": cells.text("id"),
         },
         schema=SERIES_SCHEMA,
     )
@@ -87,7 +88,7 @@ def classes(cells: Cells) -> dict[str, ClassTerms]:
         closes=cells.each("closes", cells.text("closes"), _closing_time, pl.Time()),
         kind=_words(cells, "kind", ("equity", "index")),
     )
-    terms = (ClassTerms(**row) for row in rows)
+    terms = (ClassTerms(**row, stated=frozenset(row)) for row in rows)
     return agreed(cells, "underlying", zip(underlyings(cells), terms, strict=True))
 
 

@@ -1,0 +1,1 @@
+"""Nasdaq's own protocols: SQF over SoupBinTCP, and the Top feeds over MoldUDP64."""
