@@ -14,6 +14,9 @@ from .options import PASSED, LogJson
 def simulate(
     context: Context,
     folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
+    protocol: Annotated[
+        str, Option(help="fix, with OPRA; or sqf, with a Top feed.")
+    ] = Plan.protocol,
     seed: int = Plan.seed,
     date: Annotated[
         datetime | None,
@@ -23,9 +26,9 @@ def simulate(
     members: int = Plan.members,
     classes: int = Plan.classes,
     series: Annotated[int, Option(help="In all classes together.")] = Plan.series,
-    entries: Annotated[int, Option(help="MassQuote entries a day.")] = Plan.entries,
+    entries: Annotated[int, Option(help="Quote entries a day.")] = Plan.entries,
     entries_per_message: int = Plan.entries_per_message,
-    feed: Annotated[bool, Option(help="Write an OPRA capture.")] = Plan.feed,
+    feed: Annotated[bool, Option(help="Write the feed's quotes.")] = Plan.feed,
     fault: Annotated[
         list[str] | None,
         Option(metavar="KIND[=COUNT]", help=f"Plant faults each day: {', '.join(FAULTS)}."),
@@ -42,7 +45,7 @@ def simulate(
     split_streams: Annotated[
         bool, Option("--split-streams", help="Write the A and B streams to a file each.")
     ] = Plan.split_streams,
-    lines: Annotated[int, Option(help="OPRA lines.")] = Plan.lines,
+    lines: Annotated[int, Option(help="OPRA lines, or Top channels.")] = Plan.lines,
     opra_version: Annotated[int, Option(help="The block version, 5 or 6.")] = Plan.opra_version,
     fix_version: Annotated[str, Option(help="4.2, 4.4 or 5.0sp2.")] = Plan.fix_version,
     log_json: LogJson = False,

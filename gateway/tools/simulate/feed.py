@@ -1,4 +1,4 @@
-"""Adds planted faults, delays and other exchanges' quotes to the updates that go to OPRA."""
+"""Adds planted faults, delays and other exchanges' quotes to the updates that go to the feed."""
 
 import numpy as np
 import polars as pl
@@ -20,7 +20,7 @@ class Feed:
         self._in_flight: list[pl.DataFrame] = []
 
     def carry(self, updates: Array, until: int) -> pl.DataFrame:
-        """Returns the quotes that OPRA sends before `until`. The rest wait for the next call."""
+        """Returns the quotes that are sent before `until`. The rest wait for the next call."""
         faults = self._faults.filter(pl.col("time") < until)
         self._faults = self._faults.slice(len(faults))
         own = self._spoiled(pl.from_numpy(updates), faults)

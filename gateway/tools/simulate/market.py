@@ -22,6 +22,8 @@ class Market:
     def __init__(self, plan: Plan, last_day: date) -> None:
         width = len(str(plan.members))
         self.members = [f"MM{number:0{width}}" for number in range(1, plan.members + 1)]
+        # An SQF badge has four characters.
+        self._stems = [name[-3:] if plan.protocol == "sqf" else name for name in self.members]
         roots = ("Z" + "".join(ending) for ending in product(ascii_uppercase, repeat=3))
         # A replay would set aside the quotes in a test symbol.
         self.roots = [root + "X" * (root in TEST_ROOTS) for root in islice(roots, plan.classes)]
@@ -53,7 +55,7 @@ class Market:
 
     def badges(self) -> list[str]:
         """Each member has two badges: A quotes the even classes and B the odd ones."""
-        return [member + letter for member in self.members for letter in "AB"]
+        return [stem + letter for stem in self._stems for letter in "AB"]
 
     def terms(self) -> pl.DataFrame:
         return pl.DataFrame(
@@ -74,11 +76,13 @@ class Market:
         )
         return self.terms().select(symbol).to_series()
 
-    def write_reference(self, folder: Path) -> None:
+    def write_series(self, folder: Path) -> None:
         listed = pl.DataFrame({"series": self.symbols(), "underlying": self.terms()["root"]})
         plain = listed.with_columns(quarterly=pl.lit("no"), adjusted=pl.lit("no"))
         (folder / "series.csv").write_bytes(plain.write_csv().encode())
-        badges = [f"{badge},{badge[:-1]}" for badge in self.badges()]
+
+    def write_members(self, folder: Path) -> None:
+        badges = [f"{badge},{self.members[at // 2]}" for at, badge in enumerate(self.badges())]
         _write_lines(folder / "badges.csv", ["badge,member", *badges])
         assignments = [
             f"{member},{self.roots[at]},"

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field
 from firmquote.configs.errors import UsageError, suggestion
 
 FAULTS = ("missed", "late", "wrong", "unmitigated", "phantom", "not_open")
+PROTOCOLS = ("fix", "sqf")
 FIX_VERSIONS = ("4.2", "4.4", "5.0sp2")
 BURST_STEPS = 8  # on each side of a fault
 
 _MOST_SERIES_IN_A_CLASS = 100_000
+_MOST_IN_A_QUOTE_BLOCK = 200
 _RANGES = {
     "seed": (0, 2**63 - 1),
     "days": (1, 1000),
@@ -44,6 +46,7 @@ class Plan:
     lines: int = 4
     opra_version: int = 6
     fix_version: str = "4.4"
+    protocol: str = "fix"  # with OPRA; or "sqf", with a Top feed
 
     def __post_init__(self) -> None:
         for name, (least, most) in _RANGES.items():
@@ -55,6 +58,7 @@ class Plan:
         if self.fix_version not in FIX_VERSIONS:
             choices = ", ".join(FIX_VERSIONS)
             raise UsageError(f"fix_version is {self.fix_version!r}; use one of {choices}")
+        self._check_protocol()
         self._check_members()
         self._check_feed()
         self._check_size()
@@ -63,6 +67,20 @@ class Plan:
     def quoters(self) -> int:
         """How many members quote each class."""
         return self.members_per_class or self.members
+
+    def _check_protocol(self) -> None:
+        if self.protocol not in PROTOCOLS:
+            raise UsageError(f"protocol is {self.protocol!r}; use one of {', '.join(PROTOCOLS)}")
+        if self.protocol != "sqf":
+            return
+        if self.entries_per_message > _MOST_IN_A_QUOTE_BLOCK:
+            raise UsageError(
+                f"entries_per_message is {self.entries_per_message}; "
+                f"an SQF quote block holds at most {_MOST_IN_A_QUOTE_BLOCK}"
+            )
+        for name in ("retransmit", "opra_version", "fix_version"):
+            if getattr(self, name) != getattr(Plan, name):
+                raise UsageError(f"{name} is for FIX and OPRA; drop it, or use the protocol fix")
 
     def _check_members(self) -> None:
         each = self.members_per_class

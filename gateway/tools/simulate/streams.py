@@ -1,10 +1,11 @@
-"""From OPRA to the capture: the A and B streams, their losses, and retransmissions."""
+"""From the feed to the capture: the A and B streams, their losses, and retransmissions."""
 
 import numpy as np
 import polars as pl
 
 from firmquote.codecs.opra import encode
 from .actions import MILLISECOND, SECOND, Array
+from .packets import datagrams
 from .plan import Plan
 
 BATCH = MILLISECOND  # a line's quotes within one of these share a block
@@ -14,7 +15,8 @@ _A_TRANSIT, _B_TRANSIT = 200_000, 350_000  # nanoseconds from the batch's end to
 
 
 def capture_names(plan: Plan) -> tuple[str, ...]:
-    return ("opra-a.pcap", "opra-b.pcap") if plan.split_streams else ("opra.pcap",)
+    feed = "top" if plan.protocol == "sqf" else "opra"
+    return (f"{feed}-a.pcap", f"{feed}-b.pcap") if plan.split_streams else (f"{feed}.pcap",)
 
 
 class Streams:
@@ -29,7 +31,7 @@ class Streams:
         blocks = blocks.with_columns((pl.col("time") // BATCH + 1) * BATCH, resent=False)
         on_a, on_b = self._random.random((2, len(blocks))) >= plan.loss
         on_b |= ~on_a & blocks["spared"].to_numpy()
-        on_b &= bool(plan.loss or plan.split_streams)
+        on_b &= bool(plan.loss or plan.split_streams or plan.protocol == "sqf")
         lost = ~on_a & ~on_b
         self.lost_blocks += int(np.count_nonzero(lost))
         self._launch(blocks.filter(on_a), blocks.filter(on_b))
@@ -48,7 +50,7 @@ class Streams:
         if self._plan.split_streams:
             files = [arrived.filter(stream_b=False), arrived.filter(stream_b=True)]
         named = zip(capture_names(self._plan), files, strict=True)
-        return {name: _records(packets) for name, packets in named if len(packets)}
+        return {name: self._records(packets) for name, packets in named if len(packets)}
 
     def _launch(self, on_a: pl.DataFrame, on_b: pl.DataFrame) -> None:
         self._in_flight += [
@@ -64,9 +66,10 @@ class Streams:
             resent=True,
         )
 
-
-def _records(packets: pl.DataFrame) -> bytes:
-    columns: list[Array] = [
-        packets[name].to_numpy() for name in ("time", "line", "stream_b", "resent")
-    ]
-    return encode.packets(packets["payload"].to_list(), *columns)
+    def _records(self, packets: pl.DataFrame) -> bytes:
+        payloads = packets["payload"].to_list()
+        columns: list[Array] = [packets[name].to_numpy() for name in ("time", "line", "stream_b")]
+        if self._plan.protocol == "sqf":
+            return datagrams(payloads, *columns)
+        time, line, stream_b = columns
+        return encode.packets(payloads, time, line, stream_b, packets["resent"].to_numpy())

@@ -1,6 +1,6 @@
 """Writes a synthetic session folder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -11,6 +11,8 @@ import numpy as np
 from firmquote.codecs.opra.encode import PCAP_HEADER
 from firmquote.configs.errors import UsageError
 from .actions import Array
+from .channels import Channels
+from .directory import Directory
 from .exchange import FIRM, Exchange
 from .faults import plant
 from .feed import Feed
@@ -19,6 +21,7 @@ from .logs import Logs
 from .market import Market
 from .plan import Plan
 from .script import Hours, Script
+from .sqf import Ports, capture_name
 from .streams import Streams, capture_names
 from .traffic import slices
 
@@ -95,10 +98,14 @@ def _require_empty(folder: Path) -> None:
 
 def _begin(folder: Path, plan: Plan, market: Market) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    market.write_reference(folder)
-    if plan.feed:
-        for name in capture_names(plan):
-            _append(folder / name, PCAP_HEADER)
+    market.write_members(folder)
+    if plan.protocol == "sqf":  # Its directories list the series.
+        captures = [*capture_names(plan), *map(capture_name, market.members)]
+    else:
+        market.write_series(folder)
+        captures = list(capture_names(plan)) if plan.feed else []
+    for name in captures:
+        _append(folder / name, PCAP_HEADER)
 
 
 def _write_day(
@@ -108,21 +115,34 @@ def _write_day(
     market = script.market
     # Delays and losses have their own generators, so neither changes the logs or the other.
     delays, losses = random.spawn(2)
-    logs, exchange = Logs(market, plan.fix_version), Exchange(market)
-    feed, lines = Feed(market, faults, delays), Lines(market, plan, script.hours, faults)
-    streams = Streams(plan, losses)
+    exchange, feed, streams = Exchange(market), Feed(market, faults, delays), Streams(plan, losses)
+    quoting, lines = _writers(plan, script, faults)
     due = 0
     for batch, until in slices(script, faults, plan.entries, random):
-        for name, text in logs.lines(batch):
+        for name, text in quoting(batch):
             _append(folder / name, text)
-        if plan.feed:
-            updates = exchange.apply(batch)
-            due += int(np.count_nonzero(updates["type"] == FIRM))
-            if len(blocks := lines.blocks(feed.carry(updates, until), until)):
-                streams.send(blocks)
-            for name, records in streams.captured(until).items():
-                _append(folder / name, records)
+        if isinstance(lines, Channels):
+            lines.announce(batch)
+        elif not plan.feed:
+            continue
+        updates = exchange.apply(batch if plan.feed else batch[:0])
+        due += int(np.count_nonzero(updates["type"] == FIRM))
+        if len(blocks := lines.blocks(feed.carry(updates, until), until)):
+            streams.send(blocks)
+        for name, records in streams.captured(until).items():
+            _append(folder / name, records)
     return due, streams.lost_blocks
+
+
+def _writers(
+    plan: Plan, script: Script, faults: Array
+) -> tuple[Callable[[Array], Iterator[tuple[str, bytes]]], Lines | Channels]:
+    """Returns what writes the members' connections, and what numbers the feed."""
+    market, hours = script.market, script.hours
+    if plan.protocol == "fix":
+        return Logs(market, plan.fix_version).lines, Lines(market, plan, hours, faults)
+    directory = Directory(market, hours)
+    return Ports(market, directory, hours).packets, Channels(market, plan, directory, hours, faults)
 
 
 def _append(path: Path, data: bytes) -> None:
