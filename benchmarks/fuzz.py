@@ -25,7 +25,7 @@ os.environ["NUMBA_BOUNDSCHECK"] = "1"
 os.environ.setdefault("NUMBA_CACHE_DIR", str(ROOT / ".pytest_cache" / "kernels"))
 sys.path.insert(0, str(ROOT / "tests"))
 
-from support import forms, wrappings, writing
+from support import forms, nasdaq, wrappings, writing
 
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import Kind
@@ -37,6 +37,7 @@ from firmquote.gateway.inputs.captures.capture import Capture
 
 SOH = forms.SOH
 BATCH = 2000
+WHOLE_PACKETS = 200  # begin a Top capture, so that it is taken for one
 HANG_SECONDS, COMPILING_SECONDS = 60, 600
 EDGES = (b"\0", b"\xff", b"\x7f", b"\x80", SOH, b"=", b"|", b"\xff" * 4, bytes(4), b"\x7f\xff")
 VALUES = (b"", b"0", b"-1", b"1", b"2", b"Y", b".", b"65536", b"2147483648", b"4294967296")
@@ -51,6 +52,7 @@ RARER_MESSAGES = (
     f"35=b|117=Q|297=0|296=1|302=1|295=1|299=1|{writing.SERIES}|368=1",
     f"35=D|11=1|453=1|448=B|452=66|{writing.SERIES}|54=1|9100=Y",
 )
+LISTINGS = [nasdaq.Listing(1), nasdaq.Listing(2, right="P"), nasdaq.Listing(3, root="ABC")]
 
 
 def mutated(data, rng):
@@ -80,6 +82,61 @@ def containers():
         for digits in (6, 9)
         for link in forms.LINKS
     ]
+
+
+def sqf_traffic(sqf, at, rng):
+    """Adds one exchange of messages, of any kind that changes a verdict."""
+    id = rng.choice(LISTINGS).id
+    quotes = [nasdaq.Quote(each.id) for each in rng.choices(LISTINGS, k=rng.randint(1, 5))]
+    statuses = "".join(rng.choices("    FST", k=len(quotes)))
+    kind, reply = rng.choice((("QA", "QS"), ("Qa", "Qs"), ("QM", "QS"), ("Qm", "Qs")))
+    steps = (
+        *[lambda: sqf.block(at, *quotes, kind=kind).reply(at, statuses, kind=reply)] * 4,
+        lambda: sqf.block(at, *quotes).reply(at, "", block="Z"),
+        lambda: sqf.purge(at, rng.choice(("XYZ", "*"))).purged(at + 0.001, "U", sqf.message_id),
+        lambda: sqf.purged(at).series_purged(at, id),
+        lambda: sqf.fill(at, id, 1, match=sqf.message_id),
+        lambda: sqf.action(at, id, rng.choice("HT")),
+        lambda: sqf.permit(at, "XYZ").multiplier(at, 2).subscribe(at, "UHZQ"),
+        lambda: sqf.listed(at, nasdaq.Listing(10 + len(sqf.packets))),
+    )
+    rng.choice(steps)()
+
+
+def top_traffic(top, at, rng):
+    id = rng.choice(LISTINGS).id
+    steps = (
+        *[lambda: top.quote(at, nasdaq.Quote(id), rng.choice("qQbBaA"), rng.choice("  XY"))] * 4,
+        lambda: top.state(at, id, rng.choice("HT")),
+        lambda: rng.choice((top.open, top.close))(at, id),
+        lambda: top.event(at, rng.choice("SQNL")).send(at),
+        lambda: top.listed(at, nasdaq.Listing(10 + len(top.packets))),
+    )
+    rng.choice(steps)()
+
+
+class Mutating:
+    """Spoils what a writer sends, once `rng` is set. Half goes whole, so the flow is recognised."""
+
+    rng = None
+
+    def spoiled(self, data):
+        return mutated(data, self.rng) if self.rng and self.rng.randrange(2) else data
+
+    def reframed(self, data, start=0):
+        """Nine in ten keep their lengths right, since a wrong one hides the messages after it."""
+        if not self.rng or not self.rng.randrange(10):
+            return self.spoiled(data)
+        whole, rest = data[:start], data[start:]
+        while rest:
+            end = 2 + int.from_bytes(rest[:2], "big")
+            whole, rest = whole + nasdaq.framed(self.spoiled(rest[2:end])), rest[end:]
+        return whole
+
+
+class MutatingSqf(Mutating, nasdaq.Sqf):
+    def segment(self, seconds, from_server, data=b"", flags=nasdaq.ACK):
+        return super().segment(seconds, from_server, self.reframed(data), flags)
 
 
 class Mutants:
@@ -145,6 +202,38 @@ class Mutants:
         blocks = islice(cycle(self.blocks), start := self.rng.randrange(99), start + count)
         frames = (writing.udp_frame(self.block(block)) for block in blocks)
         return "pcap", container.header(), [container.record(0, frame) for frame in frames]
+
+    def sqf(self, count):
+        """Connections are short, since a bad length can end the reading of one."""
+        rng, sqf, at = self.rng, MutatingSqf().start(0, *LISTINGS), 0
+        sqf.quote(0, nasdaq.Quote(1))
+        whole = len(sqf.packets)
+        while len(sqf.packets) < whole + count:
+            at, sqf.rng = at + 0.01, rng
+            if rng.randrange(30):
+                sqf_traffic(sqf, at, rng)
+            else:
+                sqf.logout(at).rng = rng.choice((None, None, rng))
+                sqf.login(at, max(1, len(sqf.history) - rng.randrange(3)))
+        return self.capture(sqf.packets[:whole], sqf.packets[whole:][:count])
+
+    def top(self, count):
+        """Either version, on A and B lines that are spoiled apart."""
+        rng, at, spoiling = self.rng, 0, Mutating()
+        top = rng.choice((nasdaq.Top21, nasdaq.Topo))((nasdaq.LINE_A, nasdaq.LINE_B))
+        top.start(0, *LISTINGS)
+        while len(top.packets) < WHOLE_PACKETS + count:
+            top_traffic(top, at := at + rng.random() / 5, rng)
+        spoiling.rng = rng
+        top.packets[WHOLE_PACKETS:] = [
+            (seconds, line, spoiling.reframed(payload, start=20))
+            for seconds, line, payload in top.packets[WHOLE_PACKETS:]
+        ]
+        frames = top.frames()
+        return self.capture(frames[:WHOLE_PACKETS], frames[WHOLE_PACKETS:][:count])
+
+    def capture(self, whole, spoiled):
+        return "pcap", nasdaq.pcap(whole), nasdaq.records_of(nasdaq.pcap(spoiled))
 
     def packets(self, count):
         """Every frame has mutated headers or a mutated payload."""
@@ -235,7 +324,7 @@ def watch(tally):
 
 
 def main():
-    targets = ("fix", "opra", "packets", "wrappings", "json", "files")
+    targets = ("fix", "opra", "sqf", "top", "packets", "wrappings", "json", "files")
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("targets", nargs="*", metavar="TARGET", help=", ".join(targets))
     parser.add_argument("--inputs", type=int, default=1_000_000)

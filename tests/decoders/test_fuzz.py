@@ -16,6 +16,8 @@ def test_mutated_captures_neither_crash_nor_hang_a_decoder():
     assert [target for target, *_ in lines] == [
         "fix",
         "opra",
+        "sqf",
+        "top",
         "packets",
         "wrappings",
         "json",
