@@ -20,6 +20,7 @@ from firmquote.gateway.tools.simulate.plan import Plan
 
 Row = list[str]
 _FIGURES = ("Millions", "Seconds", "Millions a second", "MB/s", "Peak MB", "Cores busy")
+_SQF = "SQF with replies, in pcap"
 _SIXTEEN_EXCHANGES = "XABCDEHIJMNPQTWZ"
 _BASELINES = {
     "Reading and SHA-256 only": baselines.reading_and_hashing,
@@ -36,6 +37,7 @@ def forms(home: Path, entries: int) -> dict[str, Session]:
         "FIX logs": logs,
         "FIX logs, zstd": built(home, "zstd", sessions.compressed, logs),
         "FIX in pcap": built(home, "pcap", sessions.in_packets, logs),
+        _SQF: _sqf(home, entries),
         "Parquet event table": built(
             home, "parquet", sessions.as_parquet, _logs(home, entries // 5)
         ),
@@ -66,8 +68,20 @@ def table(home: Path, entries: int) -> Iterator[Row]:
     for name, session in measured.items():
         row = _row(name, session.count, session.size, typical(runs[name]))
         yield row + _shares(profiled_replay(session.folder)[1])
+        if name == _SQF:
+            yield _ratio("SQF over FIX logs", typical(runs[name]), typical(runs["FIX logs"]))
     for name, results in others.items():
         yield _row(name, results[0].count, results[0].size, typical([each.run for each in results]))
+
+
+def sqf(home: Path, entries: int) -> Iterator[Row]:
+    """Two rows of the table, without the wait for the others."""
+    measured = {"FIX logs": _logs(home, entries), _SQF: _sqf(home, entries)}
+    rounds = [[replay(session.folder) for session in measured.values()] for _ in range(RUNS)]
+    as_fix, as_sqf = map(typical, zip(*rounds, strict=True))
+    for (name, session), run in zip(measured.items(), (as_fix, as_sqf), strict=True):
+        yield _row(name, session.count, session.size, run)
+    yield _ratio("SQF over FIX logs", as_sqf, as_fix)
 
 
 def scaling(home: Path, entries: int) -> Iterator[Row]:
@@ -75,8 +89,7 @@ def scaling(home: Path, entries: int) -> Iterator[Row]:
     for session in (_logs(home, entries // 5), _logs(home, 2 * entries)):
         runs.append(typical_replay(session.folder))
         yield _row("FIX logs", session.count, session.size, runs[-1])
-    seconds, _, memory = (f"{large / small:.2f}" for small, large in zip(*runs, strict=True))
-    yield ["Ratio", "10", seconds, "", "", memory, ""]
+    yield _ratio("Ratio", runs[1], runs[0], times=10)
 
 
 def market(home: Path, _entries: int) -> Iterator[Row]:
@@ -107,6 +120,15 @@ def _logs(home: Path, entries: int) -> Session:
     return built(home, f"logs-{entries}", simulated, quoting(entries))
 
 
+def _sqf(home: Path, entries: int) -> Session:
+    return built(home, f"sqf-{entries}", simulated, quoting(entries, protocol="sqf"))
+
+
+def _ratio(name: str, run: Run, base: Run, times: int = 1) -> Row:
+    seconds, memory = run.seconds / base.seconds, run.peak_bytes / base.peak_bytes
+    return [name, str(times), f"{seconds:.2f}", "", "", f"{memory:.2f}", ""]
+
+
 def _row(name: str, count: int, size: int, run: Run) -> Row:
     return [
         name,
@@ -132,6 +154,7 @@ def _markdown(rows: Sequence[Row]) -> Iterable[str]:
 
 _MEASURES: dict[str, Callable[[Path, int], Iterator[Row]]] = {
     "table": table,
+    "sqf": sqf,
     "scaling": scaling,
     "market": market,
     "cluster": cluster,

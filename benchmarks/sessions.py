@@ -45,8 +45,10 @@ class Tape(NamedTuple):
     participants: str  # they take turns; X is the one that is judged
 
 
-def quoting(entries: int, *, feed: bool = False) -> Plan:
-    return Plan(members=8, classes=130, series=26_000, entries=entries, feed=feed)
+def quoting(entries: int, *, feed: bool = False, protocol: str = "fix") -> Plan:
+    return Plan(
+        members=8, classes=130, series=26_000, entries=entries, feed=feed, protocol=protocol
+    )
 
 
 def apart(work: Callable[..., Any], *arguments: object) -> Any:
