@@ -32,7 +32,7 @@ _NICKEL, _PENNY, _ALL_PENNY = b"SPE"
 
 CURSOR = layout(
     at="i8",
-    base="i8",  # the offset of the first byte in hand
+    origin="i8",  # the offset of the first byte in hand
     event_count="i8",
     first_event="i8",  # of the message or packet that is being read
     packet_time="i8",

@@ -62,7 +62,7 @@ class MoldDecoder:
 
     def decode(self, packets: Packets) -> Rows:
         cursor, progress, events = self._cursor, self._progress, blank_events(0)
-        cursor.at, cursor.event_count, cursor.base = 0, 0, packets.file_offset
+        cursor.at, cursor.event_count, cursor.origin = 0, 0, packets.file_offset
         while True:
             wire = Wire(packets.data, cursor, self._catalog.tables, events, self._types)
             want = _decode(wire, _Capture(packets.rows, self._flows, self._flow_index, progress))
@@ -152,7 +152,7 @@ def _read_packet(
     data, cursor = wire.data, wire.cursor
     arrive(cursor, packet.time)
     cursor.first_event, cursor.connection = cursor.event_count, flow.connection
-    cursor.offset, cursor.event_flags = cursor.base + packet.start, LINE_FLAGS
+    cursor.offset, cursor.event_flags = cursor.origin + packet.start, LINE_FLAGS
     if not is_whole:
         if flow.is_top:  # A copy, a gap or the end of the capture will tell what it was worth.
             cursor.time, cursor.sequence, cursor.span, packet.taken = 0, 0, -1, True
@@ -210,7 +210,7 @@ def _read_messages(wire: Wire, packet: Record, flow: Record, count: int, dialect
     head, is_timed = add(wire, Kind.FEED_HEARTBEAT), False
     for number in range(first, first + count):
         start, at = at + 2, at + 2 + big16(data, at)
-        cursor.sequence, cursor.span, cursor.offset = number, 1, cursor.base + start
+        cursor.sequence, cursor.span, cursor.offset = number, 1, cursor.origin + start
         if top.classify(data, start, at, dialect) == top.NOT_TOP:
             if at > start:
                 add_damage(wire, Flaw.UNKNOWN_TYPE)

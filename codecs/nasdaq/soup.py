@@ -118,7 +118,7 @@ class SoupDecoder:
         self._refuse_other_version()
         self._others += int(state.others) - others
         self.unread = data[cursor.at :].tobytes()
-        cursor.base += cursor.at
+        cursor.origin += cursor.at
         if final:
             self._end()
         return self._events[: cursor.event_count]
@@ -206,11 +206,11 @@ class SoupDecoder:
     def _end(self) -> None:
         cursor, state, closed_at = self._cursor, self._state, self._arrival.closed_at
         self._events = grown(self._events, int(cursor.event_count) + _ROOM)
-        cursor.offset = cursor.base
+        cursor.offset = cursor.origin
         if self.unread and state.own and state.is_framed and not self._session.is_over:
             self._add(Kind.DAMAGE, time=0, condition=Flaw.CUT_SHORT)
         if closed_at:
-            cursor.offset, cursor.packet_time = cursor.base + len(self.unread), closed_at
+            cursor.offset, cursor.packet_time = cursor.origin + len(self.unread), closed_at
             if (state.has_lost or self.unread) and state.own and not self._session.is_over:
                 self._add(Kind.GAP, other_time=min(int(state.heard), closed_at))
             self._log_out()
@@ -257,10 +257,10 @@ def _decode(wire_state: Wire, stream_state: _Stream) -> int:
             break
         if cursor.event_count + _ROOM > len(wire.events) or not has_room(wire.catalog, 8, 256):
             return _WANTS_ROOM
-        while run + 1 < len(stream.places) and stream.places[run] < cursor.base + end:
+        while run + 1 < len(stream.places) and stream.places[run] < cursor.origin + end:
             run += 1
         arrive(cursor, stream.times[run])
-        cursor.offset, cursor.first_event = cursor.base + at, cursor.event_count
+        cursor.offset, cursor.first_event = cursor.origin + at, cursor.event_count
         want = _read_packet(wire, state, at, end)
         if want != _DONE:
             return want
