@@ -293,6 +293,8 @@ def _find_framing(data: Bytes, start: int) -> tuple[int, bool]:
             or body + 2 > len(data)
             or sqf.way_of(data, body, body + 2)
         )
+        if end <= len(data) and _is_login(data, at + 2, end):
+            return at, True
         if end > len(data) or len(data) > end > len(data) - _HEAD:
             if may_be_known:
                 return at, False
@@ -301,6 +303,15 @@ def _find_framing(data: Bytes, start: int) -> tuple[int, bool]:
         ):
             return at, True
     return max(start, len(data) - _HEAD + 1), False
+
+
+@inner
+def _is_login(data: Bytes, start: int, end: int) -> bool:
+    """A login and its acceptance are all text, which is sign enough."""
+    is_text = data[start] == _LOGIN or data[start] == _ACCEPTED
+    for at in range(start, end if is_text else start):
+        is_text &= 32 <= data[at] < 127
+    return bool(is_text)
 
 
 @inner
@@ -379,7 +390,7 @@ def _read_sqf(wire: Wire, state: Record, start: int, end: int, kind: int) -> Non
     cursor.version = sqf.other_version(data, start, end)
     if kind == _SEQUENCED:
         _take_exchange_time(wire, state, start, end)
-    if sqf.way_of(data, start, end) != (way if state.from_server else sqf.FROM_FIRM):
+    if not sqf.may_travel(data, start, end, way if state.from_server else sqf.FROM_FIRM):
         add_damage(wire, Flaw.UNKNOWN_TYPE)
     elif not sqf.is_whole(data, start, end):
         add_damage(wire, Flaw.BAD_LENGTH)

@@ -103,6 +103,15 @@ def way_of(data: Bytes, start: int, end: int) -> int:
 
 
 @inner
+def may_travel(data: Bytes, start: int, end: int, way: int) -> bool:
+    """It makes no difference whether the server numbers a harmless message."""
+    own = way_of(data, start, end)
+    if min(own, way) <= FROM_FIRM:
+        return own == way
+    return bool(own == way or _LAYOUTS[data[start], data[start + 1], _USE] == _Use.HARMLESS)
+
+
+@inner
 def is_whole(data: Bytes, start: int, end: int) -> bool:
     if not way_of(data, start, end):
         return False

@@ -26,7 +26,7 @@ class Signal(IntEnum):
     SCHEDULED_CLOSE = 8
     NAMED_OPEN = 9  # These three name the series or its class.
     NAMED_HALT = 10
-    NAMED_REOPEN = 11  # Before the open, it leads to SHUT.
+    NAMED_REOPEN = 11  # Until the series has opened, it leads to SHUT.
 
 
 # A row for each Signal and a column for each state give the next state. A dot changes nothing.
@@ -78,13 +78,7 @@ def signal_all(book: BookState, signal: int, event: Record) -> None:
     if event.series == NONE:
         for number in range(option_class, option_class + 1 if by_name else book.cursor.classes):
             terms = book.classes[number]
-            effects |= _transition(
-                terms.status,
-                signal,
-                by_name,
-                event.time >= terms.closes,
-                event.time < book.rules.opens,
-            )
+            effects |= _transition(book, terms.status, signal, by_name, event.time, terms.closes)
     at = first_in_scope(book, event.series, option_class)
     while at != NONE:
         if signal != Signal.SCHEDULED_CLOSE or not book.series[at].runs_late:
@@ -96,20 +90,21 @@ def signal_all(book: BookState, signal: int, event: Record) -> None:
 
 @inner
 def _transition(
-    status: Record, signal: int, by_name: bool, after_hours: bool, is_early: bool
+    book: BookState, status: Record, signal: int, by_name: bool, time: int, closes: int
 ) -> int:
     """Apply a signal to one status. Returns what an open did, if this is one that did anything."""
+    after_hours = time >= closes
     before, status.has_opened = status.trading, status.has_opened | status.is_open
     if before == Trading.RETIRED or (signal == Signal.SCHEDULED_CLOSE and not after_hours):
         return 0
     if signal == Signal.DELIST and after_hours:  # The night's clearing of the list is no close.
         return 0
     column = signal + Signal.NAMED_OPEN if by_name and signal <= Signal.HALT else signal
-    after = _NEXT[
-        Signal.NAMED_REOPEN.value if by_name and signal == Signal.REOPEN else column, before
-    ]
+    after = _NEXT[column, before]
     if signal == Signal.REOPEN and by_name:
-        after = Trading.SHUT.value if is_early and after != before else after
+        after = _NEXT[Signal.NAMED_REOPEN.value, before]
+        may_trade = status.has_opened or (book.rules.open_assumed and time >= book.rules.opens)
+        after = after if may_trade or after == before else Trading.SHUT.value
     elif signal == Signal.REOPEN and after == Trading.SHUT and not after_hours:
         after = status.reopens_to
     if signal == Signal.CLOSE and not by_name:
@@ -142,23 +137,13 @@ def _transition(
 def _signal_series(book: BookState, number: int, signal: int, by_name: bool, event: Record) -> int:
     series = book.series[number]
     status, was_open = series.status, series.status.is_open
-    effect = _transition(
-        status,
-        signal,
-        by_name,
-        event.time >= book.classes[series.option_class].closes,
-        event.time < book.rules.opens,
-    )
+    closes = book.classes[series.option_class].closes
+    effect = _transition(book, status, signal, by_name, event.time, closes)
     status_doubt, halts = status.doubt, signal == Signal.HALT
     status.was_named |= by_name
     if book.rules.layers:
-        note_status(
-            book,
-            series,
-            (by_name and signal != Signal.REOPEN) or signal == Signal.CLOSE,
-            halts,
-            event.time,
-        )
+        settles = (by_name and signal != Signal.REOPEN) or signal == Signal.CLOSE
+        note_status(book, series, settles, halts, event.time)
     if status.trading == Trading.DELISTED:
         _remove_quotes(book, series, Standing.PURGED, event)
     if halts and event.condition == PURGES and book.rules.halt_purges and not was_open:

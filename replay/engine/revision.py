@@ -26,7 +26,9 @@ def revised_assumptions(
     """Return the assumptions for another pass, or None if the events bore these out."""
     market, captured, settings = evidence.market, evidence.captured, evidence.market.settings
     has_book = captured.count(Kind.QUOTE, Kind.ORDER) > 0
-    has_feed = captured.count(Kind.DISSEMINATED, Kind.FEED_HEARTBEAT) > 0
+    has_feed = (
+        any(link.has_feed for link in evidence.links) or captured.count(Kind.DISSEMINATED) > 0
+    )
     has_feed &= settings.mitigation_percent is not None
     listed = with_listings(used, market, captured)
     feeds = {link.connection.feed for link in evidence.links if link.has_shown(*FEED_KINDS)}

@@ -1,7 +1,10 @@
 """From what each link has lost to what is in doubt: whatever the lost messages could have said."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 from firmquote.codecs.events import NEVER, SECOND, Kind
 from firmquote.codecs.protocol import Carries
@@ -11,6 +14,7 @@ from ..engine.assumptions import Doubt
 from ..market.market import Market
 from .lacks import Lack, lack_of
 from .links import Link
+from .lists import classes_of
 from .losses import Cause, Loss, Losses
 from .statistics import ACKED, FILLED, QUOTED, CaptureStatistics
 
@@ -100,7 +104,8 @@ class Doubts:
         is_absence = loss.cause in (Cause.NO_DIRECTION, Cause.NO_LOGON, Cause.CUT_OFF)
         inbound &= not (is_absence and self._market.settings.stated.one_direction)
         of_more = inbound and loss.cause not in _ONLY_OF_QUOTES
-        if of_more and (Carries.STATUS in link.carries or loss.cause == Cause.SESSION):
+        has_status = Carries.STATUS in link.carries and not self._is_said_elsewhere(link, loss)
+        if of_more and (has_status or loss.cause == Cause.SESSION):
             yield from self._of_status(link, loss)
         if loss.since >= self.bell:
             return
@@ -116,6 +121,17 @@ class Doubts:
             yield from self._of_requests(link, loss)
         if inbound and loss.cause != Cause.DROPPED:
             yield from self._of_answers(link, loss)
+
+    def _is_said_elsewhere(self, link: Link, loss: Loss) -> bool:
+        """After the opening, a session's status messages only repeat those of a feed's channels."""
+        is_late = loss.since > self.opens + _NEAR_A_BELL and not link.has_shown(Kind.UNDERLYING)
+        return bool(link.connection.peer) and is_late and self._channels_cover_all
+
+    @cached_property
+    def _channels_cover_all(self) -> bool:
+        carried = classes_of(self._market, np.flatnonzero(self._captured.series["channel"]))
+        assigned = {name for _, name in self._market.roles}
+        return bool(assigned) and assigned <= carried
 
     def _of_requests(self, link: Link, loss: Loss) -> Iterator[Doubt]:
         """The member's direction may have lost a quote or a cancel."""

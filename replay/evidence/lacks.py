@@ -52,7 +52,7 @@ _WORDS = {
     ),
     Cause.UNKNOWN: (
         "a message on {name} at {until} is not understood",
-        "if it changes nothing, name it under fix.harmless",
+        "see findings.csv; a FIX message that changes nothing may be named under fix.harmless",
     ),
     Cause.LATE_REJECTION: (
         "a rejection on {name} at {until} names no quote within the look-ahead",

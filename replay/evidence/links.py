@@ -49,6 +49,16 @@ class Link:
         return self.has_shown(*_QUOTES)
 
     @property
+    def is_channel(self) -> bool:
+        """Whether it is a line of a feed that lists its own series and gives their status."""
+        return self.connection.carries == Carries.FEED | Carries.STATUS
+
+    @property
+    def has_feed(self) -> bool:
+        """A channel with no quote at all may be one that carries only trades."""
+        return self.has_shown(*FEED_KINDS[: 1 if self.is_channel else None])
+
+    @property
     def is_quiet(self) -> bool:
         """Whether it has shown nothing but session messages, so that it could carry anything."""
         return not self.has_shown(*_QUOTES, *_FROM_THE_EXCHANGE, Kind.PURGE, Kind.FEED_HEARTBEAT)
@@ -201,7 +211,7 @@ def _cut_offs(
 ) -> Iterator[Loss]:
     """Each direction of a session must be there, and must end with a logout."""
     heard, stated = link.heard, market.settings.stated
-    if Carries.QUOTES not in link.connection.carries and Carries.STATUS in link.carries:
+    if link.is_channel and Carries.STATUS in link.carries:
         # A line has no logout, but it is never silent for long.
         for number, way in heard.items():
             if way["last"] < market.last_close:

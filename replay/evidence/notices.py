@@ -38,7 +38,8 @@ def assumptions(
         )
     if not market.roles:
         return
-    if reference.series is None:
+    in_directory = classes_of(market, np.flatnonzero(captured.series["tick"]))
+    if reference.series is None and not {name for _, name in market.roles} <= in_directory:
         yield (
             "the series in the captures",
             (
@@ -125,7 +126,7 @@ def notices(evidence: Evidence) -> Iterator[str]:
             yield f"A cancel or a status message names classes that nothing else does: {names}."
     if settings.what_if and not captured.count(Kind.QUOTE, Kind.ORDER):
         yield "--what-if replays the book, and the captures hold no quotes or orders."
-    if captured.count(Kind.FEED_HEARTBEAT) and not captured.count(Kind.DISSEMINATED):
+    if any(link.has_feed for link in evidence.links) and not captured.count(Kind.DISSEMINATED):
         yield f"The feed holds no quote of participant {settings.participant}; see --participant."
 
 

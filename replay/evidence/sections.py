@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from firmquote.codecs.events import NEVER, Kind
 from firmquote.codecs.jit import Rows, grown
 from ..book.state import BookState, Subject
-from ..feed.coverage import Coverage
+from ..feed.coverage import UNHEARD, Coverage
 from ..text import shown_percent
 from ..verdicts import Dissemination, Opening
 from .evidence import OF_A_BADGE, OF_STATUS, Evidence
@@ -46,7 +46,7 @@ def coverage(evidence: Evidence, book: BookState) -> Coverage:
     heard, gaps = {}, {}
     for link in evidence.links:
         for line, way in link.heard.items():
-            if has_carried(way, *FEED_KINDS):
+            if link.has_feed and has_carried(way, *FEED_KINDS):
                 heard[line] = int(way["first"]), int(way["last"])
                 # A garbled block is followed by a copy, a gap or the capture's end.
                 losses = evidence.losses.on(line)
@@ -59,7 +59,12 @@ def coverage(evidence: Evidence, book: BookState) -> Coverage:
         where = slice(None) if name is None else market.classes.number(name)
         since[where] = np.minimum(since[where], time)
     classes = book.series["option_class"][: book.cursor.series]
-    lines = grown(evidence.captured.series["line"].copy(), len(classes))
+    named = evidence.captured.series
+    lines = named["line"].copy()
+    if all(link.is_channel for link in evidence.links if link.has_feed):
+        channels = np.where(np.isin(named["channel"], list(heard)), named["channel"], UNHEARD)
+        lines = np.where(lines, lines, channels)
+    lines = grown(lines, len(classes))
     free = tuple(
         at for link in evidence.links if not link.connection.is_mitigated for at in link.heard
     )

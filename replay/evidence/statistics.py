@@ -21,6 +21,7 @@ _SERIES = layout(
     underlying="i4",
     line="i4",
     listed_on="i4",
+    channel="i4",  # the line of a feed that gives its status
     tick="u1",
     closing="u1",
     seen="?",
@@ -92,15 +93,8 @@ class CaptureStatistics:
             ]
             self._badges, self._quoted, self._orders, self._permitted = indexes
             rows = self.series, self.names, self.kinds
-            tables = _Tables(
-                *rows,
-                indexes[0],
-                indexes[1],
-                indexes[2],
-                indexes[3],
-                self._catalog.tables.symbols,
-                self._market.day.opens,
-            )
+            constants = self._catalog.tables.symbols, self._market.day.opens
+            tables = _Tables._make([*rows, *indexes, *constants])
             done = _count(tables, events, done)
         self.last = int(events["time"][-1])
 
@@ -226,6 +220,8 @@ def _note_series(named: Record, event: Record, opens: int) -> None:
         named.tick, named.closing = event.size[0], event.size[1]
         is_of_session = not event.flags & Flag.MULTICAST  # which is less likely to lose any
         named.listed_on = event.connection if is_of_session else named.listed_on or event.connection
+    if event.flags & Flag.WITH_STATUS:
+        named.channel = event.connection
     if not named.exists or (event.underlying and not named.underlying):
         shows_it = event.kind != Kind.PURGE and event.kind != Kind.DELISTING
         named.seen, named.exists = True, named.exists or shows_it

@@ -8,6 +8,8 @@ from firmquote.codecs.events import NEVER, NONE
 from firmquote.codecs.jit import Rows
 from ..book.state import SPELLS
 
+UNHEARD = -1  # the line of a series that is known to be on none of those captured
+
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
@@ -42,7 +44,7 @@ class Coverage:
 
     def _blind_spells(self, line: int) -> tuple[Rows, Rows]:
         """A series that the feed never names could be on any line."""
-        lines = list(self.heard) if line == NONE else [line]
+        lines = list(self.heard) if line == NONE else [line] * (line != UNHEARD)
         first = min((self.heard[line][0] for line in lines), default=NEVER)
         last = max((self.heard[line][1] for line in lines), default=0)
         spells = [(-NEVER, first), (last, NEVER)]

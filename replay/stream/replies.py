@@ -21,12 +21,8 @@ def await_reply(window: Window, message: Rows) -> None:
     request, connection = _awaited(window, cursor.awaited), window.connections[head.connection]
     if request.is_open:  # The ring is full, so this is the oldest request of its connection.
         _give_up(window, window.connections[request.connection], head)
-    request.position, request.count, request.next, request.is_open = (
-        cursor.end,
-        len(message),
-        0,
-        True,
-    )
+    request.position, request.count, request.kind = cursor.end, len(message), head.kind
+    request.next, request.is_open = 0, True
     request.time, request.key, request.offset = head.time, head.key, head.offset
     request.connection, request.badge, request.source = head.connection, head.badge, head.source
     if connection.first_awaited:
@@ -39,12 +35,8 @@ def await_reply(window: Window, message: Rows) -> None:
 @inner
 def give_up_replies(window: Window, connection: Record, before: int, cause: Record) -> None:
     """Report the requests sent before this time that have had no reply, a few at a time."""
-    for _ in range(
-        len(window.events)
-        - (window.cursor.end - window.cursor.first)
-        - window.cursor.room_wanted
-        - 4
-    ):
+    cursor = window.cursor
+    for _ in range(len(window.events) - (cursor.end - cursor.first) - cursor.room_wanted - 4):
         if not (
             connection.first_awaited and _awaited(window, connection.first_awaited).time < before
         ):
@@ -91,6 +83,9 @@ def apply_reply(window: Window, message: Rows) -> None:
         connection.first_awaited = request.next
     if connection.last_awaited == number:
         connection.last_awaited = before
+    if request.kind == Kind.HEARTBEAT:  # It was about something other than simple quotes.
+        reply.badge = NONE
+        return
     in_reach = request.position >= cursor.settled
     if in_reach:
         event_at(window, request.position).sequence = reply.price[0]

@@ -369,7 +369,7 @@ def _follow(window: Window, position: int) -> None:
         name_badges(window, position)
     if kind == Kind.FILL:
         drop_repeated_fill(window, position)
-    elif kind == Kind.HEARTBEAT and event.badge != NONE:
+    elif kind == Kind.HEARTBEAT and event.badge != NONE and not event.flags & Flag.REQUEST:
         note_acked_badge(window, event)
     if event.kind in (Kind.HEARTBEAT, Kind.FEED_HEARTBEAT):
         thin_heartbeats(window, position)

@@ -76,14 +76,14 @@ def _ignore(event: Record) -> None:
 
 @inner
 def _complete_sides(quote: Record, series: Record, lost: int) -> None:
-    """A side that a lost message may have changed is marked as not firm, so it is not compared."""
+    """A side not seen since the last loss is marked as not firm, so that it is not compared."""
     for side in range(2):
         if quote.size[side] != OMITTED:
             series.price[side], series.size[side] = quote.price[side], quote.size[side]
             series.seen[side] = quote.time
             continue
         quote.price[side], quote.size[side] = series.price[side], series.size[side]
-        if series.seen[side] < lost and quote.condition in (REGULAR, NOT_FIRM_SIDE[1 - side]):
+        if series.seen[side] <= lost and quote.condition in (REGULAR, NOT_FIRM_SIDE[1 - side]):
             quote.condition = NOT_FIRM_SIDE[side] if quote.condition == REGULAR else NEITHER_FIRM
 
 

@@ -98,6 +98,7 @@ AWAITED = layout(
     connection="i4",
     badge="i4",
     source="i2",
+    kind="u1",
     is_open="?",
 )
 NO_GAP = -1

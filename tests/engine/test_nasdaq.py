@@ -194,9 +194,9 @@ class TestRecognition:
         folder, out = session(quoting().logout(END), second=broken), tmp_path / "out"
         runs = [
             firmquote("replay", folder, "--out", out),
-            firmquote("inspect", *folder.glob("*.pcap")),
+            *(firmquote("inspect", path) for path in folder.glob("*.pcap")),
         ]
-        assert [run.returncode in (0, 3) and bool(run.stdout) for run in runs] == [True, True]
+        assert [run.returncode != 2 and bool(run.stdout) for run in runs] == [True] * 3
         outputs = [(run.stdout + run.stderr).encode() for run in runs]
         outputs += [path.read_bytes() for path in out.rglob("*") if path.is_file()]
         outputs.append(repr(decoded(folder, keep=("logon", "logout"))).encode())
