@@ -103,14 +103,15 @@ def sqf_traffic(sqf, at, rng):
     rng.choice(steps)()
 
 
-def top_traffic(top, at, rng):
+def top_traffic(top, at, rng, refusable):
     id = rng.choice(LISTINGS).id
     steps = (
         *[lambda: top.quote(at, nasdaq.Quote(id), rng.choice("qQbBaA"), rng.choice("  XY"))] * 4,
         lambda: top.state(at, id, rng.choice("HT")),
         lambda: rng.choice((top.open, top.close))(at, id),
-        lambda: top.event(at, rng.choice("SQNL")).send(at),
-        lambda: top.listed(at, nasdaq.Listing(10 + len(top.packets))),
+        lambda: top.send(at),
+        *[lambda: top.event(at, rng.choice("SQNL"))] * refusable,
+        *[lambda: top.listed(at, nasdaq.Listing(10 + len(top.packets)))] * refusable,
     )
     rng.choice(steps)()
 
@@ -222,8 +223,10 @@ class Mutants:
         rng, at, spoiling = self.rng, 0, Mutating()
         top = rng.choice((nasdaq.Top21, nasdaq.Topo))((nasdaq.LINE_A, nasdaq.LINE_B))
         top.start(0, *LISTINGS)
+        # A spoiled version or directory entry can get the whole capture refused.
+        refusable = not rng.randrange(5)
         while len(top.packets) < WHOLE_PACKETS + count:
-            top_traffic(top, at := at + rng.random() / 5, rng)
+            top_traffic(top, at := at + rng.random() / 5, rng, refusable)
         spoiling.rng = rng
         top.packets[WHOLE_PACKETS:] = [
             (seconds, line, spoiling.reframed(payload, start=20))
