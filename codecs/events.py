@@ -64,6 +64,7 @@ class Kind(IntEnum):
 STATUS_KINDS = tuple(kind for kind in Kind if Kind.OPEN <= kind <= Kind.DELISTING)
 ADDED = ord("A")  # the condition of a listing that is an intra-day add if it comes after the open
 PURGES = ord("P")  # the condition of a halt that purges a series even if it is not open
+REPLACED = ord("R")  # the condition of a fill of a quote that a later one has replaced
 ACCEPTED, UNDECIDED = ord(" "), ord("?")  # conditions in a reply; any other is a rejection
 NUMERIC_ID = 1 << 62  # added to an instrument's number, to make its key
 
@@ -123,6 +124,7 @@ class Flaw(IntEnum):
     UNDECIDED_REPLY = 36
     UNSUBSCRIBED = 37
     BAD_LENGTH = 38
+    UNKNOWN_STATUS = 39
 
 
 class Flag(IntEnum):

@@ -14,7 +14,7 @@ from ..jit import Record, Rows, by_reference, grown, inner, kernel, record
 from ..jit.hash_table import Index, expect, find
 from ..jit.scanning import INVALID
 from ..multicast import Destination, address_name
-from ..pcap.census import is_old_opra
+from ..pcap.census import is_mold, is_old_opra
 from ..pcap.container import Packets
 from ..pcap.network import UDP
 from ..protocol import Carries, Counts, Protocol
@@ -132,7 +132,7 @@ def _read_blocks(feed: block.Feed) -> int:
         return _WANTS_ROOM
     while cursor.packet < len(feed.packets) and cursor.event_count < cursor.named + _EVENTS_AT_ONCE:
         packet = feed.packets[cursor.packet]
-        if packet.protocol == UDP:
+        if packet.protocol == UDP and not is_mold(feed.data, packet.start, packet.end):
             line = find(feed.lines, packet.receiver, packet.receiver_port)
             if line == NONE and block.looks_like_block(feed.data, packet.start, packet.end):
                 return _WANTS_LINE

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..events import ADDED, ASK, BID, PURGES, Flaw, Kind
+from ..events import ADDED, ASK, BID, PURGES, REPLACED, Closing, Flaw, Kind, Tick
 from ..jit import Rows
 
 READ_COLUMNS = (
@@ -38,7 +38,13 @@ _OF_A_BADGE = (
 _SCOPED = (*_OF_A_SERIES, Kind.PURGE, Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.REOPEN, Kind.DIRECTED)
 _OF_A_CLASS = (Kind.UNDERLYING, Kind.PERMISSION, Kind.MULTIPLIER)
 SIZED = (*TRADING, Kind.GAP, Kind.LOGON, Kind.PERMISSION, Kind.MULTIPLIER)
-MARKS = {Kind.LISTING: ADDED, Kind.HALT: PURGES}  # the one condition that each may have
+MARKS = {Kind.HALT: PURGES, Kind.FILL: REPLACED}  # the one condition that each may have
+# A listing's condition is some of these words, each of which sets a field.
+LISTING_WORDS = {
+    chr(ADDED): ("condition", ADDED),
+    **{tick.name.lower(): ("tick", int(tick)) for tick in Tick if tick},
+    **{closing.name.lower(): ("closing", int(closing)) for closing in Closing if closing},
+}
 
 USED_BY: dict[str, tuple[Kind, ...]] = {
     "series": (*_SCOPED, Kind.DAMAGE),
@@ -52,7 +58,7 @@ USED_BY: dict[str, tuple[Kind, ...]] = {
     "price": TRADING,
     "size": SIZED,
     "order_id": TRADING,
-    "condition": (Kind.DISSEMINATED, Kind.DAMAGE, *MARKS),
+    "condition": (Kind.DISSEMINATED, Kind.DAMAGE, Kind.LISTING, *MARKS),
     "since": (Kind.GAP, Kind.RESET, Kind.DAMAGE, Kind.DISCONNECT, Kind.LOGON),
     "until": (Kind.DISSEMINATED, Kind.QUOTE),
     "participant": (Kind.DISSEMINATED,),
@@ -65,6 +71,11 @@ NEEDED_BY: dict[str, tuple[Kind, ...]] = {
     "order_id": (Kind.ORDER,),
     "since": (Kind.GAP, Kind.RESET),
 }
+
+
+def listing_fields(events: Rows) -> dict[str, Rows]:
+    sizes = events["size"]
+    return {"condition": events["condition"], "tick": sizes[:, 0], "closing": sizes[:, 1]}
 
 
 def among(kinds: Rows, *wanted: Kind) -> Rows:

@@ -13,6 +13,7 @@ from .columns import (
     COLUMNS,
     FLAWS,
     KINDS,
+    LISTING_WORDS,
     MARKS,
     NEEDED_BY,
     PARTICIPANTS,
@@ -24,6 +25,7 @@ from .columns import (
     TWO_SIDED,
     USED_BY,
     among,
+    listing_fields,
 )
 from .times import times
 
@@ -191,6 +193,13 @@ def _read_conditions(cells: Cells, events: Rows, kinds: Rows) -> None:
         if (kinds == kind).any():
             is_marked = (cells.text("condition") == chr(mark)).fill_null(False).to_numpy()
             events["condition"][(kinds == kind) & is_marked] = mark
+    if (is_listing := kinds == Kind.LISTING).any():
+        words = cells.where({"condition": pl.Series(is_listing)}).text("condition").str.split(" ")
+        unknown = words.list.set_difference(list(LISTING_WORDS)).list.len() > 0
+        cells.refuse(unknown, "condition", f"is not made of {', '.join(LISTING_WORDS)}")
+        fields = listing_fields(events)
+        for word, (name, value) in LISTING_WORDS.items():
+            fields[name][_filled(words.list.contains(word), False)] = value
     if damaged.any():
         events["series"][damaged & (events["badge"] == NONE)] = NONE
         flaws = cells.where({"condition": pl.Series(damaged)})

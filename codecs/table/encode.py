@@ -14,6 +14,7 @@ from .columns import (
     COLUMNS,
     FLAWS,
     KINDS,
+    LISTING_WORDS,
     MARKS,
     NAME_COLUMNS,
     PARTICIPANTS,
@@ -22,6 +23,7 @@ from .columns import (
     TRADING,
     USED_BY,
     among,
+    listing_fields,
 )
 
 CSV_HEADER = ",".join(COLUMNS).encode() + b"\n"
@@ -92,6 +94,14 @@ def _conditions(events: Rows) -> pl.Series:
     codes = events["condition"]
     is_plain = np.where(among(events["kind"], *MARKS), 0, REGULAR) == codes
     flaws, marks = _words(FLAWS, codes), _only(_words(CODES, codes), ~is_plain)
+    if (is_listing := events["kind"] == Kind.LISTING).any():
+        fields = listing_fields(events)
+        words = (
+            pl.when(pl.Series(fields[name] == value)).then(pl.lit(word))
+            for word, (name, value) in LISTING_WORDS.items()
+        )
+        text = pl.select(pl.concat_str(words, separator=" ", ignore_nulls=True).replace("", None))
+        marks = text.to_series().zip_with(pl.Series(is_listing), marks)
     return flaws.zip_with(pl.Series(events["kind"] == Kind.DAMAGE), marks)
 
 

@@ -14,6 +14,7 @@ from firmquote.codecs.events import EVENT
 from firmquote.codecs.jit import Rows
 from firmquote.codecs.jit.backlog import Backlog
 from firmquote.codecs.table.encode import CSV_HEADER, csv_rows, event_frame, json_rows, typed_rows
+from firmquote.codecs.table.replaced import ReplacedQuotes
 from firmquote.configs.errors import UsageError
 
 BATCH_ROWS = 100_000
@@ -43,6 +44,7 @@ class EventWriter:
         self._format = format
         self._catalog = catalog
         self._sources = sources
+        self._replaced = ReplacedQuotes()
         # Parquet is cut into parts of one length, so that the same events give the same bytes.
         self._waiting = Backlog(EVENT)
         self._parts: list[Path] = []
@@ -69,7 +71,7 @@ class EventWriter:
     def write(self, events: Rows) -> None:
         with self._file_errors():
             for start in range(0, len(events), BATCH_ROWS):
-                batch = events[start : start + BATCH_ROWS]
+                batch = self._replaced.marked(events[start : start + BATCH_ROWS])
                 if self._format == "parquet":
                     self._waiting.extend(batch)
                     if len(self._waiting) >= BATCH_ROWS:

@@ -141,6 +141,12 @@ def _signal_series(book: BookState, number: int, signal: int, by_name: bool, eve
     effect = _transition(book, status, signal, by_name, event.time, closes)
     status_doubt, halts = status.doubt, signal == Signal.HALT
     status.was_named |= by_name
+    if by_name and signal == Signal.REOPEN and status.trading == Trading.SHUT:
+        # The end of a halt does not tell whether the series had opened.
+        status.was_named = False
+        status.doubt |= (
+            book.rules.layers > 0 and event.time >= book.rules.opens and not status.has_opened
+        )
     if book.rules.layers:
         settles = (by_name and signal != Signal.REOPEN) or signal == Signal.CLOSE
         note_status(book, series, settles, halts, event.time)

@@ -1,6 +1,6 @@
 """Resting orders, and the fills that shrink them and the quotes."""
 
-from firmquote.codecs.events import BID, NONE, Flag
+from firmquote.codecs.events import BID, NONE, REPLACED, Flag
 from firmquote.codecs.jit import Record, inner
 from firmquote.codecs.jit.hash_table import MISSING, find, forget, store
 from .accounts import set_standing
@@ -61,7 +61,8 @@ def fill(book: BookState, event: Record) -> None:
         take_fill_step(book, side, traded, event)
         return
     quote = book.quotes[find_quote(book, event.badge, event.series)]
-    if not event.flags & Flag.NAMED or quote.key == event.key:  # A newer quote keeps its size.
+    is_replaced = event.flags & Flag.NAMED and quote.key != event.key
+    if not (is_replaced or event.condition == REPLACED):  # A newer quote keeps its size.
         _fill_quote(book, quote, event)
 
 

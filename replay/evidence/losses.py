@@ -17,7 +17,7 @@ from ..text import counted
 
 _LENIENT = "--lenient reads a whole FIX message whose length or checksum is wrong"
 _DETAILS = {
-    Flaw.UNSTATED: f"a message here could not be read; {_LENIENT}",
+    Flaw.UNSTATED: "a message here could not be read",
     Flaw.BODY_LENGTH: f"the message does not end where its BodyLength says; {_LENIENT}",
     Flaw.CHECKSUM: f"the checksum is wrong; {_LENIENT}",
     Flaw.CUT_SHORT: f"the message or packet is cut short; {_LENIENT}",
@@ -57,6 +57,7 @@ _DETAILS = {
     Flaw.UNDECIDED_REPLY: "the reply does not say whether this quote or purge stands",
     Flaw.UNSUBSCRIBED: "the firm asks not to be told of purges or of executions",
     Flaw.BAD_LENGTH: "the message does not have the length of its type",
+    Flaw.UNKNOWN_STATUS: "whether the series trades now depends on a message that is lost",
     Flaw.BAD_RECORD: "a packet record has an impossible length, so the rest of the file is lost",
 }
 # These messages are whole, so each flaw is a kind of finding by itself.

@@ -65,7 +65,7 @@ def _numbering_of(window: Window, head: Record) -> Record:
 @inner
 def _is_from_before(present: Record, previous: Record, head: Record) -> bool:
     """A slower copy of the stream may still be on the numbers from before a restart."""
-    if previous.started == 0 or head.flags & Flag.RESTARTS:
+    if head.flags & Flag.RESTARTS or not same_day(previous.latest, head.time):
         return False
     if head.flags & Flag.MULTICAST and head.time < present.started and not present.unannounced:
         return True
@@ -102,6 +102,8 @@ def _went_back(window: Window, numbering: Record, head: Record) -> bool:
     """An old number with a new time is no copy: the sender started again without saying so."""
     if head.sequence >= numbering.expected or head.time <= numbering.latest:
         return False
+    if head.flags & Flag.REPLIED and not same_day(numbering.latest, head.time):
+        return True  # A replay goes back to its own time, ahead of the login that asked for it.
     hole = window.holes[_hole_holding(window, numbering, head.sequence)]
     return not head.flags & Flag.RESENT and (hole.end == 0 or hole.gap == NO_GAP)
 

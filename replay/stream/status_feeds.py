@@ -31,6 +31,7 @@ _SERIES = layout(
     has_opened="?",
     is_halted="?",
 )
+_NO_LOSS = (Flaw.CLOCK, Flaw.UNKNOWN_STATUS)
 _BLANK = np.zeros(1, _SERIES)
 
 
@@ -53,7 +54,7 @@ def _complete(events: Rows, all_series: Rows, losses: Rows) -> None:
     for at in range(len(events)):
         event = events[at]
         if event.kind == Kind.GAP or event.kind == Kind.DAMAGE:
-            is_told = event.kind == Kind.GAP or event.condition != Flaw.CLOCK
+            is_told = event.kind == Kind.GAP or event.condition not in _NO_LOSS
             losses[event.connection] = event.time if is_told else losses[event.connection]
         elif event.flags & Flag.WITH_STATUS and event.series != NONE:
             series, day = all_series[event.series], start_of_day(event.time)
@@ -101,6 +102,6 @@ def _follow_flags(event: Record, series: Record, lost: int) -> None:
     if (flag in (OPENED, RESUMED)) and (series.is_halted or not series.is_open):
         _ignore(event)
         if series.flags_seen < lost:  # The message that would have let it trade may be lost.
-            event.kind, event.condition = Kind.DAMAGE, Flaw.UNSTATED
+            event.kind, event.condition = Kind.DAMAGE, Flaw.UNKNOWN_STATUS
     elif flag in (OPENED, CLOSED):
         series.flags_seen = event.time

@@ -238,6 +238,16 @@ class TestTime:
         assert "clock" not in result.findings
         assert exact(result) == (MORNING + 2 * HOUR - 1, DAY - HOUR)
 
+    def test_each_day_has_its_own_replay(self, session):
+        sqf, later = quoting().logout(END), 24 * HOUR
+        sqf.history = [notice("AS", START, b"O\x09\0"), sqf_listing(START, CALL)]
+        sqf.login(START + later + 60).quote(later, BID).logout(END + later)
+        days = replay(session(sqf))
+        assert [(exact(each), each.findings) for each in days] == [
+            ((DAY, DAY), {}),
+            ((CLOSE, DAY), {}),
+        ]
+
     def test_a_reconnect_that_skips_messages_has_lost_them(self, day):
         sqf = quoting().logout(HOUR)
         sqf.action(2 * HOUR, CALL.id, "H").action(3 * HOUR, CALL.id, "T").lose(2)
@@ -534,6 +544,13 @@ class TestFills:
     def test_a_fill_of_a_replaced_block_leaves_the_new_quote(self, day, message_id, quoted):
         sqf = quoting().quote(HOUR, BID).fill(HOUR + 1, CALL.id, 10, message_id=message_id)
         assert exact(day(sqf.logout(END))) == (quoted, DAY)
+
+    def test_a_decoded_table_knows_which_fill_came_too_late(self, session, firmquote):
+        sqf = quoting().quote(HOUR, BID).fill(HOUR + 1, CALL.id, 10, message_id=1)
+        folder = session(sqf.fill(2 * HOUR, CALL.id, 10, message_id=2, match=2).logout(END))
+        (folder / "events.jsonl").write_text(firmquote("decode", folder).stdout)
+        (folder / "sqf.pcap").unlink()
+        assert [exact(each) for each in replay(folder)] == [(MORNING + HOUR, DAY)]
 
     def test_a_block_in_another_series_replaces_nothing(self, day):
         sqf = quoting(CALL, PUT).quote(0, Quote(2)).fill(HOUR, CALL.id, 10, message_id=1)

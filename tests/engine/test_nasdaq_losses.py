@@ -78,7 +78,7 @@ def test_a_loss_gives_no_wrong_verdict(whole, tmp_path, name, lose):
             row = rows[true.member, true.role]
             percent = 100 * true.score.earned / true.score.whole
             if row.verdict not in (true.verdict, "inconclusive") or not is_within(percent, row):
-                faults.append(f"seed {seed}: {row.verdict} {row.percent_low} {row.percent_high}, truly {true.percent}")
+                faults.append(f"seed {seed}: {row}, truly {true.percent}")
         if "fail" in (day.dissemination.verdict, day.opening.verdict):
             faults.append(f"seed {seed}: the exchange is blamed, with {day.findings}")
     assert faults == []
