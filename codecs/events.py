@@ -1,6 +1,6 @@
 """The event record: what every codec produces and the engine consumes."""
 
-from enum import IntEnum, auto
+from enum import IntEnum, auto, unique
 
 import numpy as np
 
@@ -82,6 +82,7 @@ class Closing(IntEnum):
     NOON = 2
 
 
+@unique
 class Flaw(IntEnum):
     """What is wrong with a message that is reported as damage."""
 
@@ -125,8 +126,10 @@ class Flaw(IntEnum):
     UNSUBSCRIBED = 37
     BAD_LENGTH = 38
     UNKNOWN_STATUS = 39
+    UNKNOWN_ORDER = 40
 
 
+@unique
 class Flag(IntEnum):
     """Bits by which a decoder tells the stream how to treat a message."""
 
@@ -156,6 +159,9 @@ class Flag(IntEnum):
     NUMBERING = 1 << 22  # its `key` names its connection's numbering, which restarts if that is new
     WITH_STATUS = 1 << 23  # from a feed that gives series' status, and may give one side at a time
     REPLAYED = 1 << 24  # sent again after a login, and to be moved back to its own time
+    ORDER_NOTE = 1 << 25  # see order_notes.py
+    REFRESH = 1 << 26  # market data that may repeat the standing quote
+    MAY_OMIT = 1 << 27  # market data whose empty sides may not be the exchange's word
 
 
 EVENT = layout(

@@ -2,7 +2,7 @@
 
 from ..events import MAX_SIZE, NONE, UNSEQUENCED, Flag, Flaw, Kind
 from ..jit import inner
-from . import listings, quoting, status, trading
+from . import listings, order_names, quoting, status, trading
 from .answers import read_ack, read_reject
 from .cancels import read_cancel
 from .fields import check_repeats, code, known_meaning, meaning, number
@@ -50,6 +50,11 @@ def read_message(message: Message) -> int:
         add_damage(message, cursor.flaw)
     elif cursor.event_count == cursor.first_event:
         _add_heartbeat(message, what in _ACKS)
+    if what == _EXECUTION and trading.is_of_an_order(message):
+        order_names.note_report(message)
+    elif what in order_names.REQUESTS:
+        order_names.note_requests(message, what)
+    cursor.flaw = INTACT  # Looking at the product again may note a flaw again.
     return what
 
 

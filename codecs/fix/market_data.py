@@ -52,6 +52,7 @@ def read_snapshot(message: Message) -> None:
     at = next_field(message, 1, Tag.MDEntryType, Tag.MDEntryType)
     says_something, event = at == cursor.field_end, add(message, Kind.DISSEMINATED)
     _name_instrument(message, event)
+    event.flags |= Flag.REFRESH
     others = 0  # a bit for each side on which another market has an entry
     while at < cursor.field_end:
         at = focus_entry(message, at)
@@ -170,7 +171,7 @@ def _add_like(message: Message, named: Record) -> Record:
         named.underlying,
         named.instrument,
     )
-    event.flags |= Flag.INCREMENT | named.flags & (Flag.OR_STOCK | Flag.GUESSED)
+    event.flags |= Flag.INCREMENT | named.flags & (Flag.OR_STOCK | Flag.GUESSED | Flag.REFRESH)
     event.condition = REGULAR * (event.kind == Kind.DISSEMINATED)
     event.size[BID] = event.size[ASK] = OMITTED
     own_time = first_field(message, message.profile.time)

@@ -50,7 +50,9 @@ _BY_SCOPE = {
     Meaning.OF_ALL: "4",
 }
 APPLIED: dict[Tag, dict[Meaning, str]] = {
-    Tag.MsgType: {Meaning.READ: "3 4 5 8 A D S W X Z b d f h i j y AA AI BF BK BP BR CB CW"},
+    Tag.MsgType: {
+        Meaning.READ: "3 4 5 8 A D E G S W X Z b d f h i j s t y AA AI BF BK BP BR CB CW"
+    },
     Tag.ExecType: {
         Meaning.TRADE: "1 2 F",
         Meaning.NEW: "0",
@@ -89,7 +91,7 @@ HARMLESS: dict[Tag, dict[str, str]] = {
     Tag.MsgType: {
         "It only keeps the session going.": "0 1 2 BC BD BE BW BX BY",
         "It asks about or for an order, and an ExecutionReport says what came of it.": (
-            "E F G H K L M q s t u AB AC AF CA"
+            "F H K L M q u AB AC AF CA"
         ),
         "It asks for information.": "R V a c e g k v x z AD AH AN AV BB BH BI BT CC CF",
         "It says that a request changed nothing.": "9 Y AG AO AQ BG",

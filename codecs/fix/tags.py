@@ -4,6 +4,7 @@ from enum import IntEnum
 
 
 class Tag(IntEnum):
+    ClOrdID = 11
     ExecID = 17
     ExecInst = 18
     ExecTransType = 20
@@ -16,6 +17,7 @@ class Tag(IntEnum):
     OrderID = 37
     OrdStatus = 39
     OrdType = 40
+    OrigClOrdID = 41
     PossDupFlag = 43
     Price = 44
     RefSeqNum = 45
@@ -32,6 +34,7 @@ class Tag(IntEnum):
     ValidUntilTime = 62
     TradeDate = 75
     PossResend = 97
+    OrdRejReason = 103
     HeartBtInt = 108
     MaxFloor = 111
     OnBehalfOfCompID = 115

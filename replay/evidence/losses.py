@@ -51,7 +51,8 @@ _DETAILS = {
     Flaw.UNKNOWN_SESSION: "a trading session or segment that is not known halts or closes",
     Flaw.UNKNOWN_MARKET: "the market data does not show what this market quoted",
     Flaw.UNKNOWN_ENTRY: "the market data changes an entry that is not known",
-    Flaw.RESERVE_ORDER: "it is not known how much of this order is displayed after the fill",
+    Flaw.RESERVE_ORDER: "it is not known how much of this order is displayed",
+    Flaw.UNKNOWN_ORDER: "it is not known which order the report's ClOrdID names",
     Flaw.NAMED_PURGE: "it removes the quotes of one message, and which those are is not known",
     Flaw.NO_REPLY: "this request got no reply, so the server may have dropped a purge too",
     Flaw.UNDECIDED_REPLY: "the reply does not say whether this quote or purge stands",
@@ -93,7 +94,7 @@ class Cause(IntEnum):
 
 
 _CAUSES = {
-    **dict.fromkeys((Flaw.UNKNOWN_MARKET, Flaw.RESERVE_ORDER), Cause.DISPLAY),
+    **dict.fromkeys((Flaw.UNKNOWN_MARKET, Flaw.RESERVE_ORDER, Flaw.UNKNOWN_ORDER), Cause.DISPLAY),
     Flaw.UNKNOWN_INSTRUMENT: Cause.INSTRUMENT,
     Flaw.UNKNOWN_SESSION: Cause.SESSION,
     Flaw.NO_REPLY: Cause.NO_REPLY,

@@ -5,7 +5,7 @@ from firmquote.codecs.jit import Record, inner
 from firmquote.codecs.multicast import ZEROED
 from .messages import sent_from
 from .rule import EMPTY, Reason, load, save, shown_by
-from .state import Fault, ReconcilerState
+from .state import Captured, Fault, ReconcilerState
 
 
 @inner
@@ -15,6 +15,10 @@ def report(reconciler: ReconcilerState, fault: int, number: int, time: int) -> R
     is_of_an_update = fault in (Fault.MISSED.value, Fault.LATE.value, Fault.WRONG.value)
     if is_of_an_update and reconciler.series[number].condition == ZEROED:
         fault = Fault.UNVERIFIABLE.value  # OPRA may not have been taking the exchange's quotes yet.
+    series = reconciler.series[number]
+    is_unseen = fault == Fault.UNMITIGATED and reconciler.cursor.captured != Captured.COMPLETE_BOOK
+    if series.lacks or time <= series.lacked_until or (series.omits and is_unseen):
+        fault = Fault.UNVERIFIABLE.value  # A side that was left out may explain it.
     finding.fault, finding.series, finding.time = fault, number, time
     finding.due_source = finding.came_source = NO_SOURCE
     finding.due_time = finding.came_time = finding.doubt_from = finding.doubt_until = 0

@@ -1,6 +1,6 @@
 """What can be judged without the whole book: the feed against itself, and against one firm."""
 
-from firmquote.codecs.events import ASK, BID
+from firmquote.codecs.events import ASK, BID, Flag
 from firmquote.codecs.jit import Record, inner
 from .citing import cite_last_message, cite_message, report
 from .messages import BID_NOT_FIRM, OFFER_NOT_FIRM, firm_part, is_firm
@@ -13,6 +13,8 @@ def judge_against_last(reconciler: ReconcilerState, series: Record, message: Rec
     condition = message.condition
     follows = series.heard_at != 0 and condition == series.condition and is_firm(condition)
     last, shown = firm_part(load(series.sent), condition), firm_part(shown_by(message), condition)
+    if message.flags & Flag.REFRESH and last == shown:
+        return
     # An open or a halt starts the comparison afresh.
     interrupted = series.status_at >= series.heard_at - reconciler.cursor.max_delay
     if follows and not interrupted and reason_due(last, shown, series.threshold) == Reason.NOT_DUE:

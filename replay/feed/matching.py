@@ -1,6 +1,6 @@
 """Matching each message with a complete book, so that one fault gives one finding."""
 
-from firmquote.codecs.events import REGULAR
+from firmquote.codecs.events import REGULAR, Flag
 from firmquote.codecs.jit import Record, inner
 from firmquote.codecs.jit.hash_table import find, store
 from firmquote.codecs.multicast import ZEROED
@@ -177,6 +177,8 @@ def _judge_unmatched(
         shows(message, load(series.sent)),
         _shows_true_top(reconciler, series, message, required),
     )
+    if repeats and message.flags & Flag.REFRESH:
+        return
     if not repeats and (shows(message, load(series.should)) or (series.astray and true_top)):
         series.astray = False  # it only puts a fault right
         return

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from firmquote.codecs.events import NEVER, Kind
+from firmquote.codecs.events import NEVER, Flag, Kind
 from firmquote.codecs.jit import Record, Rows, by_reference, grown, inline, inner, kernel, record
 from firmquote.codecs.jit.backlog import Backlog
 from firmquote.codecs.jit.hash_table import Index, room
@@ -17,6 +17,7 @@ from .feed_only import follow_display, judge_against_last, report_overdue
 from .matching import judge_message
 from .messages import note_message
 from .mitigation import CHANGE
+from .omissions import follow_omission, hear_omission
 from .queue import allow_other_order, enqueue, expire
 from .rule import load, save, shown_by
 from .state import (
@@ -206,6 +207,8 @@ def _take_change(reconciler: ReconcilerState, place: int) -> None:
     series.latest_at, series.latest_source = change.time, change.source
     series.latest_offset = change.offset
     save(series.latest_top, load(change.top))
+    if series.omits:
+        follow_omission(series)
     if complete:
         enqueue(reconciler, place)
     else:
@@ -215,6 +218,8 @@ def _take_change(reconciler: ReconcilerState, place: int) -> None:
 @inline
 def _take_message(reconciler: ReconcilerState, message: Record) -> None:
     series, captured = reconciler.series[message.series], reconciler.cursor.captured
+    if series.omits or message.flags & Flag.MAY_OMIT:
+        hear_omission(series, message, reconciler.cursor.max_delay)
     if captured == Captured.COMPLETE_BOOK:
         judge_message(reconciler, series, message)
         note_message(series, message)

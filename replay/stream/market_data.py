@@ -18,6 +18,7 @@ from firmquote.codecs.jit import Record, inner
 from firmquote.codecs.jit.hash_table import find, forget, store
 from .window import Window, event_at, same_day
 
+_BOTH_SIDES = 1 << BID | 1 << ASK
 _SEVERAL = 1 << 40  # in place of an entry, for an id that more than one instrument has had
 
 
@@ -38,11 +39,24 @@ def complete_market_data(window: Window, position: int) -> None:
         if event.kind == Kind.UNDERLYING:
             event.size[side] = min(event.size[side], 1)
         shown.price[side], shown.size[side] = event.price[side], event.size[side]
+    if event.kind == Kind.DISSEMINATED and event.flags & (Flag.REFRESH | Flag.INCREMENT):
+        _note_sides(shown, event)
     if event.entry != NONE and shown.latest > window.cursor.settled:
         before = event_at(window, shown.latest - 1)
         if (before.source, before.offset) == (event.source, event.offset):
             before.kind = Kind.VOID  # One message makes one quote.
     shown.latest, shown.time = position + 1, event.time
+
+
+@inner
+def _note_sides(shown: Record, event: Record) -> None:
+    """A subscription may be to one side, so only a side that it has shown is known to be empty."""
+    if not event.flags & Flag.INCREMENT:
+        shown.told = 0
+    for side in range(2):
+        shown.told |= (1 << side) * (event.size[side] > 0)
+    if shown.told != _BOTH_SIDES:
+        event.flags |= Flag.MAY_OMIT
 
 
 @inner

@@ -137,7 +137,7 @@ def _sift(block: Rows, line: Record, slack: int, requoted: Rows, counts: Rows) -
         # The capture may have begun inside a test cycle.
         counts[_Reason.BEFORE_START.value] += len(block) - 1
         return 1
-    if line.restarted <= head.time < line.restarted + _ZEROING:
+    if 0 < line.restarted <= head.time:
         counts[_Reason.ZERO_QUOTE.value] += _mark_zero_quotes(block, line, requoted)
     return len(block)
 
@@ -202,7 +202,7 @@ def _is_rollover(next_number: int) -> bool:
 
 @inner
 def _mark_zero_quotes(block: Rows, line: Record, requoted: Rows) -> int:
-    """Until the exchange quotes a series again, a zero quote in it is OPRA's."""
+    """Until the exchange quotes a series again, a zero quote in it is OPRA's, or later may be."""
     marked = 0
     for at in range(1, len(block)):
         quote = block[at]
@@ -212,6 +212,8 @@ def _mark_zero_quotes(block: Rows, line: Record, requoted: Rows) -> int:
             continue
         if quote.price[BID] or quote.price[ASK] or quote.size[BID] or quote.size[ASK]:
             requoted[quote.series] = quote.time
+        elif block[0].time >= line.restarted + _ZEROING:
+            quote.flags |= Flag.MAY_OMIT | Flag.REFRESH
         elif is_firm(quote.condition):
             quote.condition = ZEROED
             marked += 1

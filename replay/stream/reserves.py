@@ -3,6 +3,7 @@
 from firmquote.codecs.events import UNSEQUENCED, Flag, Flaw, Kind
 from firmquote.codecs.jit import Record, inner
 from firmquote.codecs.jit.hash_table import MISSING, find, forget, store
+from firmquote.codecs.order_notes import display_at_most
 from .duplicates import is_repeated_fill
 from .window import Window, append, report
 
@@ -17,6 +18,19 @@ def note_order(window: Window, order: Record) -> None:
         order.size[hidden], order.price[hidden] = order.size[order.side], sizes >> _SIZE_BITS
         order.size[order.side] = min(order.size[hidden], order.price[hidden])
     _keep(window, order, order.size[hidden], order.price[hidden], order.price[order.side])
+
+
+@inner
+def inherits_display(window: Window, order: Record) -> bool:
+    is_silent = order.size[order.side] > 0 and order.size[1 - order.side] == 0
+    return bool(is_silent and find(window.reserves, order.series, order.key) != MISSING)
+
+
+@inner
+def limit_display(order: Record, asked: int) -> None:
+    """A size that the exchange reports wins over the one asked for, unless none was to be shown."""
+    if asked == 0 or order.size[1 - order.side] == 0:
+        display_at_most(order, asked)
 
 
 @inner

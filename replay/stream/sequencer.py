@@ -35,6 +35,7 @@ from .duplicates import drop_repeated_fill, release_fill
 from .engine_order import keep_engine_order
 from .gaps import admit_new
 from .market_data import complete_market_data
+from .orders import follow_orders
 from .reorder import Reorder
 from .replies import PATIENCE, apply_reply, await_reply, give_up_replies, note_numbered_purge
 from .reserves import note_order, replenish
@@ -65,6 +66,7 @@ class Sequencer:
         self._cursor = record(
             layouts.CURSOR,
             entries=1,
+            orders=1,
             given_series=catalog.tables.usage.given,
             holes=1,
             quoters=1,
@@ -92,6 +94,8 @@ class Sequencer:
             reserves=Index.empty(),
             awaited=np.zeros(MOST_AWAITED, layouts.AWAITED),
             purges=np.zeros(_MOST_PURGES, np.int64),
+            orders=np.zeros(1, layouts.NAMED_ORDER),
+            order_index=Index.empty(),
         )
         self._feeds = StatusFeeds(catalog)
         self._add_listings(catalog.given_ids)
@@ -189,7 +193,9 @@ class Sequencer:
             entry_index=window.entry_index.with_room(keys),
             sessions=window.sessions.with_room(spare),
             directory=window.directory.with_room(keys),
-            reserves=window.reserves.with_room(spare),
+            reserves=window.reserves.with_room(keys),
+            orders=grown(window.orders, int(cursor.orders) + keys),
+            order_index=window.order_index.with_room(keys),
         )
         return self._window
 
@@ -238,6 +244,7 @@ def _has_room(window: Window) -> bool:
     )
     if cursor.keys_wanted:
         keys = min(len(window.entries) - cursor.entries, room(window.entry_index))
+        keys = min(keys, len(window.orders) - cursor.orders, room(window.order_index))
         keys = min(keys, room(window.directory)) - KEYS_A_LISTING * cursor.keys_wanted
         spare = min(spare, keys, min(room(window.sessions), room(window.reserves)))
     return bool(spare >= _SPARE)
@@ -309,6 +316,8 @@ def _admit_message(window: Window, message: Rows) -> None:
         return
     if message[0].flags & Flag.REPLIED:
         _follow_replies(window, message)
+    if message[len(message) - 1].flags & Flag.ORDER_NOTE:
+        follow_orders(window, message)
     for at in range(len(message)):
         if message[at].kind == Kind.FILL:
             if message[at].flags & Flag.NAMED and not is_of_a_request(window, message[at]):

@@ -23,6 +23,8 @@ CURSOR = layout(
     deferred="i8",  # the position after the latest rejection whose request is not settled yet
     entries="i8",
     free_entry="i8",
+    orders="i8",
+    free_order="i8",
     given_series="i8",  # the reference files list those up to this number
     has_all_listings="?",
     lacks_listing="?",  # so the captures must be searched for listings before going on
@@ -74,7 +76,7 @@ CONNECTION = layout(
     first_quoter="i8",
 )
 QUOTER = layout(badge="i8", next="i8", live="?")
-SHOWN = layout(price=("i8", 2), size=("i4", 2), time="i8", latest="i8", first_entry="i8")
+SHOWN = layout(price=("i8", 2), size=("i4", 2), time="i8", latest="i8", first_entry="i8", told="u1")
 ENTRY = layout(
     key="i8",
     price="i8",
@@ -101,6 +103,21 @@ AWAITED = layout(
     kind="u1",
     is_open="?",
 )
+NAMED_ORDER = layout(
+    name="i8",
+    key="i8",  # NONE for a request that has had no report
+    time="i8",
+    price="i8",  # This, `shown` and `side` are a request's.
+    only_report="i8",  # its position plus one, until there is another
+    shown="i4",
+    next="i4",
+    connection="i4",  # on which it is reported
+    series="i4",
+    badge="i4",
+    side="u1",
+    has_terms="?",
+    is_asked_again="?",
+)
 NO_GAP = -1
 
 
@@ -124,6 +141,8 @@ class Window(NamedTuple):
     reserves: Index
     awaited: Rows  # a ring of the latest requests that must get a reply
     purges: Rows  # a ring of the positions of the latest that have the engine's number
+    orders: Rows  # those that have a ClOrdID, chained by it
+    order_index: Index
 
 
 @inline

@@ -205,7 +205,7 @@ def test_a_retransmission_from_before_the_capture_is_no_fault_and_no_gap(age, fi
         ([], [(101, ZERO), (130, C)], ("fail", {"phantom": 1})),
         ([], [(101, ZERO), (130, A), (140, ZERO)], ("fail", {"phantom": 1})),
         ([(140, B)], [(101, ZERO), (130, A)], ("fail", {"missed": 1})),
-        ([], [(HOUR, ZERO)], ("fail", {"phantom": 1})),
+        ([], [(HOUR, ZERO)], ("inconclusive", {"unverifiable": 1})),
     ],
 )
 def test_zero_quotes_after_a_restart_are_opras(steps, after, expected, tmp_path):
