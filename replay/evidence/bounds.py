@@ -99,15 +99,19 @@ def _chosen(
     share = (
         rate if rate is not None else Fraction(quoted, eligible) if eligible else Fraction(sign < 0)
     )
+    names: list[str] = []
     while True:  # Each round finds a share that is further out, until there is none.
         gains = sorted(
             (-sign * (more - share * longer), name, more, longer) for name, more, longer in effects
         )
         chosen = [gain for gain in gains[:most] if gain[0] < 0]
         whole = eligible + sum(gain[3] for gain in chosen)
-        reached = Fraction(quoted + sum(gain[2] for gain in chosen), whole) if whole else share
+        if rate is None and not whole:  # A day with no eligible time has no share to compare.
+            return names
+        names = [gain[1] for gain in chosen]
+        reached = Fraction(quoted + sum(gain[2] for gain in chosen), whole or 1)
         if rate is not None or sign * (reached - share) <= 0:
-            return [gain[1] for gain in chosen]
+            return names
         share = reached
 
 

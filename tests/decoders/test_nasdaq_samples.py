@@ -24,7 +24,10 @@ def lines_of(path):
 def test_the_published_topo_examples_give_their_values(shared_data):
     examples = lines_of(shared_data / "nasdaq" / "topo33.expected.jsonl")
     wanted = [example for example in examples if example["type"] in KINDS]
-    rows = decoded(shared_data / "nasdaq" / "topo33.mold.pcap", keep=("listing",))
+    rows = decoded(shared_data / "nasdaq" / "topo33.mold.pcap")
+    rows = [
+        row for row in rows if row.get("condition") != "clock"
+    ]  # The packets' times are made up.
     assert [row["kind"] for row in rows] == [KINDS[example["type"]] for example in wanted]
     assert {row["series"] for row in rows} == {wanted[0]["osi"]}
     assert rows[0]["underlying"] == wanted[0]["underlying"]

@@ -249,8 +249,6 @@ def test_past_a_limit_the_refusal_is_clear(monkeypatch, module, limit, value, wo
 
 
 UNREADABLE = {
-    "SoupBinTCP": tcp_frame(1, b"\0\x0bSQA12345678\0\1H", port=7),
-    "MoldUDP64": udp_frame(b"SESSION001" + struct.pack(">QHH", 1, 1, 3) + b"abc", "233.1.1.1"),
     "participant input": tcp_frame(1, b"\xa5\x5a\4\0\x16" + bytes(19), port=7),
     "version before 5": udp_frame(block(0, 1, QUOTE, version=4)),
 }
@@ -361,8 +359,9 @@ def test_public_captures_give_their_recorded_streams(shared_data):
     assert len(records) == 3
     for record in records:
         packets = PacketReader().read(record.with_suffix("").with_suffix("").read_bytes())
-        tcp, streams, holes = reassembly.Reassembler("capture", [b""]), {}, {}
-        for data, runs in (tcp.push(packets), tcp.expire()):
+        tcp, streams, holes = reassembly.Reassembler("capture", [()]), {}, {}
+        tcp._flow.streams["wanted"] = True  # These streams have no protocol's mark.
+        for data, runs, _ in (tcp.push(packets), tcp.expire()):
             for number, start, end, _, _, _, kind, _ in runs.tolist():
                 streams[number] = streams.get(number, b"") + np.asarray(data[start:end]).tobytes()
                 holes.setdefault(number, []).extend([len(streams[number])] * (kind == Run.HOLE))

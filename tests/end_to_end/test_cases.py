@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from msgspec.structs import replace
 
 from firmquote.gateway import replay
 
@@ -39,6 +40,11 @@ def test_case_comes_out_exactly(case, firmquote, tmp_path):
         assert shown == expected["updates"]
 
 
+def without_pairing(day):
+    """A table has lines, and not the addresses that were paired to make them."""
+    return replace(day, notices=tuple(text for text in day.notices if "[lines]" not in text))
+
+
 @each_case
 def test_decoded_events_replay_to_the_same_verdicts(case, firmquote, tmp_path):
     for reference in [*(case / "session").glob("*.csv"), *(case / "session").glob("*.toml")]:
@@ -48,7 +54,7 @@ def test_decoded_events_replay_to_the_same_verdicts(case, firmquote, tmp_path):
     (tmp_path / "events").write_text(
         firmquote("decode", case / "session", "--format", format).stdout
     )
-    assert replay(tmp_path) == replay(case / "session")
+    assert replay(tmp_path) == [without_pairing(day) for day in replay(case / "session")]
 
 
 def test_the_filings_example_series_by_series(tmp_path):

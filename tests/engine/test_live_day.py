@@ -24,7 +24,9 @@ def times(live, now):
 
 def test_a_live_day_shows_its_quotes_and_its_time_so_far():
     series = pl.DataFrame(
-        [(name, "XYZ", False, False, None) for name in (CALL, PUT)], SERIES_SCHEMA, orient="row"
+        [(name, "XYZ", False, False, None, None) for name in (CALL, PUT)],
+        SERIES_SCHEMA,
+        orient="row",
     )
     assignment = Assignment(member="MM", underlying="XYZ", role="specialist")
     catalog = Catalog()

@@ -92,8 +92,11 @@ def test_the_series_list(read):
         "XYZ 180720C00050000,XYZ,1,no,6/14/18"
     ).series
     assert series.schema == SERIES_SCHEMA
-    assert series.rows() == [(CALL, "XYZ", True, False, DAY), (PUT, None, False, True, None)]
-    assert read(series=f"series\n{PUT}\n").series.rows() == [(PUT, None, False, None, None)]
+    assert series.rows() == [
+        (CALL, "XYZ", True, False, DAY, None),
+        (PUT, None, False, True, None, None),
+    ]
+    assert read(series=f"series\n{PUT}\n").series.rows() == [(PUT, None, False, None, None, None)]
 
 
 def test_a_header_alone_is_an_empty_list(read):

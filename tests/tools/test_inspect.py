@@ -48,11 +48,11 @@ def test_the_command_counts_and_locates_and_shows_no_password(tmp_path, firmquot
 
 
 def test_what_cannot_be_read_is_inspected_and_not_replayed(tmp_path, firmquote):
-    path = saved(tmp_path, pcap([UNREADABLE["SoupBinTCP"]]))
+    path = saved(tmp_path, pcap([UNREADABLE["participant input"]]))
     said, refused = firmquote("inspect", path), firmquote("replay", path, "--out", tmp_path / "out")
     assert (said.returncode, refused.returncode) == (0, 2)
     for text in (said.stdout, refused.stderr):
-        assert "SQF" in text and "event table" in text
+        assert "OPRA" in text and "event table" in text
 
 
 def test_feeds_and_tables(tmp_path):
@@ -104,5 +104,5 @@ def test_public_packet_captures_are_named_for_what_they_are(shared_data):
         found = inspected(path)
         assert found.packets == len(record.read_text().splitlines())
         assert (found.format, found.messages, found.damaged) == (path.suffix[1:], {}, 0)
-        cause = "link type 253" if path.stem == "microsecs_big_endian" else "no OPRA block and no"
+        cause = "link type 253" if path.stem == "microsecs_big_endian" else "holds no message"
         assert cause in found.notices[0]
