@@ -127,6 +127,8 @@ class Flaw(IntEnum):
     BAD_LENGTH = 38
     UNKNOWN_STATUS = 39
     UNKNOWN_ORDER = 40
+    NO_HALTS = 41
+    LAGGING_TIME = 42
 
 
 @unique

@@ -37,6 +37,7 @@ _PROGRESS = layout(
     messages="i8",
     forgiven="i8",
     misframed="i8",
+    garbled="i8",
     undigested="i8",  # the first event of the last message, plus one
     byte_sum="i8",  # of that message
 )
@@ -78,6 +79,11 @@ class FixDecoder:
         progress = self._progress
         forgiven, misframed = int(progress.forgiven), int(progress.misframed)
         return Counts(types.total(), types, forgiven, misframed, int(self._cursor.retimed))
+
+    @property
+    def garbled(self) -> int:
+        """How many messages could not be framed, or were read only by forgiving that."""
+        return int(self._progress.garbled + self._progress.forgiven)
 
     @property
     def is_idle(self) -> bool:
@@ -194,6 +200,7 @@ def _add_garbled(message: Message, progress: Record, flaw: int, stated_time: int
     add_damage(message, Flaw.UNSTATED.value if unnumbered else stated)
     damage = message.events[cursor.first_event]
     damage.time, damage.other_time = 0, stated_time
+    progress.garbled += 1
     progress.misframed += damage.condition in _MISFRAMED
 
 

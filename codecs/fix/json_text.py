@@ -6,6 +6,7 @@ Each string is put on a line of its own. Text outside strings, such as a plain m
 import numpy as np
 
 from ..jit import Bytes, Record, Rows, inner, kernel, layout, record
+from ..jit.intrinsics import VECTOR, places_of
 from ..pieces import Piece, following
 from .frame import MAX_MESSAGE_BYTES
 
@@ -19,6 +20,7 @@ _BEGIN, _DOCKER_KEY = tuple(b"8=FIX"), tuple(b"log")
 _ESCAPED = np.zeros(256, np.uint8)
 _ESCAPED[list(b'"\\/bfnrt')] = list(b'"\\/\b\f\n\r\t')
 
+_RUN_UP = 16 << 10
 _SCAN = layout(
     at="i8",
     copied="i8",  # the bytes in hand before this one are in the output, or dropped
@@ -44,16 +46,16 @@ class JsonText:
     def twin(self) -> "JsonText":
         """One that goes on from the same place, for the text that this one gives from now on."""
         twin = JsonText()
-        for name in _SCAN.names or ():
-            twin._scan[name] = self._scan[name]
+        twin._scan = self._scan.copy()
         twin._taken = twin._given = self._given
         return twin
 
     def convert(self, piece: Piece, *, final: bool) -> tuple[Piece, Rows]:
         """Returns the text, and its shifts. There are none if the text is as it came."""
         data, scan = following(self._unread, piece), self._scan
-        out, shifts = np.empty(len(data) + 1, np.uint8), np.empty(len(data) + 2, SHIFT)
-        _unescape(data, scan, out, shifts, final)
+        start = 0 if scan.in_json or scan.joining else _past_plain_lines(data, scan)
+        out, shifts = np.empty(len(data) + 1, np.uint8), np.empty(len(data) - start + 2, SHIFT)
+        _unescape(data, start, scan, out, shifts, final)
         if scan.shifts:
             text: Piece = out[: scan.filled].data
         else:
@@ -67,9 +69,8 @@ class JsonText:
 
 
 @kernel
-def _unescape(data: Bytes, scan: Record, out: Bytes, shifts: Rows, final: bool) -> None:
+def _unescape(data: Bytes, at: int, scan: Record, out: Bytes, shifts: Rows, final: bool) -> None:
     scan.copied = scan.filled = scan.shifts = 0
-    at = 0
     while at < len(data):
         byte, end = data[at], at + 1
         if scan.in_message_line:
@@ -104,6 +105,19 @@ def _unescape(data: Bytes, scan: Record, out: Bytes, shifts: Rows, final: bool) 
         scan.copied = at
         _shift(scan, shifts)
     scan.at, scan.plain_until = at, scan.plain_until - at
+
+
+@kernel
+def _past_plain_lines(data: Bytes, scan: Record) -> int:
+    """Most logs hold no string, so the scan begins at a line some way before the first quote."""
+    quote = 0
+    while quote + VECTOR <= len(data) and not places_of(data, quote, _QUOTE):
+        quote += VECTOR
+    for at in range(quote - _RUN_UP, max(quote - 2 * _RUN_UP, scan.plain_until, 0), -1):
+        if data[at - 1] == _NEWLINE:
+            scan.in_message_line, scan.plain_until, scan.last_sign = False, 0, 0
+            return at
+    return 0
 
 
 @inner

@@ -45,6 +45,7 @@ CURSOR = layout(
     connection="i8",
     event_flags="i8",
     slack="i8",  # how far a firm's own time may be from its packet's; -1 if it is never used
+    lag="i8",  # so far from its packet's, the firm's time would make a good feed look late
     retimed="i8",
     version="i8",  # one that cannot be read, plus one
 )

@@ -46,6 +46,7 @@ _STATE = layout(
     line="i8",  # the connection of a feed's replay
     own="i8",  # this direction's connection
     next_number="i8",  # of a sequenced packet; 0 if it is not known
+    reached="i8",  # the same, kept once the connection has ended
     login_time="i8",
     replayed="i8",  # the time of the latest sequenced message, if that was before the login
     heard="i8",  # the time of the latest packet that was read
@@ -73,9 +74,9 @@ class _Session:
 class SoupDecoder:
     is_idle = False
 
-    def __init__(self, catalog: Catalog, slack: int) -> None:
+    def __init__(self, catalog: Catalog, slack: int, lag: int) -> None:
         self._catalog, self.unread = catalog, b""
-        self._cursor = record(CURSOR, slack=slack)
+        self._cursor = record(CURSOR, slack=slack, lag=lag)
         self._types = np.zeros(1 << 16, np.int64)
         self._events, self._others = blank_events(0), 0
 
@@ -101,7 +102,7 @@ class SoupDecoder:
             int(state.others),
         )
         cursor.at, cursor.event_count = 0, 0
-        self._events = np.empty(len(data) // 20 + 2 * _ROOM, EVENT)
+        self._events = np.empty(len(data) // (64 if state.from_server else 20) + 2 * _ROOM, EVENT)
         while want := _decode(self._wire(data), stream):
             self._refuse_other_version()
             self._events = grown(self._events, int(cursor.event_count) + 2 * _ROOM)
@@ -192,7 +193,13 @@ class SoupDecoder:
             # Numbers hold for one session. Those before the first that is sent are a gap.
             session = crc32(packet[1:11].strip()) << 20 | int(self._cursor.date)
             flags, state.next_number = Flag.REPLIED | Flag.RESENT, int(number)
-            self._add(Kind.HEARTBEAT, sequence=1, span=0, key=session, flags=flags | Flag.NUMBERING)
+            # After a failover, another server may go on from just where this user had reached.
+            before = memory.get(("numbers", self._session.user, session))
+            first = int(number) if before is not None and before.reached == int(number) else 1
+            memory["numbers", self._session.user, session], state.reached = state, int(number)
+            self._add(
+                Kind.HEARTBEAT, sequence=first, span=0, key=session, flags=flags | Flag.NUMBERING
+            )
             self._add(Kind.HEARTBEAT, sequence=int(number), span=0, flags=flags)
 
     def _log_out(self) -> None:
@@ -220,9 +227,8 @@ class SoupDecoder:
 
 def _prepare(catalog: Catalog, settings: Settings, _: str | None) -> Callable[[], SoupDecoder]:
     uses_sent_time = settings.sqf.clock == "sent"
-    return partial(
-        SoupDecoder, catalog, settings.look_ahead.out_of_order.ns if uses_sent_time else -1
-    )
+    slack = settings.look_ahead.out_of_order.ns if uses_sent_time else -1
+    return partial(SoupDecoder, catalog, slack, settings.max_delay.ns // 2)
 
 
 SQF = Protocol(
@@ -346,7 +352,7 @@ def _read_packet(wire: Wire, state: Record, at: int, end: int) -> int:
         return _AT_CONTROL
     if kind == _SEQUENCED and state.next_number:
         cursor.sequence, cursor.span = state.next_number, 1
-        state.next_number += 1
+        state.next_number = state.reached = state.next_number + 1
     if state.product == _TOP and kind == _SEQUENCED:
         _read_replay(wire, state, body, end)
     elif state.product >= _TOP or state.own == NONE:

@@ -5,7 +5,7 @@ from enum import IntEnum, auto
 
 import numpy as np
 
-from ..events import ACCEPTED, ASK, BID, MAX_SIZE, NONE, SECOND, UNDECIDED, Flag, Flaw, Kind
+from ..events import ACCEPTED, ASK, BID, MAX_SIZE, NEVER, NONE, SECOND, UNDECIDED, Flag, Flaw, Kind
 from ..jit import Bytes, Record, inner
 from ..jit.hash_table import mixed
 from ..jit.intrinsics import big16, big32
@@ -49,10 +49,8 @@ _TYPES = {
     (FROM_FIRM, _Use.BLOCK): "QA:24:21:23 Qa:24:21:23 QM:24:29:23 Qm:24:29:23",
     (FROM_FIRM, _Use.PURGE): "Pu:36",
     (FROM_FIRM, _Use.SUBSCRIPTION): "AB:38",
-    (
-        FROM_FIRM,
-        _Use.HARMLESS,
-    ): "QD:24:34:23 Qd:24:34:23 RU:28 RG:31 AE:76 AF:27 AG:31 SB:32 AC:28:9:27 SX:38",
+    (FROM_FIRM, _Use.HARMLESS): "QD:24:34:23 Qd:24:34:23 RU:28 RG:31 AE:76 AF:27 AG:31 SB:32 "
+    "AC:28:9:27 SX:38",
     (UNSEQUENCED_REPLY, _Use.REPLY): "QS:27:9 Qs:27:25",
     (UNSEQUENCED_REPLY, _Use.PURGE_REPLY): "Pr:31",
     (UNSEQUENCED_REPLY, _Use.CLASS_PURGED): "NU:44",
@@ -64,10 +62,8 @@ _TYPES = {
     (SEQUENCED, _Use.PERMISSION): "AP:28",
     (SEQUENCED, _Use.MULTIPLIER): "AM:24",
     (SEQUENCED, _Use.FILL): "NE:48",
-    (
-        SEQUENCED,
-        _Use.HARMLESS,
-    ): "AI:15 NV:52 NS:49 SA:32 SR:15 SN:15 AJ:76 Af:35 AK:63 AR:29:9:28 NW:57 NL:63 NX:57 SY:37",
+    (SEQUENCED, _Use.HARMLESS): "AI:15 NV:52 NS:49 SA:32 SR:15 SN:15 AJ:76 Af:35 AK:63 "
+    "AR:29:9:28 NW:57 NL:63 NX:57 SY:37",
 }
 _WAY, _USE, _LENGTH, _ENTRY, _COUNT_AT = range(5)
 _LAYOUTS = np.zeros((128, 128, 5), np.uint8)  # by the two letters of a type
@@ -164,6 +160,7 @@ def read_message(wire: Wire, at: int, end: int) -> None:
             return
         cursor.time = exchange_time(wire, at, end)
     if use == _Use.BLOCK:
+        _report_lag(wire, at)
         _read_block(wire, at, end, entry)
     elif use == _Use.REPLY:
         _read_reply(wire, at, end, entry)
@@ -183,6 +180,16 @@ def read_message(wire: Wire, at: int, end: int) -> None:
     elif use == _Use.PURGE or data[at] == ord("Q"):
         # It is about complex instruments, and so is its reply, which must not go astray.
         _add_request(wire, Kind.HEARTBEAT, at)
+
+
+@inner
+def _report_lag(wire: Wire, at: int) -> None:
+    """One report will do, since the doubt that it casts lasts until the close."""
+    cursor = wire.cursor
+    if cursor.lag < abs(big64(wire.data, at + 14) - cursor.packet_time) <= cursor.slack:
+        _take_sent_time(wire, at)
+        add_damage(wire, Flaw.LAGGING_TIME)
+        cursor.first_event, cursor.lag = cursor.event_count, NEVER
 
 
 @inner
@@ -264,12 +271,15 @@ def _read_reply(wire: Wire, start: int, end: int, entry: int) -> None:
 
 @inner
 def _read_subscription(wire: Wire, start: int) -> None:
-    has_purges = has_fills = False
+    has_purges = has_fills = has_halts = False
     for at in range(start + 14, start + 38):
         has_purges |= wire.data[at] == _PURGES
         has_fills |= wire.data[at] == _FILLS
+        has_halts |= wire.data[at] == _HALTED
     if not (has_purges and has_fills):
         add_damage(wire, Flaw.UNSUBSCRIBED)
+    if not has_halts:
+        add_damage(wire, Flaw.NO_HALTS)
 
 
 @inner

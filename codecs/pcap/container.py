@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..events import LATEST, SECOND
-from ..jit import Bytes, Record, Rows, inline, inner, kernel, layout, record
+from ..jit import Bytes, Record, Rows, grown, inline, inner, kernel, layout, record
 from ..jit.intrinsics import VECTOR, big32, prefetch
 from ..pieces import Piece, following
 from .network import PACKET, read_frame
@@ -20,7 +20,7 @@ _SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 0x0A0D0D0A, 1, 2, 3
 _BIG_SECTION = 0x1A2B3C4D
 _CLOCK_UNIT, _CLOCK_OFFSET = 9, 14
 _MORE, _BROKEN = 0, -1  # in place of a record's length
-_READ_AHEAD = 2048
+_READ_AHEAD, _USUAL_RECORD = 2048, 96  # bytes
 
 _INTERFACE_ROW = layout(link="i8", ticks_a_second="i8", offset_seconds="i8")
 _READING = layout(
@@ -65,8 +65,10 @@ class PacketReader:
 
     def read(self, piece: Piece) -> Packets:
         data = np.zeros(0, np.uint8) if self.broken else following(self._unread, piece)
-        rows = np.empty(len(data) // 16 + 1, PACKET)
-        _read_records(data, self._reading, self._interfaces, rows)
+        rows = np.empty(len(data) // _USUAL_RECORD + 1, PACKET)
+        self._reading.at = self._reading.count = 0
+        while not _read_records(data, self._reading, self._interfaces, rows):
+            rows = grown(rows, 4 * len(rows))
         packets = Packets(data, self.offset, rows[: self._reading.count])
         self._unread = data[self._reading.at :].tobytes()
         self.offset += int(self._reading.at)
@@ -74,9 +76,11 @@ class PacketReader:
 
 
 @kernel
-def _read_records(data: Bytes, reading: Record, interfaces: Rows, packets: Rows) -> None:
-    reading.at = reading.count = 0
+def _read_records(data: Bytes, reading: Record, interfaces: Rows, packets: Rows) -> bool:
+    """Returns False if it stopped because `packets` was full."""
     while reading.at + 12 <= len(data) and not reading.broken:
+        if reading.count == len(packets):
+            return False
         if reading.blocks or (not reading.started and big32(data, 0) == _SECTION):
             reading.blocks = True
             length = _block(data, reading, interfaces, packets[reading.count])
@@ -87,9 +91,10 @@ def _read_records(data: Bytes, reading: Record, interfaces: Rows, packets: Rows)
         for line in range(reading.at, reading.at + min(length, _READ_AHEAD), VECTOR):
             prefetch(data, line + _READ_AHEAD)
         if length == _MORE:
-            return
+            break
         reading.broken = length == _BROKEN
         reading.at += max(length, 0)
+    return True
 
 
 @inner

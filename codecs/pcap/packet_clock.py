@@ -8,6 +8,7 @@ from ..clocks import Clocks
 from ..events import NEVER, SECOND, Flag, Flaw, Kind, blank_events
 from ..jit import Rows, joined, selected
 from .container import Packets
+from .turns import Turns
 
 APART = 15 * 60 * SECOND
 MOST_REPORTS = 8  # for one connection in one hour of the messages' time
@@ -39,12 +40,16 @@ class PacketClock:
             if len(running):
                 self._runs_from = packets.file_offset + int(packets.rows["start"][running[0]])
 
-    def checked(self, events: Rows, packet_times: Rows) -> Rows:
+    def checked(self, turns: Turns) -> Rows:
         """Put damage after each message whose time is far from its packet's, which may be 0."""
-        apart = np.abs(events["time"] - packet_times)
-        far = np.flatnonzero((apart >= APART) & (apart < _UNRELATED) & (events["time"] != 0))
+        events, heads = turns.events, turns.messages["first"]
+        own = events["time"][heads]
+        apart = np.abs(own - turns.messages["packet_time"])
+        far = heads[(apart >= APART) & (apart < _UNRELATED) & (own != 0)]
         if not len(far):
             return events
+        packet_times = np.zeros(len(events), np.int64)
+        packet_times[heads] = turns.messages["packet_time"]
         exempt = events["flags"][far] & (Flag.CONTINUES | Flag.RESENT | Flag.REPEATED) != 0
         exempt |= np.isin(events["kind"][far], _MAY_BE_OLD)
         far = far[~exempt & (events["offset"][far] >= self._runs_from)]

@@ -1,8 +1,10 @@
 """TCP reassembly. Kernels take what comes in order; segments that come out of turn wait here."""
 
 import heapq
+from bisect import bisect_left
 from collections import OrderedDict
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from ..jit.hash_table import Index
 from .container import Packets
 from .segments import (
     CURSOR,
+    DONE,
     FIN,
     LONGEST_MARK,
     RUN,
@@ -40,7 +43,8 @@ _RUNS_A_SEGMENT = 6
 
 
 class Delivery(NamedTuple):
-    data: Bytes
+    data: Bytes  # the packets'
+    spare: Bytes
     runs: Rows
     streams: Rows
 
@@ -72,11 +76,7 @@ class Reassembler:
     """
 
     def __init__(self, origin: str, marks: Sequence[Sequence[bytes]]) -> None:
-        known, mark_ends = {}, np.zeros(1 << 16, np.uint8)
-        for number, own in enumerate(marks, 1):
-            for mark in own:
-                known[int.from_bytes(mark), len(mark)] = number
-                mark_ends[int.from_bytes(mark[-2:])] |= 1 << len(mark)
+        known, mark_ends = _indexed(tuple(map(tuple, marks)))
         self._origin = origin
         self._held: dict[int, _Held] = {}
         self._held_cost = 0
@@ -85,10 +85,10 @@ class Reassembler:
             numbers=Index.empty(),
             streams=np.zeros(16, STREAM),
             cursor=self._cursor,
-            marks=Index.empty().with_entries(known),
+            marks=known,
             mark_ends=mark_ends,
             runs=np.zeros(0, RUN),
-            delivered=np.zeros(0, np.uint8),
+            spare=np.zeros(0, np.uint8),
         )
 
     @property
@@ -100,41 +100,59 @@ class Reassembler:
         """The earliest turn that a waiting segment can take."""
         return min((held.oldest[0] for held in self._held.values()), default=NEVER)
 
-    def push(self, packets: Packets) -> Delivery:
+    def push(self, packets: Packets, clock: Rows) -> Delivery:
+        """`clock` has the latest time that the capture has reached at each packet."""
         cursor, rows = self._cursor, packets.rows
         self._begin(len(rows), int((rows["end"] - rows["start"]).sum()))
         cursor.packet, cursor.file_offset = 0, packets.file_offset
-        while want := follow(self._flow, packets.data, rows):
+        while cursor.packet < len(rows):
+            last = self._first_overdue(packets, clock)
+            want = follow(self._flow, packets.data, rows[: last + 1])
+            if want == DONE:
+                self._expire(int(clock[last]), packets.file_offset + int(rows["end"][last]))
+                continue
             packet = rows[cursor.packet]
             offset = packets.file_offset + int(packet["start"])
             if want == WANTS_ROOM:
                 self._grow(offset)
-            else:
-                payload = packets.data[packet["start"] : packet["end"]].tobytes()
-                self._take(int(cursor.stream), packet, payload, offset)
-                cursor.packet += 1
-        return self._delivery()
+                continue
+            payload = packets.data[packet["start"] : packet["end"]].tobytes()
+            self._take(int(cursor.stream), packet, payload, offset)
+            self._expire(int(clock[cursor.packet]), packets.file_offset + int(packet["end"]))
+            cursor.packet += 1
+        return self._delivery(packets.data)
 
-    def expire(self, time: int = NEVER, offset: int = NEVER) -> Delivery:
-        """Give up on the holes that have been waited for long enough; by default, on all."""
+    def finish(self) -> Delivery:
+        """Give up on every hole."""
         self._begin(0, 0)
+        self._expire(NEVER, NEVER)
+        return self._delivery(self._flow.spare)
+
+    def _first_overdue(self, packets: Packets, clock: Rows) -> int:
+        """The first packet after which a hole has been waited for long enough, or else the last."""
+        last = len(clock) - 1
+        for offset, time in (held.oldest for held in self._held.values()):
+            end = offset + WAIT_FILE_BYTES - packets.file_offset
+            by_offset = bisect_left(packets.rows["end"], end)
+            last = min(last, int(np.searchsorted(clock, time + WAIT_NS)), by_offset)
+        return max(last, int(self._cursor.packet))
+
+    def _expire(self, time: int, offset: int) -> None:
         for number in list(self._held):
-            while number in self._held and is_overdue(*self._held[number].oldest, offset, time):
+            while number in self._held and _is_overdue(*self._held[number].oldest, offset, time):
                 self._skip_hole(number)
-        return self._delivery()
 
     def _begin(self, segments: int, size: int) -> None:
         segments += self._held_cost // _SEGMENT_COST
         size += self._held_cost + segments * LONGEST_MARK
         self._cursor.runs = self._cursor.filled = 0
         self._flow = self._flow._replace(
-            runs=np.empty(_RUNS_A_SEGMENT * segments, RUN), delivered=np.empty(size, np.uint8)
+            runs=np.empty(_RUNS_A_SEGMENT * segments, RUN), spare=np.empty(size, np.uint8)
         )
 
-    def _delivery(self) -> Delivery:
-        return Delivery(
-            self._flow.delivered, self._flow.runs[: self._cursor.runs], self._flow.streams
-        )
+    def _delivery(self, data: Bytes) -> Delivery:
+        flow = self._flow
+        return Delivery(data, flow.spare, flow.runs[: self._cursor.runs], flow.streams)
 
     def _grow(self, offset: int) -> None:
         if self.streams >= MAX_STREAMS:
@@ -230,18 +248,28 @@ class Reassembler:
 
     def _note(self, kind: Run, number: int, offset: int, turn: int, time: int = 0) -> None:
         if (stream := self._flow.streams[number])["wanted"]:
-            run = number, 0, 0, offset, turn, time, kind, stream["protocol"]
+            run = number, 0, 0, offset, turn, time, kind, stream["protocol"], False
             self._flow.runs[self._cursor.runs] = run
             self._cursor.runs += 1
 
 
-def is_overdue(since_offset: int, since_time: int, offset: int, time: int) -> bool:
+def _is_overdue(since_offset: int, since_time: int, offset: int, time: int) -> bool:
     return time - since_time >= WAIT_NS or offset - since_offset >= WAIT_FILE_BYTES
 
 
 def past_limit(origin: str, offset: int, what: str) -> InputError:
     cure = "filter the capture to the ports of the quotes and the feed, or split it"
     return InputError(f"{origin}: offset {offset}: more than {what}; {cure}")
+
+
+@cache
+def _indexed(marks: tuple[tuple[bytes, ...], ...]) -> tuple[Index, Rows]:
+    known, ends = {}, np.zeros(1 << 16, np.uint8)
+    for number, own in enumerate(marks, 1):
+        for mark in own:
+            known[int.from_bytes(mark), len(mark)] = number
+            ends[int.from_bytes(mark[-2:])] |= 1 << len(mark)
+    return Index.empty().with_entries(known), ends
 
 
 def _position(stream: Record, sequence: int) -> int:

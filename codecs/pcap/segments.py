@@ -3,6 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+from ..events import Flag
 from ..jit import Bytes, Record, Rows, by_reference, inner, kernel, layout
 from ..jit.hash_table import MISSING, Index, find, mixed, room, store
 from .network import TCP
@@ -38,13 +39,14 @@ STREAM = layout(
 )
 RUN = layout(
     stream="i8",
-    start="i8",  # in the delivered bytes
+    start="i8",  # in the packets' bytes, or in the spare ones if `is_spare`
     end="i8",
     offset="i8",  # in the file
     turn="i8",  # the file offset at which it stands in the capture's order
     time="i8",  # of its packet
     kind="u1",
     protocol="u1",
+    is_spare="?",
 )
 CURSOR = layout(
     packet="i8", time="i8", file_offset="i8", streams="i8", stream="i8", runs="i8", filled="i8"
@@ -58,7 +60,7 @@ class Flow(NamedTuple):
     marks: Index  # by a mark's bytes and length: its protocol, plus one
     mark_ends: Rows  # by a mark's last two bytes: a bit for each length that such a mark has
     runs: Rows
-    delivered: Bytes
+    spare: Bytes  # for what comes from earlier packets than those in hand
 
 
 @kernel
@@ -92,7 +94,12 @@ def follow(state: Flow, data: Bytes, packets: Rows) -> int:
 
 @kernel
 def deliver(state: Flow, number: int, payload: Bytes, offset: int, turn: int) -> None:
-    _deliver(by_reference(state), number, payload, offset, turn)
+    """Deliver a segment that has waited."""
+    flow = by_reference(state)
+    if _deliver(flow, number, payload, offset, turn):
+        run = flow.runs[flow.cursor.runs - 1]
+        _make_spare(flow, run, run.end - run.start)
+        _copy(payload[run.offset - offset :], flow.spare[run.start :])
 
 
 @inner
@@ -127,21 +134,25 @@ def _take(flow: Flow, data: Bytes, packet: Record) -> bool:
 
 
 @inner
-def _deliver(flow: Flow, number: int, payload: Bytes, offset: int, turn: int) -> None:
+def _deliver(flow: Flow, number: int, payload: Bytes, offset: int, turn: int) -> bool:
+    """Returns whether the stream is wanted, so that the last run is of this payload."""
     stream, at = flow.streams[number], 0
     stream.expected += len(payload)
     if not stream.wanted:
         at, length = _past_mark(flow, stream, payload, offset)
         if not stream.wanted:
-            return
+            return False
         mark_offset = stream.offsets[(stream.searched - length) % LONGEST_MARK]
         if stream.lossy:
             _add(flow, Run.HOLE.value, number, mark_offset, turn)
         run = _add(flow, Run.BYTES.value, number, mark_offset, turn)
-        run.end = flow.cursor.filled = run.start + length
+        _make_spare(flow, run, length)
         for place in range(length):
-            flow.delivered[run.end - 1 - place] = stream.recent >> 8 * place & 255
-    _copy(flow, payload[at:], _add(flow, Run.BYTES.value, number, offset + at, turn))
+            flow.spare[run.end - 1 - place] = stream.recent >> 8 * place & 255
+    run = _add(flow, Run.BYTES.value, number, offset + at, turn)
+    run.start = run.offset - flow.cursor.file_offset
+    run.end = run.start + len(payload) - at
+    return True
 
 
 @inner
@@ -168,45 +179,56 @@ def _past_mark(flow: Flow, stream: Record, payload: Bytes, offset: int) -> tuple
 def _add(flow: Flow, kind: int, number: int, offset: int, turn: int) -> Record:
     run = flow.runs[flow.cursor.runs]
     run.kind, run.stream, run.offset, run.turn = kind, number, offset, turn
-    run.start = run.end = flow.cursor.filled
+    run.start, run.end, run.is_spare = 0, 0, False
     run.protocol, run.time = flow.streams[number].protocol, flow.cursor.time
     flow.cursor.runs += 1
     return run
 
 
 @inner
-def _copy(flow: Flow, payload: Bytes, run: Record) -> None:
-    run.end = flow.cursor.filled = run.start + len(payload)
-    target = flow.delivered[run.start : run.end]
-    for at in range(len(payload)):
-        target[at] = payload[at]
+def _make_spare(flow: Flow, run: Record, length: int) -> None:
+    run.start, run.is_spare = flow.cursor.filled, True
+    run.end = flow.cursor.filled = run.start + length
+
+
+@inner
+def _copy(source: Bytes, target: Bytes) -> None:
+    for at in range(len(source)):
+        target[at] = source[at]
 
 
 @kernel
-def gather(delivered: Bytes, runs: Rows, out: Bytes) -> None:
-    filled = 0
-    for run in range(len(runs)):
-        source, target = delivered[runs[run].start : runs[run].end], out[filled:]
-        for at in range(len(source)):
-            target[at] = source[at]
-        filled += len(source)
+def gather(data: Bytes, spare: Bytes, runs: Rows, place: int, out: Bytes) -> None:
+    """Copy the runs' bytes, and give each run its start and end in its stream, from `place` on."""
+    first = place
+    for at in range(len(runs)):
+        run = runs[at]
+        source = (spare if run.is_spare else data)[run.start : run.end]
+        _copy(source, out[place - first :])
+        run.start, place = place, place + len(source)
+        run.end = place
 
 
 @kernel
-def locate(events: Rows, runs: Rows, telling: int, turns: Rows, times: Rows) -> None:
-    """Turn each event's place in its stream into its offset in the file.
+def locate(events: Rows, runs: Rows, telling: int, messages: Rows) -> int:
+    """Turn each event's place in its stream into its offset in the file, and list the messages.
 
-    It takes the time of the packet where it starts, and the turn of the one `telling` bytes on.
+    A message takes the time of the packet where it starts, and the turn of the one `telling`
+    bytes on. Returns how many there are.
     """
-    holder = teller = 0
+    holder = teller = count = offset = 0
+    place = -1
     for at in range(len(events)):
-        place = events[at].offset
-        holder, teller = (
-            _run_holding(runs, holder, place),
-            _run_holding(runs, teller, place + telling),
-        )
-        events[at].offset += runs[holder].offset - runs[holder].start
-        turns[at], times[at] = runs[teller].turn, runs[holder].time
+        event = events[at]
+        if event.offset != place or not event.flags & Flag.CONTINUES:
+            place, message, count = event.offset, messages[count], count + 1
+            holder = _run_holding(runs, holder, place)
+            teller = _run_holding(runs, teller, place + telling)
+            offset = place + runs[holder].offset - runs[holder].start
+            message.first, message.packet_time = at, runs[holder].time
+            message.turn = runs[teller].turn
+        event.offset = offset
+    return count
 
 
 @inner

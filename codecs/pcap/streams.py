@@ -2,27 +2,21 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..events import NEVER, NONE, Flaw, Kind, blank_events
-from ..jit import Bytes, Rows, joined, selected
+from ..jit import Rows, joined, selected
 from ..multicast import Destination
 from ..pieces import blank_piece
 from ..protocol import Arrival, Counts, PacketFollower, Protocol, StreamDecoder
 from ..registry import Decoding
 from .reassembly import Delivery, past_limit
 from .segments import RUN, Run, gather, locate
+from .turns import MESSAGE, Turns, by_offset
 
 MAX_OPEN_STREAMS = 1024
-
-
-class Turns(NamedTuple):
-    events: Rows
-    turns: Rows  # the file offset at which each event stands in the capture's order
-    streams: Rows  # which settle ties
-    packet_times: Rows  # 0 where there is none to compare the event's with
 
 
 def cut_short(offset: int, connection: int = NONE, flaw: Flaw = Flaw.CUT_SHORT) -> Rows:
@@ -56,13 +50,10 @@ class _Stream:
         holder = np.searchsorted(self._runs["end"], telling, "right")
         return max(int(self._runs["turn"][holder]), self.earliest_turn)
 
-    def read(self, delivered: Bytes, runs: Rows, *, final: bool) -> tuple[Rows, Rows, Rows]:
-        """Returns the events, their turns and their packets' times."""
-        lengths = runs["end"] - runs["start"]
-        data = blank_piece(int(lengths.sum()))
-        gather(delivered, runs, np.asarray(data))
-        runs["end"] = self._length + np.cumsum(lengths)
-        runs["start"] = runs["end"] - lengths
+    def read(self, delivery: Delivery, *, final: bool) -> Turns:
+        runs = delivery.runs
+        data = blank_piece(int((runs["end"] - runs["start"]).sum()))
+        gather(delivery.data, delivery.spare, runs, self._length, np.asarray(data))
         self._runs, self.active = joined([self._runs, runs]), True
         self._length += len(data)
         if self._follower:
@@ -70,12 +61,13 @@ class _Stream:
             closed_at = int(times[-1]) if runs["kind"][-1] == Run.END else 0
             self._follower.arrive(Arrival(self._ends, places, times, closed_at, self._memory))
         events = self.decoder.decode(data, final=final)
-        turns, packet_times = np.empty((2, len(events)), np.int64)
-        locate(events, self._runs, self.protocol.first_bytes, turns, packet_times)
-        np.maximum(turns, self.earliest_turn, out=turns)
+        messages = np.empty(len(events), MESSAGE)
+        messages = messages[: locate(events, self._runs, self.protocol.first_bytes, messages)]
+        messages["turn"] = np.maximum(messages["turn"], self.earliest_turn)
+        messages["stream"] = runs["stream"][0]
         unread = self._length - len(self.decoder.unread)
         self._runs = self._runs[np.searchsorted(self._runs["end"], unread, "right") :]
-        return events, turns, packet_times
+        return Turns(events, messages)
 
 
 class Streams:
@@ -115,13 +107,14 @@ class Streams:
 
     def finish(self) -> Iterator[Turns]:
         for number in list(self._open):
-            end = np.array([(number, 0, 0, 0, NEVER - 1, 0, Run.END, 0)], RUN)
-            yield from self._read_stretch(Delivery(np.zeros(0, np.uint8), end, end[:0]))
+            end = np.array([(number, 0, 0, 0, NEVER - 1, 0, Run.END, 0, False)], RUN)
+            no_bytes = np.zeros(0, np.uint8)
+            yield from self._read_stretch(Delivery(no_bytes, no_bytes, end, end[:0]))
 
     def _read_stretch(self, delivery: Delivery) -> Iterator[Turns]:
         """One stream's runs, of which only the last may be a hole or an end."""
-        delivered, runs, streams = delivery
-        number, _, _, offset, turn, _, kind, which = runs[-1].tolist()
+        runs, streams = delivery.runs, delivery.streams
+        number, _, _, offset, turn, _, kind, which, _ = runs[-1].tolist()
         if number not in self._open:
             if len(self._open) >= MAX_OPEN_STREAMS:
                 raise past_limit(self._origin, offset, f"{MAX_OPEN_STREAMS:,} open streams")
@@ -132,13 +125,13 @@ class Streams:
             decoder = self._decoding.new[protocol]()
             self._open[number] = _Stream(protocol, decoder, (sender, receiver), self._memory)
         stream = self._open[number]
-        events, turns, packet_times = stream.read(delivered, runs, final=kind != Run.BYTES)
-        self._name_connection(number, events)
-        yield Turns(events, turns, np.full(len(events), number), packet_times)
+        read = stream.read(delivery, final=kind != Run.BYTES)
+        self._name_connection(number, read.events)
+        yield read
         if kind == Run.HOLE:
-            damage = cut_short(offset, self._connections.get(number, NONE))
-            turns = np.array([max(turn, stream.earliest_turn)])
-            yield Turns(damage, turns, np.array([number]), np.array([0]))
+            damage = by_offset(cut_short(offset, self._connections.get(number, NONE)), number)
+            damage.messages["turn"] = max(turn, stream.earliest_turn)
+            yield damage
         if kind != Run.BYTES:
             self._close(number)
 

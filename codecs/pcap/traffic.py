@@ -65,7 +65,7 @@ WORDINGS = {
 # These are harmless, and named all the same.
 OTHER_PRODUCTS = {
     Cause.SOUP_PRODUCT: "packets of a SoupBinTCP product other than SQF",
-    Cause.MOLD: "packets of a MoldUDP64 feed that holds no Top of Market quotes",
+    Cause.MOLD: "MoldUDP64 packets with no Top of Market message",
 }
 
 # In each table a number that is not listed is unread.

@@ -27,9 +27,7 @@ class Assumptions:
     open_assumed: bool | None = None  # None leaves it to a look at the first events after 09:30
     runs_late: frozenset[int] | None = None  # series whose captured close is the one that counts
     classes_of_roots: dict[str, str] = field(default_factory=dict)  # as the captures state them
-    class_terms: dict[str, ClassTerms] = field(
-        default_factory=dict
-    )  # where a directory adds to them
+    class_terms: dict[str, ClassTerms] = field(default_factory=dict)  # from a directory
     noon_closes: frozenset[int] = frozenset()  # series
     feed: str = ""  # the one that is judged, where there are two
     more_series: frozenset[int] = frozenset()  # those that the captures add to the list

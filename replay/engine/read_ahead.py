@@ -23,7 +23,9 @@ def read_ahead(
         before = bisect_left(events["time"], time)
         if before:
             yield events[:before]
-        held += [events[before:]] if before < len(events) else []
+        if before == len(events):
+            continue
+        held.append(events[before:])
         if np.isin(events["kind"][before:], kinds).any():
             break
         if sum(map(len, held)) > MOST_HELD:

@@ -91,7 +91,12 @@ class Doubts:
                     Subject.ONE_DIRECTION, badge, self._market.day.start, self._market.day.end - 1
                 )
             return
-        if loss.cause == Cause.DISPLAY:
+        if loss.cause == Cause.NO_HALTS:
+            whole_day = loss._replace(since=self._market.day.start, until=self.bell)
+            if not (self._channels_cover_all or self._has_whole_twin(link)):
+                yield from self._of_status(link, whole_day)
+            return
+        if loss.cause in (Cause.DISPLAY, Cause.LAGGING_TIME):
             self.orders.append(Cast(Doubt(Subject.STATUS, "", loss.since, NEVER), lack))
             return
         inbound, outbound = loss.connection in link.inbound, loss.connection in link.outbound
@@ -125,7 +130,20 @@ class Doubts:
     def _is_said_elsewhere(self, link: Link, loss: Loss) -> bool:
         """After the opening, a session's status messages only repeat those of a feed's channels."""
         is_late = loss.since > self.opens + _NEAR_A_BELL and not link.has_shown(Kind.UNDERLYING)
-        return bool(link.connection.peer) and is_late and self._channels_cover_all
+        is_on_feed = bool(link.connection.peer) and is_late and self._channels_cover_all
+        return is_on_feed or self._has_whole_twin(link)
+
+    def _has_whole_twin(self, link: Link) -> bool:
+        """Whether another session is told the same status, and was there all day with no loss."""
+        ways = [at for other in self._links if other.is_told_all_status for at in other.directions]
+        listed = int(np.isin(self._captured.series["listed_on"], ways).sum()) or 1
+        return link.is_told_all_status and any(
+            other.is_told_all_status
+            and sum(way["listings"] for way in other.heard.values()) >= listed
+            and not other.losses
+            and max(way["last"] for way in other.heard.values()) >= self._market.last_close
+            for other in self._links
+        )
 
     @cached_property
     def _channels_cover_all(self) -> bool:
@@ -236,6 +254,11 @@ class Doubts:
         day = self._market.day
         for link in self._links:
             for badge, bits in sorted(link.badges.items() if link.connection.peer else ()):
+                fills, logon = link.first("fills"), link.first("logged_on")
+                if bits & FILLED and badge in self._quoting and fills < logon < NEVER:
+                    missing = f"{link.name} replays fills of {badge} from before its first login"
+                    lack = Lack(missing, "add the capture of the earlier connection")
+                    yield Cast(Doubt(Subject.BADGE, badge, day.start, logon), lack)
                 is_link = badge in link.connection.parties and bool(link.senders)
                 unseen = (bits & FILLED and badge not in self._quoting) or (
                     bits & ACKED and badge not in self._senders

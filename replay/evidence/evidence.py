@@ -83,7 +83,7 @@ class Evidence:
 
     def _unopened(self, book: BookState) -> Iterator[Cast]:
         day = self.market.day
-        for name in unopened_classes(self.market, book):
+        for name in unopened_classes(self.market, book, self.captured):
             lack = Lack(
                 f"the captures hold no open for {name}", "add the capture that has its status"
             )

@@ -42,6 +42,14 @@ _WORDS = {
         "{name} asks at {until} not to be told of purges or of executions",
         "capture a connection that subscribes to both, or state one_direction",
     ),
+    Cause.NO_HALTS: (
+        "{name} asks not to be told of halts",
+        "add a capture of the Top feed, or of a connection that subscribes to halts",
+    ),
+    Cause.LAGGING_TIME: (
+        "from {since}, sent times on {name} are too far from its packets' to time the feed by",
+        'set sqf.clock = "capture", or correct the clock that is wrong under [clocks]',
+    ),
     Cause.WILD_TIME: (
         "the times on {name} contradict each other between {since} and {until}",
         "correct the timestamp that findings.csv points to",

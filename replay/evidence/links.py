@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise, permutations
 
+import numpy as np
+
 from firmquote.codecs.events import NEVER, NONE, SECOND, STATUS_KINDS, Kind
 from firmquote.codecs.jit import Record
 from firmquote.codecs.protocol import Carries, Connection
@@ -52,6 +54,15 @@ class Link:
     def is_channel(self) -> bool:
         """Whether it is a line of a feed that lists its own series and gives their status."""
         return self.connection.carries == Carries.FEED | Carries.STATUS
+
+    @property
+    def is_told_all_status(self) -> bool:
+        """Whether it is a session of a protocol that tells each the status of every series."""
+        return self.connection.carries == Carries.QUOTES | Carries.STATUS
+
+    def first(self, field: str) -> int:
+        """The earliest of a time that is kept for each direction, or NEVER."""
+        return min(int(np.ravel(way[field])[0]) or NEVER for way in self.directions.values())
 
     @property
     def has_feed(self) -> bool:

@@ -91,11 +91,15 @@ def unseen_classes(
     return dict.fromkeys(unknown, Lack(missing, f"list them in series.csv, {_STATE_IT}"))
 
 
-def unopened_classes(market: Market, book: BookState) -> list[str]:
-    """The assigned classes of which no series opened, while others did."""
+def unopened_classes(market: Market, book: BookState, captured: CaptureStatistics) -> list[str]:
+    """The assigned classes of which no series opened, while others did.
+
+    Where a captured channel gives a class's status, its silence says that the class stayed shut.
+    """
     if not book.cursor.saw_opening:
         return []
     status = book.series["status"][market.accounted["number"].to_numpy()]
     opened = market.accounted["underlying"].filter(status["has_opened"] | status["is_open"])
     listed = set(market.accounted["underlying"].unique()) - set(opened.unique())
+    listed -= classes_of(market, np.flatnonzero(captured.series["channel"]))
     return sorted(listed & {name for _, name in market.roles})

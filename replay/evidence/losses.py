@@ -59,6 +59,8 @@ _DETAILS = {
     Flaw.UNSUBSCRIBED: "the firm asks not to be told of purges or of executions",
     Flaw.BAD_LENGTH: "the message does not have the length of its type",
     Flaw.UNKNOWN_STATUS: "whether the series trades now depends on a message that is lost",
+    Flaw.NO_HALTS: "the firm asks not to be told of halts",
+    Flaw.LAGGING_TIME: "the sent time is over half of max_delay from the packet's",
     Flaw.BAD_RECORD: "a packet record has an impossible length, so the rest of the file is lost",
 }
 # These messages are whole, so each flaw is a kind of finding by itself.
@@ -91,6 +93,8 @@ class Cause(IntEnum):
     DISPLAY = 18  # something that bears only on what the feed should show
     NO_REPLY = 19
     UNSUBSCRIBED = 20
+    NO_HALTS = 21
+    LAGGING_TIME = 22
 
 
 _CAUSES = {
@@ -98,6 +102,8 @@ _CAUSES = {
     Flaw.UNKNOWN_INSTRUMENT: Cause.INSTRUMENT,
     Flaw.UNKNOWN_SESSION: Cause.SESSION,
     Flaw.NO_REPLY: Cause.NO_REPLY,
+    Flaw.NO_HALTS: Cause.NO_HALTS,
+    Flaw.LAGGING_TIME: Cause.LAGGING_TIME,
     Flaw.UNSUBSCRIBED: Cause.UNSUBSCRIBED,
     **dict.fromkeys(
         (Flaw.BODY_LENGTH, Flaw.CHECKSUM, Flaw.CUT_SHORT, Flaw.NO_START), Cause.GARBLED
@@ -175,7 +181,8 @@ class Losses:
             is_quote = event["series"] != NONE and event["badge"] != NONE
             cause = Cause.QUOTE if is_quote else _CAUSES.get(flaw, Cause.UNUSABLE)
             missing = 1 if cause in _OF_ONE_MESSAGE else missing
-            self._keep(_KINDS[flaw], connection if cause == Cause.UNKNOWN else NONE, event)
+            if cause not in (Cause.NO_HALTS, Cause.LAGGING_TIME):  # Neither is a fault in itself.
+                self._keep(_KINDS[flaw], connection if cause == Cause.UNKNOWN else NONE, event)
             if flaw == Flaw.EARLIER_DATE and self.earlier_date is None:
                 self.earlier_date = event
         elif kind == Kind.GAP:

@@ -42,6 +42,7 @@ _NAME = layout(
     fills=("i8", 2),  # the times of its first and last
     sequence="i8",
     numbers="i8",  # how many sequence numbers it has gone through
+    listings="i8",
     kinds="i8",  # a bit for each Kind that it has carried
     last_source="i4",
     last_badge="i4",
@@ -269,6 +270,7 @@ def _hear(tables: _Tables, connection: Record, event: Record) -> None:
     connection.first, connection.last = connection.first or time, time
     connection.last_source, connection.last_offset = event.source, event.offset
     connection.kinds |= 1 << kind
+    connection.listings += kind == Kind.LISTING
     connection.numbers += max(event.sequence - connection.sequence, 0) if connection.sequence else 0
     connection.sequence = (
         event.sequence if kind == Kind.RESET else max(connection.sequence, event.sequence)

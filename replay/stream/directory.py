@@ -3,7 +3,7 @@
 from firmquote.codecs.events import ASK, BID, NONE, NUMERIC_ID, UNSIZED, Flag, Flaw, Kind
 from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel
 from firmquote.codecs.jit.hash_table import MISSING, Index, find, store
-from .window import Window, start_of_day
+from .window import RECENT_IDS, Window, start_of_day
 
 # What an id may stand for, besides a series. A stock's name is added to the first.
 _STOCK, _OTHER_PRODUCT, _TWO_THINGS = 1 << 32, 1 << 33, 1 << 34
@@ -37,6 +37,22 @@ def _add_listing(directory: Index, cursor: Record, listing: Record) -> None:
         store(
             directory, listing.instrument, day, named if known in (MISSING, named) else _TWO_THINGS
         )
+
+
+@inner
+def name_quotes(window: Window, block: Rows) -> None:
+    """A fast path for a block's numeric ids. Any that it leaves go to `name_instrument`."""
+    day = start_of_day(block[0].time)
+    for at in range(len(block)):
+        quote = block[at]
+        recent = window.recent_ids[quote.instrument & (RECENT_IDS - 1)]
+        if recent.key != quote.instrument + day:
+            recent.key = quote.instrument + day
+            recent.named = find(window.directory, quote.instrument, day)
+        if quote.kind == Kind.QUOTE and MISSING < recent.named < _STOCK:
+            quote.series, quote.instrument = recent.named, NONE
+        else:
+            recent.key = NONE
 
 
 @inner

@@ -128,7 +128,8 @@ def _open_hole(window: Window, numbering: Record, head: Record) -> None:
     # A feed that gives status counts from 1 each day, so all that came before its capture is lost.
     if is_same_day or (head.flags & Flag.WITH_STATUS and head.sequence > 1):
         hole.first = max(hole.first, 1)
-        since = min(numbering.latest, head.time) if is_same_day else start_of_day(head.time)
+        is_first = not is_same_day or (head.flags & Flag.REPLIED and hole.first == 1)
+        since = start_of_day(head.time) if is_first else min(numbering.latest, head.time)
         hole.since, hole.until, hole.gap = since, head.time, cursor.end
         gap = add_beside(window, Kind.GAP, head)
         gap.other_time, gap.size[0] = hole.since, min(hole.end - hole.first, MAX_SIZE)

@@ -11,14 +11,14 @@ from firmquote.codecs.jit import Rows, grown, inner, kernel, layout
 from firmquote.codecs.jit.hash_table import mixed
 from firmquote.codecs.multicast import is_address_name
 
-# A pair holds from this many events before the packet that shows it, so that what one address
-# lost before then is made good by the other.
+# A pair that shows within this many events of an address's first packet holds from that packet
+# on, so that what one address lost before then is made good by the other.
 HORIZON = 1 << 18
 _RECENT = 1 << 14  # packets whose copies can still be recognised
 _PACKET = layout(digest="i8", connection="i8")
 _ADDRESS = layout(
     heard="i8",  # the position of its first packet, plus one
-    paired="i8",  # the position of the packet that showed it to be a copy of `line`
+    paired="i8",  # the position from which it is read as `line`
     line="i4",
     is_fixed="?",  # Its line is published, or the user has named it.
 )
@@ -32,7 +32,7 @@ class Pairing:
         self._addresses: Rows = np.zeros(0, _ADDRESS)  # by connection
         self._recent: Rows = np.zeros(_RECENT, _PACKET)
         self._position = 0
-        self._horizon = 0  # Nothing waits while every line is fixed.
+        self._undecided: deque[int] = deque()  # where addresses that may yet pair were first heard
 
     @property
     def copies(self) -> dict[str, str]:
@@ -52,7 +52,10 @@ class Pairing:
         for events in batches:
             held.append((self._position, events))
             self._compare(events)
-            while held and held[0][0] + len(held[0][1]) + self._horizon <= self._position:
+            while self._undecided and self._undecided[0] + HORIZON < self._position:
+                self._undecided.popleft()
+            decided = self._undecided[0] if self._undecided else self._position
+            while held and held[0][0] + len(held[0][1]) <= decided:
                 yield self._renamed(*held.popleft())
         while held:
             yield self._renamed(*held.popleft())
@@ -65,12 +68,13 @@ class Pairing:
             is_fixed = not is_address_name(self._catalog.name(number))
             self._addresses["heard"][number] = position + at + 1
             self._addresses["is_fixed"][number] = is_fixed
-            self._horizon = self._horizon if is_fixed else HORIZON
+            if not is_fixed:
+                self._undecided.append(position + at)
         self._position += len(events)
 
     def _renamed(self, position: int, events: Rows) -> Rows:
-        if self._horizon:
-            _rename(events, position + self._horizon, self._addresses)
+        if self._addresses["line"].any():
+            _rename(events, position, self._addresses)
         return events
 
 
@@ -101,7 +105,9 @@ def _pair(addresses: Rows, one: int, other: int, position: int) -> None:
     is_older = addresses[copy].heard < addresses[line].heard
     if addresses[copy].is_fixed or (is_older and not addresses[line].is_fixed):
         line, copy = copy, line
-    addresses[copy].line, addresses[copy].paired = line, position
+    first = addresses[copy].heard - 1
+    addresses[copy].line = line
+    addresses[copy].paired = first if position <= first + HORIZON else position
 
 
 @inner
@@ -113,7 +119,7 @@ def _line_of(addresses: Rows, number: int, position: int) -> int:
 
 @kernel
 def _rename(events: Rows, position: int, addresses: Rows) -> None:
-    """The first event takes the pairs that were shown by `position`."""
+    """The first event is at `position`."""
     for at in range(len(events)):
         event = events[at]
         if event.flags & Flag.MULTICAST and event.connection < len(addresses):

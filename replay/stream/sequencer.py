@@ -17,6 +17,7 @@ from firmquote.codecs.events import (
     message_end,
 )
 from firmquote.codecs.jit import Record, Rows, by_reference, grown, inline, inner, kernel, record
+from firmquote.codecs.jit.arrays import sparse
 from firmquote.codecs.jit.hash_table import Index, room
 from firmquote.configs.errors import InputError
 from firmquote.configs.settings import LookAhead
@@ -30,7 +31,7 @@ from .connections import (
     settle_sender,
     thin_heartbeats,
 )
-from .directory import KEYS_A_LISTING, add_listings, name_instrument
+from .directory import KEYS_A_LISTING, add_listings, name_instrument, name_quotes
 from .duplicates import drop_repeated_fill, release_fill
 from .engine_order import keep_engine_order
 from .gaps import admit_new
@@ -43,6 +44,7 @@ from .sessions import session_of
 from .status_feeds import StatusFeeds
 from .times import catch_up, keep_to_numbers
 from .window import Window, append, event_at, same_day
+from .wire_order import keep_wire_order
 
 _SPARE = 8  # more than one message can add to any table, its own events and disconnects aside
 MOST_UNACKED = 1 << 15  # cancels, on all connections together, whose acks are still awaited
@@ -91,6 +93,7 @@ class Sequencer:
             entry_index=Index.empty(),
             sessions=Index.empty(),
             directory=Index.empty(),
+            recent_ids=sparse((layouts.RECENT_IDS,), layouts.RECENT_ID),
             reserves=Index.empty(),
             awaited=np.zeros(MOST_AWAITED, layouts.AWAITED),
             purges=np.zeros(_MOST_PURGES, np.int64),
@@ -253,6 +256,8 @@ def _has_room(window: Window) -> bool:
 @inner
 def _complete_names(window: Window, message: Rows) -> bool:
     """Settle whose message it is, and about which series. False if that needs all listings."""
+    if message[0].kind == Kind.QUOTE and message[0].flags & Flag.REPLIED:
+        name_quotes(window, message)
     for at in range(len(message)):
         event = message[at]
         needs_listing = event.instrument != NONE or event.flags & Flag.GUESSED
@@ -290,6 +295,7 @@ def _follow_replies(window: Window, message: Rows) -> None:
     head, own = message[0], window.connections[message[0].connection]
     if head.flags & Flag.ANSWER:
         apply_reply(window, message)
+    keep_wire_order(window, message)
     # A reply may still follow the firm's logout, but not a new logon.
     before = NEVER if head.kind == Kind.LOGON else head.time - PATIENCE
     give_up_replies(window, own, before, head)

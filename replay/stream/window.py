@@ -71,6 +71,7 @@ CONNECTION = layout(
     first_awaited="i8",  # This and the next are the ends of its chain of requests with no reply.
     last_awaited="i8",
     unanswered_since="i8",
+    noticed="i8",  # the time of its latest fill or status message
     has_replies="?",
     last_badge="i8",
     first_quoter="i8",
@@ -118,6 +119,8 @@ NAMED_ORDER = layout(
     has_terms="?",
     is_asked_again="?",
 )
+RECENT_IDS = 1 << 21
+RECENT_ID = layout(key="i8", named="i8")  # The key is the id plus the start of its day.
 NO_GAP = -1
 
 
@@ -138,6 +141,7 @@ class Window(NamedTuple):
     entry_index: Index  # by connection and id
     sessions: Index  # by capture and plain connection: the one that last logged on there
     directory: Index  # by instrument and day
+    recent_ids: Rows  # a cache of that, in which neighbouring ids are neighbours
     reserves: Index
     awaited: Rows  # a ring of the latest requests that must get a reply
     purges: Rows  # a ring of the positions of the latest that have the engine's number

@@ -13,7 +13,6 @@ from ipaddress import IPv4Address, ip_address
 from pathlib import Path
 
 import lz4.frame
-import numpy as np
 import pytest
 import zstandard
 from support.writing import (
@@ -357,13 +356,14 @@ def test_public_captures_give_their_recorded_times_addresses_and_payloads(shared
 def test_public_captures_give_their_recorded_streams(shared_data):
     records = sorted(shared_data.glob("pcap/*.streams.jsonl"))
     assert len(records) == 3
+    any_start = [number.to_bytes(2) for number in range(1 << 16)]
     for record in records:
         packets = PacketReader().read(record.with_suffix("").with_suffix("").read_bytes())
-        tcp, streams, holes = reassembly.Reassembler("capture", [()]), {}, {}
-        tcp._flow.streams["wanted"] = True  # These streams have no protocol's mark.
-        for data, runs, _ in (tcp.push(packets), tcp.expire()):
-            for number, start, end, _, _, _, kind, _ in runs.tolist():
-                streams[number] = streams.get(number, b"") + np.asarray(data[start:end]).tobytes()
+        tcp, streams, holes = reassembly.Reassembler("capture", [any_start]), {}, {}
+        for data, spare, runs, _ in (tcp.push(packets, packets.rows["time"]), tcp.finish()):
+            for number, start, end, _, _, _, kind, _, is_spare in runs.tolist():
+                source = spare if is_spare else data
+                streams[number] = streams.get(number, b"") + source[start:end].tobytes()
                 holes.setdefault(number, []).extend([len(streams[number])] * (kind == Run.HOLE))
         assert sorted(
             (len(data), hashlib.sha256(data).hexdigest(), holes[number])

@@ -773,3 +773,67 @@ class TestFeed:
         result = day(self.stepping([BID]), top, opra=opra, toml=toml)
         assert (result.findings, result.dissemination.observed) == (findings, 1)
         assert result.dissemination.verdict == ("fail" if findings else "pass")
+
+
+class TestSkew:
+    """The firm's clock is 2 ms from the exchange's."""
+
+    def test_a_fill_follows_the_quote_that_was_answered_before_it(self, day):
+        sqf = quoting().quote(HOUR, BID, sent_ns=ns(HOUR + 0.002)).fill(HOUR + 0.001, CALL.id, 10)
+        assert exact(day(sqf.logout(END))) == (pytest.approx(MORNING, abs=0.01), DAY)
+
+    @pytest.mark.parametrize(("quotes_first", "purged"), [(True, True), (False, False)])
+    def test_a_halt_purges_only_what_came_before_it(self, day, quotes_first, purged):
+        sqf, top = quoting(), opened(Top21).state(HOUR, 1, "H").open(2 * HOUR, 1)
+        if quotes_first:
+            sqf.quote(HOUR - 0.001, BID, sent_ns=ns(HOUR + 0.001)).action(HOUR, CALL.id, "H")
+        else:
+            sqf.action(HOUR, CALL.id, "H").quote(HOUR + 0.001, BID, sent_ns=ns(HOUR - 0.001))
+        result = day(sqf.logout(END), closed(top))
+        assert exact(result) == (MORNING if purged else DAY - HOUR, DAY - HOUR)
+
+    def test_no_quote_outlives_its_connection(self, day):
+        sqf = quoting().quote(HOUR, BID, sent_ns=ns(HOUR + 0.002))
+        result = day(sqf.segment(HOUR + 0.001, True, b"", RST))
+        assert exact(result) == (pytest.approx(MORNING, abs=0.01), DAY)
+
+    def test_a_feed_is_not_blamed_for_a_slow_clock(self, day):
+        sqf = firm().quote(10, BID, sent_ns=ns(8)).logout(END)
+        result = day(sqf, closed(opened(Top21).quote(10 + DELAY, BID)))
+        assert result.dissemination.verdict == "inconclusive"
+        assert "sqf.clock" in result.dissemination.settled_by
+
+
+class TestOtherConnections:
+    def afternoon(self, wanted):
+        sqf = quoting().fill(60, CALL.id, 1)
+        sqf.packets.clear()
+        return sqf.login(4 * HOUR, wanted=wanted).quote(4 * HOUR + 1, BID).logout(END)
+
+    @pytest.mark.parametrize("wanted", [1, 4])
+    def test_a_late_login_may_show_that_there_was_an_earlier_one(self, day, wanted):
+        result = day(self.afternoon(wanted), closed(opened(Top21)))
+        assert covers(result, DAY - 1) and verdict(result) == "inconclusive"
+
+    def test_a_firm_that_hears_of_no_halts_needs_the_feed(self, day):
+        sqf = firm().subscribe(START, "UZEQM").quote(EARLY, BID).logout(END)
+        assert verdict(day(sqf)) == "inconclusive"
+        assert exact(day(sqf, closed(opened(Top21)))) == (DAY, DAY)
+
+    def test_a_spare_login_that_goes_silent_hides_no_halt(self, day):
+        spare = firm(user="USER2", port=41_000)
+        result = day(quoting().logout(END), spare=spare)
+        assert (verdict(result), bounds(result)) == ("pass", (100, 100))
+
+    def test_a_backup_server_goes_on_from_the_next_number(self, day):
+        sqf = quoting().logout(HOUR)
+        sqf.ports[1] += 1
+        result = day(sqf.login(HOUR + 1, wanted=3).quote(HOUR + 2, BID).logout(END))
+        assert (exact(result), result.findings) == ((DAY - 2, DAY), {})
+
+    def test_a_class_that_its_channel_never_opens_stayed_shut(self, day):
+        top = Top21().start(START, CALL, OTHER).open(OPEN, CALL.id).quote(OPEN + DELAY, BID)
+        result = day(
+            firm(CALL, OTHER).quote(EARLY, BID).logout(END), closed(top), classes_of="XYZ ABC"
+        )
+        assert (exact(result), result.dissemination.verdict) == ((DAY, DAY), "pass")

@@ -1,7 +1,7 @@
 """A trade date is the unit of work: a second pass over one reads no other."""
 
 import pytest
-from support.writing import stored_days
+from support.writing import stored_days, write_table
 
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import SECOND, Flag, Kind, blank_events
@@ -19,10 +19,13 @@ from firmquote.replay.stream import sequencer
 
 @pytest.fixture(scope="module")
 def three_days(tmp_path_factory):
-    """With no series list, each day takes a second pass."""
+    """With no series list, and a series first quoted at noon, each day takes a second pass."""
     folder = tmp_path_factory.mktemp("passes") / "session"
     simulate(folder, Plan(days=3, entries=3000, feed=False))
     (folder / "series.csv").unlink()
+    late = {"series": "ZAAA180720C09990000", "badge": "MM1A", "bid": "1", "bid_size": 1}
+    noons = [(2 * 3600 + days * 86_400, "quote", late) for days in (0, 1, 4)]
+    write_table(folder / "late.jsonl", noons)
     replay(folder, out=folder.with_name("usual"), emit=folder.with_name("usual.csv"))
     return folder
 
@@ -54,6 +57,14 @@ def test_large_days_are_set_aside_but_for_the_first(three_days, tmp_path, monkey
     monkeypatch.setattr(spool, "MOST_IN_MEMORY", 1000)
     # The first date is read again as far as the first batch of the next, which shows its end.
     assert dates_read(three_days, tmp_path, monkeypatch) == [3, 2]
+
+
+def test_the_morning_stands_in_for_a_missing_list(tmp_path, monkeypatch):
+    simulate(tmp_path, Plan(protocol="sqf", entries=3000, feed=False))
+    passes, run = [], DayPass.run
+    monkeypatch.setattr(DayPass, "run", lambda *given: passes.append(1) or run(*given))
+    replay(tmp_path)
+    assert passes == [1]
 
 
 def test_a_full_disk_costs_only_time(three_days, tmp_path, monkeypatch):

@@ -1,19 +1,23 @@
 """A stream cut into trade dates, each of which can be read again without reading the others."""
 
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 from datetime import date
 from itertools import groupby, takewhile
 from operator import itemgetter
 from pathlib import Path
+from typing import TypeVar
 
 from firmquote.codecs.jit import Rows
+from firmquote.codecs.packing import Packed, packed, unpacked
 from firmquote.configs.errors import InputError
 from firmquote.replay.engine.passes import by_date
 from ...threads import ahead
 from .spool import Spool
 
 Read = Callable[[], Generator[Rows, None, None]]
+Seen = TypeVar("Seen")
 _STRAYS = 1_000  # So few events, such as an evening's logons, cost nothing to read again.
 
 
@@ -31,6 +35,25 @@ def each_date(read: Read, scratch: Path | None) -> Generator[tuple[date, Read], 
         for day, batches in groupby(by_date(stream), itemgetter(0)):
             with closing(Spool(scratch)) as spool:
                 yield day, _Date(day, counted(batches), read, spool, before <= _STRAYS).events
+
+
+def looked_at(read: Read, look: Callable[[Iterator[Rows]], Seen]) -> tuple[Seen, Read]:
+    """What `look` makes of the first batches, and a way to read that does not take them twice."""
+    held, rest = deque[Packed](), read()
+
+    def taken() -> Iterator[Rows]:
+        for events in rest:
+            held.append(packed(events))
+            yield events
+
+    def resumed() -> Generator[Rows, None, None]:
+        with closing(rest):
+            while held:
+                yield unpacked(held.popleft())
+            yield from rest
+
+    firsts = [resumed]
+    return look(taken()), lambda: (firsts.pop() if firsts else read)()
 
 
 class _Date:

@@ -17,6 +17,7 @@ from firmquote.configs.load import departures
 from firmquote.configs.settings import Settings
 from firmquote.replay.engine.assumptions import Assumptions
 from firmquote.replay.engine.day_pass import DayPass, DayResult
+from firmquote.replay.engine.morning import after_morning
 from firmquote.replay.engine.passes import Scope, until_settled
 from firmquote.replay.engine.pipeline import Start
 from firmquote.replay.evidence.unread import doubt_for_unread
@@ -29,7 +30,7 @@ from ...inputs.reference import read_reference
 from ...inputs.trading_days import trade_day
 from ...logs import log
 from ...outputs.event_table import EventWriter, format_of
-from .dates import Read, each_date
+from .dates import Read, each_date, looked_at
 from .spool import Spool
 
 Pass = TypeVar("Pass", bound=DayPass)
@@ -106,6 +107,8 @@ class Replayer:
                     continue
                 stored = scope.stored_directed(previous, day)
                 start = Start(trade_day(day), guess, directed if stored is None else stored)
+                if self._looks_at_morning:
+                    start, read = looked_at(read, partial(after_morning, self.setup, start))
                 standing = until_settled(partial(attempt, read), start)
                 if standing.is_trading:
                     previous, directed = day, standing.directed()
@@ -115,6 +118,13 @@ class Replayer:
                         f"{day} has no result: nothing in the captures falls in its trading hours."
                     )
                 del standing  # Otherwise two days would be in memory at once.
+
+    @property
+    def _looks_at_morning(self) -> bool:
+        """With both lists at hand, only a packet capture's directory is likely to add to them."""
+        reference = self.setup.reference
+        has_packets = any(each.format.startswith("pcap") for each in self.inputs.captures)
+        return reference.series is None or reference.assignments is None or has_packets
 
     def finished(self, day: Day, unheard: Collection[str]) -> Day:
         """Add what only the whole run shows. Call once every result has been taken."""

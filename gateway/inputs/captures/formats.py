@@ -7,12 +7,12 @@ import numpy as np
 
 from firmquote.codecs.clocks import Clocks
 from firmquote.codecs.events import Flag, Flaw, Kind
-from firmquote.codecs.fix.decoder import FIX
+from firmquote.codecs.fix.decoder import FIX, FixDecoder
 from firmquote.codecs.jit import Rows, selected
 from firmquote.codecs.pcap.decoder import PacketDecoder
 from firmquote.codecs.pcap.streams import cut_short
 from firmquote.codecs.pieces import Piece
-from firmquote.codecs.protocol import Counts, StreamDecoder
+from firmquote.codecs.protocol import Counts
 from firmquote.codecs.registry import Decoding
 from firmquote.configs.errors import InputError
 from firmquote.replay.stream.feed_lines import set_aside_notices
@@ -148,7 +148,7 @@ class Reader(ABC):
 class LogReader(Reader):
     def __init__(self, capture: Capture, decoding: Decoding) -> None:
         super().__init__(capture, decoding)
-        self._decoder: StreamDecoder = decoding.new[FIX]()
+        self._decoder: FixDecoder = decoding.new[FIX]()
         self._text, self._direction, self._wrapping = LogText(), Direction(), Wrapping()
         self._is_lenient = decoding.settings.fix.lenient
 
@@ -178,17 +178,14 @@ class LogReader(Reader):
 
     def _read(self, piece: Piece, *, final: bool) -> Rows:
         unread, text = self._decoder.unread, self._text.as_sent(piece, final=final)
-        forgiven = self._forgiven()
+        garbled = self._decoder.garbled
         events = self._decoder.decode(text, final=final)
-        events["offset"] = self._text.stored_offsets(events["offset"], len(self._decoder.unread))
+        self._text.restore_offsets(events["offset"], len(self._decoder.unread))
         if self._direction.is_reversed(events, final=final):
             raise InputError(f"{self.capture.path}: {REVERSED}")
-        if not events["time"].all() or self._forgiven() > forgiven:
+        if self._decoder.garbled > garbled:
             self._wrapping.search(unread, text)
         return events
-
-    def _forgiven(self) -> int:
-        return self._decoder.counts.forgiven if self._is_lenient else 0
 
 
 class PcapReader(Reader):

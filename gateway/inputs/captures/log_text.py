@@ -66,13 +66,14 @@ class LogText:
         self._given += len(piece)
         return piece
 
-    def stored_offsets(self, offsets: Rows, unread: int) -> Rows:
+    def restore_offsets(self, offsets: Rows, unread: int) -> None:
         """Call it after each piece. Later offsets must lie in or after the last `unread` bytes."""
         steps = [step for step in (*self._wide, *self._json, *self._narrow) if step.has_changed]
-        offsets = np.append(offsets, self._given - unread)
-        for step in reversed(steps):
-            offsets = step.sources(offsets)
-        return offsets[:-1] + self._zeros
+        if steps or self._zeros:
+            stored = np.append(offsets, self._given - unread)
+            for step in reversed(steps):
+                stored = step.sources(stored)
+            offsets[:] = stored[:-1] + self._zeros
 
     def _past_head(self, piece: Piece, final: bool) -> bytes:
         held = self._head + piece

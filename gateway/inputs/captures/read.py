@@ -166,7 +166,7 @@ class CaptureReader:
             reader = READERS[capture.format](capture, self._decoding)
             batches = reader.mended(self._log_or_packets(reader, source))
             located = map(reader.locate, with_times(batches, capture, source))
-            for events in with_replays_in_place(located):
+            for events in located if capture.format == "fix" else with_replays_in_place(located):
                 yield from _batches(events)
             self.reading.idle_clocks -= reader.used_clocks
 
