@@ -7,7 +7,7 @@ import numpy as np
 
 from ..clocks import Clocks
 from ..events import NEVER, SECOND, Flaw, blank_events
-from ..jit import Rows, joined
+from ..jit import Record, Rows, joined, kernel, layout, record
 from ..pieces import Piece
 from ..protocol import Counts
 from ..registry import Decoding
@@ -22,6 +22,7 @@ from .turns import Turns, Waiting, by_offset
 MAX_WAITING_DAMAGE = 100_000
 ROUND_NS = 600 * SECOND
 
+_TIME = layout(first="i8", last="i8", in_round="i8")
 _UDP = 0  # in place of a stream's number
 
 
@@ -39,10 +40,13 @@ class PacketDecoder:
         self._tcp = Reassembler(
             origin, [(each.mark, *each.more_marks) for each in self._streams.protocols]
         )
-        self._waiting, self._waiting_damage = Waiting(), 0
-        self._round = self._round_began = 0
+        self._waiting = Waiting()
+        self._time, self._round_began = record(_TIME, first=NEVER), 0
         self.census = Census()
-        self.first_time, self.last_time = NEVER, 0
+
+    @property
+    def time_span(self) -> tuple[int, int]:
+        return int(self._time.first), int(self._time.last)
 
     @property
     def counts(self) -> dict[str, Counts]:
@@ -59,17 +63,17 @@ class PacketDecoder:
 
     def _decode(self, packets: Packets) -> Rows:
         rows, parts = packets.rows, []
-        if (rows["protocol"] == UDP).any():
+        clock, ends = np.empty((2, len(rows)), np.int64)
+        count, has_udp, has_tcp = _survey(rows, packets.file_offset, self._time, clock, ends)
+        if has_udp:
             decoded = (decoder.decode(packets) for decoder in self._datagrams.values())
             parts = [part for part in decoded if len(part)]
-        clock = np.maximum(np.maximum.accumulate(rows["time"]), self.last_time)
-        ends = self._round_ends(packets, clock)
-        if len(parts) < 2 and not (self._tcp.streams or (rows["protocol"] == TCP).any()):
+        if len(parts) < 2 and not (self._tcp.streams or has_tcp):
             events = parts[0] if parts else blank_events(0)
             times = datagram_times(events, packets)
             return events if times is None else self._clock.checked(by_offset(events, _UDP, times))
         self._wait(by_offset(part, _UDP, datagram_times(part, packets)) for part in parts)
-        for start, end in pairwise([0, *ends, len(rows)]):
+        for start, end in pairwise([0, *ends[:count].tolist(), len(rows)]):
             if start:
                 offset = packets.file_offset + int(rows["end"][start - 1])
                 self._streams.next_round(offset, self._round_began)
@@ -96,27 +100,32 @@ class PacketDecoder:
         flaw = Flaw.BAD_RECORD if reader.broken else Flaw.CUT_SHORT
         return cut_short(reader.offset, flaw=flaw)
 
-    def _round_ends(self, packets: Packets, clock: Rows) -> list[int]:
-        """The place after each packet that ends a round."""
-        if not len(clock):
-            return []
-        times = packets.rows["time"]
-        rounds = clock // ROUND_NS + (packets.file_offset + packets.rows["end"]) // WAIT_FILE_BYTES
-        ends = np.flatnonzero(np.diff(rounds, prepend=self._round)) + 1
-        self._round, self.last_time = int(rounds[-1]), int(clock[-1])
-        self.first_time = int(times.min(initial=self.first_time, where=times > 0))
-        return list(ends.tolist())
-
     def _wait(self, parts: Iterable[Turns]) -> None:
         for part in parts:
             self._waiting.add(part)
-            times = part.events["time"][part.messages["first"]]
-            self._waiting_damage += int(np.count_nonzero(times == 0))
-            if self._waiting_damage > MAX_WAITING_DAMAGE:
+            if self._waiting.damaged > MAX_WAITING_DAMAGE:
                 what = f"{MAX_WAITING_DAMAGE:,} damaged messages close together"
                 raise past_limit(self._origin, int(part.events["offset"][-1]), what)
 
     def _before(self, turn: int) -> Rows:
-        ready = self._waiting.before(turn)
-        self._waiting_damage *= not len(ready.events)
-        return self._clock.checked(ready)
+        return self._clock.checked(self._waiting.before(turn))
+
+
+@kernel
+def _survey(
+    packets: Rows, file_offset: int, time: Record, clock: Rows, ends: Rows
+) -> tuple[int, bool, bool]:
+    """Fill in the latest time so far at each packet, and the place after each round's last.
+
+    Returns how many rounds end, and whether there is any UDP and any TCP.
+    """
+    count, has_udp, has_tcp = 0, False, False
+    for at in range(len(packets)):
+        packet = packets[at]
+        time.first = min(time.first, packet.time or NEVER)
+        clock[at] = time.last = max(time.last, packet.time)
+        number = time.last // ROUND_NS + (file_offset + packet.end) // WAIT_FILE_BYTES
+        if number != time.in_round:
+            ends[count], time.in_round, count = at + 1, number, count + 1
+        has_udp, has_tcp = has_udp or packet.protocol == UDP, has_tcp or packet.protocol == TCP
+    return count, has_udp, has_tcp

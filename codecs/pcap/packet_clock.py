@@ -6,7 +6,7 @@ import numpy as np
 
 from ..clocks import Clocks
 from ..events import NEVER, SECOND, Flag, Flaw, Kind, blank_events
-from ..jit import Rows, joined, selected
+from ..jit import Rows, joined, kernel, selected
 from .container import Packets
 from .turns import Turns
 
@@ -43,9 +43,8 @@ class PacketClock:
     def checked(self, turns: Turns) -> Rows:
         """Put damage after each message whose time is far from its packet's, which may be 0."""
         events, heads = turns.events, turns.messages["first"]
-        own = events["time"][heads]
-        apart = np.abs(own - turns.messages["packet_time"])
-        far = heads[(apart >= APART) & (apart < _UNRELATED) & (own != 0)]
+        far = np.empty(len(heads), np.int64)
+        far = far[: _list_far(turns.messages, far)]
         if not len(far):
             return events
         packet_times = np.zeros(len(events), np.int64)
@@ -69,6 +68,16 @@ class PacketClock:
             self._reports[connection, hour] += len(few)
             first += few.tolist()
         return first
+
+
+@kernel
+def _list_far(messages: Rows, firsts: Rows) -> int:
+    count = 0
+    for at in range(len(messages)):
+        message = messages[at]
+        if message.time and APART <= abs(message.time - message.packet_time) < _UNRELATED:
+            firsts[count], count = message.first, count + 1
+    return count
 
 
 def datagram_times(events: Rows, packets: Packets) -> Rows | None:

@@ -103,7 +103,7 @@ class Reassembler:
     def push(self, packets: Packets, clock: Rows) -> Delivery:
         """`clock` has the latest time that the capture has reached at each packet."""
         cursor, rows = self._cursor, packets.rows
-        self._begin(len(rows), int((rows["end"] - rows["start"]).sum()))
+        self._begin(len(rows), len(packets.data))
         cursor.packet, cursor.file_offset = 0, packets.file_offset
         while cursor.packet < len(rows):
             last = self._first_overdue(packets, clock)

@@ -210,7 +210,7 @@ def gather(data: Bytes, spare: Bytes, runs: Rows, place: int, out: Bytes) -> Non
 
 
 @kernel
-def locate(events: Rows, runs: Rows, telling: int, messages: Rows) -> int:
+def locate(events: Rows, runs: Rows, telling: int, earliest: int, messages: Rows) -> int:
     """Turn each event's place in its stream into its offset in the file, and list the messages.
 
     A message takes the time of the packet where it starts, and the turn of the one `telling`
@@ -226,7 +226,8 @@ def locate(events: Rows, runs: Rows, telling: int, messages: Rows) -> int:
             teller = _run_holding(runs, teller, place + telling)
             offset = place + runs[holder].offset - runs[holder].start
             message.first, message.packet_time = at, runs[holder].time
-            message.turn = runs[teller].turn
+            message.time, message.stream = event.time, runs[holder].stream
+            message.turn = max(runs[teller].turn, earliest)
         event.offset = offset
     return count
 

@@ -1,5 +1,6 @@
 """Reassembled TCP streams to events, each with its turn in the capture's order."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
@@ -47,7 +48,7 @@ class _Stream:
         telling = self._length - len(self.decoder.unread) + self.protocol.first_bytes
         if telling >= self._length:
             return NEVER
-        holder = np.searchsorted(self._runs["end"], telling, "right")
+        holder = bisect_right(self._runs["end"], telling)
         return max(int(self._runs["turn"][holder]), self.earliest_turn)
 
     def read(self, delivery: Delivery, *, final: bool) -> Turns:
@@ -62,12 +63,10 @@ class _Stream:
             self._follower.arrive(Arrival(self._ends, places, times, closed_at, self._memory))
         events = self.decoder.decode(data, final=final)
         messages = np.empty(len(events), MESSAGE)
-        messages = messages[: locate(events, self._runs, self.protocol.first_bytes, messages)]
-        messages["turn"] = np.maximum(messages["turn"], self.earliest_turn)
-        messages["stream"] = runs["stream"][0]
+        count = locate(events, self._runs, self.protocol.first_bytes, self.earliest_turn, messages)
         unread = self._length - len(self.decoder.unread)
-        self._runs = self._runs[np.searchsorted(self._runs["end"], unread, "right") :]
-        return Turns(events, messages)
+        self._runs = self._runs[bisect_right(self._runs["end"], unread) :]
+        return Turns(events, messages[:count])
 
 
 class Streams:

@@ -11,11 +11,17 @@ from ..jit.intrinsics import rows_at
 MESSAGE = layout(
     turn="i8",  # the file offset at which it stands in the capture's order
     stream="i8",  # which settles ties
+    time="i8",
     packet_time="i8",  # 0 where there is none to compare its own with
     first="i8",  # the place of its first event
     count="i8",
     address="i8",  # of that event
 )
+
+
+_EVENT_BYTES = EVENT.itemsize
+_STREAM_BITS = 20  # which leaves room for the turns of a capture of 8 TB
+_LAST_TURN = 2 ** (63 - _STREAM_BITS) - 1
 
 
 class Turns(NamedTuple):
@@ -32,6 +38,7 @@ def by_offset(events: Rows, stream: int = 0, times: Rows | None = None) -> Turns
         events["offset"][firsts],
         stream,
     )
+    messages["time"] = events["time"][firsts]
     messages["packet_time"] = 0 if times is None else times[firsts]
     return Turns(events, messages)
 
@@ -39,29 +46,29 @@ def by_offset(events: Rows, stream: int = 0, times: Rows | None = None) -> Turns
 class Waiting:
     def __init__(self) -> None:
         self._parts: list[Turns] = []
-        self._earliest = NEVER
+        self._earliest, self.damaged = NEVER, 0
 
     def add(self, part: Turns) -> None:
-        events, messages = part
-        if len(messages):
-            messages["count"] = np.diff(messages["first"], append=len(events))
-            messages["address"] = events.ctypes.data + messages["first"] * EVENT.itemsize
+        if len(part.messages):
+            earliest, damaged = _measure(*part, part.events.ctypes.data)
+            self._earliest, self.damaged = min(self._earliest, earliest), self.damaged + damaged
             self._parts.append(part)
-            self._earliest = min(self._earliest, int(messages["turn"].min()))
 
     def before(self, turn: int) -> Turns:
         """Take the messages whose turn is before this one."""
         if turn <= self._earliest:
             return by_offset(blank_events(0))
-        parts, self._parts, self._earliest = self._parts, [], NEVER
+        parts, self._parts, self._earliest, self.damaged = self._parts, [], NEVER, 0
         messages = joined([part.messages for part in parts])
-        order = np.lexsort((messages["stream"], messages["turn"]))
-        ready, rest = np.split(order, [np.count_nonzero(messages["turn"] < turn)])
-        self.add(_copied(selected(messages, rest)))
-        return _copied(selected(messages, ready))
+        keys = np.minimum(messages["turn"], _LAST_TURN) << _STREAM_BITS | messages["stream"]
+        order = np.argsort(keys, kind="stable")
+        count = np.count_nonzero(keys >> _STREAM_BITS < turn)
+        self.add(_copied(messages, order[count:]))
+        return _copied(messages, order[:count])
 
 
-def _copied(messages: Rows) -> Turns:
+def _copied(messages: Rows, order: Rows) -> Turns:
+    messages = selected(messages, order)
     events = np.empty(int(messages["count"].sum()), EVENT)
     _copy(messages, events)
     return Turns(events, messages)
@@ -75,3 +82,15 @@ def _copy(messages: Rows, out: Rows) -> None:
         for place in range(len(events)):
             out[written + place] = events[place]
         written += len(events)
+
+
+@kernel
+def _measure(events: Rows, messages: Rows, address: int) -> tuple[int, int]:
+    """Returns the earliest turn, and how many of the messages are damage with no time."""
+    earliest, damaged, end = NEVER, 0, len(events)
+    for at in range(len(messages) - 1, -1, -1):
+        message = messages[at]
+        message.count, end = end - message.first, message.first
+        message.address = address + message.first * _EVENT_BYTES
+        earliest, damaged = min(earliest, message.turn), damaged + (message.time == 0)
+    return earliest, damaged

@@ -188,7 +188,7 @@ class _Inspector:
         if isinstance(reader, PcapReader):
             found.packets, found.unread_packets = reader.packets.census.packets, reader.unread
             if not self._last:
-                self._first, self._last = reader.packets.first_time, reader.packets.last_time
+                self._first, self._last = reader.packets.time_span
 
     def _tally(self, events: Rows) -> Rows:
         events = self._without_clock_reports(events)

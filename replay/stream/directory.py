@@ -40,9 +40,9 @@ def _add_listing(directory: Index, cursor: Record, listing: Record) -> None:
 
 
 @inner
-def name_quotes(window: Window, block: Rows) -> None:
-    """A fast path for a block's numeric ids. Any that it leaves go to `name_instrument`."""
-    day = start_of_day(block[0].time)
+def name_quotes(window: Window, block: Rows) -> bool:
+    """A fast path for a block's numeric ids. Returns whether it has named them all."""
+    day, is_whole = start_of_day(block[0].time), True
     for at in range(len(block)):
         quote = block[at]
         recent = window.recent_ids[quote.instrument & (RECENT_IDS - 1)]
@@ -52,7 +52,8 @@ def name_quotes(window: Window, block: Rows) -> None:
         if quote.kind == Kind.QUOTE and MISSING < recent.named < _STOCK:
             quote.series, quote.instrument = recent.named, NONE
         else:
-            recent.key = NONE
+            recent.key, is_whole = NONE, False
+    return is_whole
 
 
 @inner

@@ -17,7 +17,8 @@ class FeedLines:
 
     def run(self, batches: Iterable[Rows]) -> Iterator[Rows]:
         """Batches must hold whole messages. It may be called again when the captures have grown."""
-        return map(self._day.filtered, self._pairing.run(batches))
+        for events, has_feed in self._pairing.run(batches):
+            yield self._day.filtered(events) if has_feed else events
 
     @property
     def copies(self) -> dict[str, str]:

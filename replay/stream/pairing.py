@@ -31,7 +31,7 @@ class Pairing:
         self._catalog = catalog
         self._addresses: Rows = np.zeros(0, _ADDRESS)  # by connection
         self._recent: Rows = np.zeros(_RECENT, _PACKET)
-        self._position = 0
+        self._position, self._packets = 0, np.zeros(1, np.int64)
         self._undecided: deque[int] = deque()  # where addresses that may yet pair were first heard
 
     @property
@@ -46,12 +46,13 @@ class Pairing:
             found[name(number)] = name(line)
         return found
 
-    def run(self, batches: Iterable[Rows]) -> Iterator[Rows]:
-        """Changes the events in place. It may be called again when the captures have grown."""
-        held: deque[tuple[int, Rows]] = deque()
+    def run(self, batches: Iterable[Rows]) -> Iterator[tuple[Rows, bool]]:
+        """Each batch, changed in place, and whether it holds any multicast packet."""
+        held: deque[tuple[int, Rows, bool]] = deque()
         for events in batches:
-            held.append((self._position, events))
+            position, packets = self._position, int(self._packets[0])
             self._compare(events)
+            held.append((position, events, self._packets[0] > packets))
             while self._undecided and self._undecided[0] + HORIZON < self._position:
                 self._undecided.popleft()
             decided = self._undecided[0] if self._undecided else self._position
@@ -62,7 +63,9 @@ class Pairing:
 
     def _compare(self, events: Rows) -> None:
         at, position = 0, self._position
-        while (at := _compare(events, at, position, self._addresses, self._recent)) < len(events):
+        while (
+            at := _compare(events, at, position, self._addresses, self._recent, self._packets)
+        ) < len(events):
             number = int(events["connection"][at])
             self._addresses = grown(self._addresses, number + 1)
             is_fixed = not is_address_name(self._catalog.name(number))
@@ -72,19 +75,22 @@ class Pairing:
                 self._undecided.append(position + at)
         self._position += len(events)
 
-    def _renamed(self, position: int, events: Rows) -> Rows:
-        if self._addresses["line"].any():
+    def _renamed(self, position: int, events: Rows, has_feed: bool) -> tuple[Rows, bool]:
+        if has_feed and self._addresses["line"].any():
             _rename(events, position, self._addresses)
-        return events
+        return events, has_feed
 
 
 @kernel
-def _compare(events: Rows, start: int, position: int, addresses: Rows, recent: Rows) -> int:
+def _compare(
+    events: Rows, start: int, position: int, addresses: Rows, recent: Rows, packets: Rows
+) -> int:
     """Stops at the first packet of an address that it does not know."""
     for at in range(start, len(events)):
         head = events[at]
         if head.flags & (Flag.MULTICAST | Flag.CONTINUES) != Flag.MULTICAST:
             continue
+        packets[0] += 1
         if head.connection >= len(addresses) or not addresses[head.connection].heard:
             return at
         if head.kind == Kind.FEED_HEARTBEAT and head.key != NONE:

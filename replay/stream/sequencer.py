@@ -256,9 +256,8 @@ def _has_room(window: Window) -> bool:
 @inner
 def _complete_names(window: Window, message: Rows) -> bool:
     """Settle whose message it is, and about which series. False if that needs all listings."""
-    if message[0].kind == Kind.QUOTE and message[0].flags & Flag.REPLIED:
-        name_quotes(window, message)
-    for at in range(len(message)):
+    is_block = message[0].kind == Kind.QUOTE and message[0].flags & Flag.REPLIED
+    for at in range(0 if is_block and name_quotes(window, message) else len(message)):
         event = message[at]
         needs_listing = event.instrument != NONE or event.flags & Flag.GUESSED
         if (needs_listing or event.kind == Kind.LISTING) and not name_instrument(window, event):
