@@ -1,7 +1,7 @@
 """A trade date is the unit of work: a second pass over one reads no other."""
 
 import pytest
-from support.writing import stored_days, write_table
+from support.writing import stored_days
 
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import SECOND, Flag, Kind, blank_events
@@ -9,6 +9,7 @@ from firmquote.configs.errors import InputError
 from firmquote.configs.load import load_settings
 from firmquote.gateway import replay
 from firmquote.gateway.drivers.batch import spool
+from firmquote.gateway.drivers.batch.replayer import Replayer
 from firmquote.gateway.inputs.captures.read import CaptureReader
 from firmquote.gateway.tools.simulate.plan import Plan
 from firmquote.gateway.tools.simulate.write import simulate
@@ -19,13 +20,10 @@ from firmquote.replay.stream import sequencer
 
 @pytest.fixture(scope="module")
 def three_days(tmp_path_factory):
-    """With no series list, and a series first quoted at noon, each day takes a second pass."""
+    """With no series list, and no look at the morning, each day takes a second pass."""
     folder = tmp_path_factory.mktemp("passes") / "session"
     simulate(folder, Plan(days=3, entries=3000, feed=False))
     (folder / "series.csv").unlink()
-    late = {"series": "ZAAA180720C09990000", "badge": "MM1A", "bid": "1", "bid_size": 1}
-    noons = [(2 * 3600 + days * 86_400, "quote", late) for days in (0, 1, 4)]
-    write_table(folder / "late.jsonl", noons)
     replay(folder, out=folder.with_name("usual"), emit=folder.with_name("usual.csv"))
     return folder
 
@@ -41,6 +39,7 @@ def dates_read(session, tmp_path, monkeypatch):
             yield batch
 
     monkeypatch.setattr(CaptureReader, "events", noted)
+    monkeypatch.setattr(Replayer, "_looks_at_morning", False)
     monkeypatch.setattr(DayPass, "run", lambda *given: passes.append(1) or run(*given))
     replay(session, out=tmp_path, emit=tmp_path / "due.csv")
     assert len(passes) >= 6
@@ -73,6 +72,7 @@ def test_a_full_disk_costs_only_time(three_days, tmp_path, monkeypatch):
 
     monkeypatch.setattr(spool, "MOST_IN_MEMORY", 1000)
     monkeypatch.setattr(spool, "append", full)
+    monkeypatch.setattr(Replayer, "_looks_at_morning", False)
     replay(three_days, out=tmp_path)
     assert stored_days(tmp_path) == stored_days(three_days.with_name("usual"))
 
