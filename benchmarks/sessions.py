@@ -1,10 +1,12 @@
 """The synthetic sessions that are measured. Each is written once, into a folder of its own."""
 
+import os
 import shutil
 import struct
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import lru_cache
 from multiprocessing import get_context
@@ -76,6 +78,18 @@ def simulated(folder: Path, plan: Plan) -> int:
 
     simulate(folder, plan)
     return plan.entries
+
+
+def ordinary(folder: Path, plan: Plan) -> int:
+    """A TransactTime in each entry, an ack for each message, and one MassQuote lost at midday."""
+    count = simulated(folder, replace(plan, verbose_fix=True))
+    with min(folder.glob("*.log")).open("r+b") as log:
+        log.seek(log.seek(0, os.SEEK_END) // 2)
+        log.readline()
+        line = next(line for line in iter(log.readline, b"") if b"\x0135=i\x01" in line)
+        log.seek(-len(line), os.SEEK_CUR)
+        log.write(b" " * (len(line) - 1))
+    return count
 
 
 def whole_market(folder: Path, plan: Plan) -> int:
@@ -151,7 +165,8 @@ def in_packets(folder: Path, logs: Session) -> int:
     return logs.count
 
 
-def as_parquet(folder: Path, logs: Session) -> int:
+def as_table(folder: Path, logs: Session) -> int:
+    """The folder's name begins with the format."""
     from firmquote.codecs.catalog import Catalog
     from firmquote.configs.load import load_settings
     from firmquote.gateway.inputs.captures.discover import find_inputs
@@ -162,7 +177,8 @@ def as_parquet(folder: Path, logs: Session) -> int:
     captures, catalog = find_inputs([logs.folder]).captures, Catalog(spells_orders=True)
     reader = CaptureReader(captures, load_settings(None, None, {}), catalog, None)
     sources = [capture.name for capture in captures]
-    with EventWriter(folder / "events.parquet", "parquet", catalog, sources) as table:
+    format = folder.name.partition("-")[0]
+    with EventWriter(folder / f"events.{format}", format, catalog, sources) as table:
         for events in reader.events():
             table.write(events)
     return logs.count

@@ -44,6 +44,7 @@ class Tables(NamedTuple):
 class Contents(NamedTuple):
     """A catalog as it travels between processes, by number."""
 
+    first_series: int  # Those before it are the same in both catalogs, and do not travel.
     symbols: Rows
     names: list[bytes]
     links: Rows  # from each name to others
@@ -55,8 +56,9 @@ class Renumbering(NamedTuple):
     series: Rows
     names: Rows
 
-    def apply(self, events: Rows, source: int) -> None:
-        _renumber(events, self.series, self.names, source)
+    def apply(self, events: Rows) -> Rows:
+        _renumber(events, self.series, self.names)
+        return events
 
 
 class Catalog:
@@ -161,10 +163,11 @@ class Catalog:
         except UnicodeDecodeError:
             return raw.decode("latin-1")
 
-    def contents(self) -> Contents:
+    def contents(self, first_series: int = 0) -> Contents:
         tables, names = self.tables, range(self.name_count)
         return Contents(
-            tables.symbols[: self.series_count],
+            first_series,
+            tables.symbols[first_series : self.series_count],
             [self._spelling(number) for number in names],
             tables.names[: len(names)].copy(),
         )
@@ -173,7 +176,9 @@ class Catalog:
         """Add another catalog's entries. If this one was empty, they keep their numbers."""
         symbols = other.symbols.flatten()
         ends = np.arange(1, len(other.symbols) + 1) * _SYMBOL_BYTES
-        series = self._number_bytes(symbols, ends, _AS_SERIES)
+        series = np.append(
+            np.arange(other.first_series), self._number_bytes(symbols, ends, _AS_SERIES)
+        )
         text = np.frombuffer(bytearray().join(other.names), np.uint8)
         names = self._number_bytes(text, np.cumsum([len(name) for name in other.names]), _AS_NAME)
         for link in _LINKS:
@@ -317,12 +322,11 @@ def order_key(tables: Tables, data: Bytes, start: int, end: int) -> int:
 
 
 @kernel
-def _renumber(events: Rows, series: Rows, names: Rows, source: int) -> None:
+def _renumber(events: Rows, series: Rows, names: Rows) -> None:
     for at in range(len(events)):
         event = events[at]
         event.series, event.underlying = series[event.series], names[event.underlying]
         event.badge, event.connection = names[event.badge], names[event.connection]
-        event.source = source
 
 
 @kernel

@@ -172,7 +172,9 @@ EVENT = layout(
     price=("i8", 2),  # by side; a fill or an order uses its own side only
     key="i8",  # of the order or the quote message that it is, or that it refers to
     other_time="i8",  # if it happened in a stretch of time, the end of it that is not `time`
-    entry="i8",  # the key of an entry within a quote message or market data, or of an execution
+    # The key of an entry within a quote message or market data, or of an execution. It is blank
+    # once the event is sequenced, and a cluster then numbers the event here.
+    entry="i8",
     instrument="i8",  # the key of the id that names its series, or that a listing gives one
     sequence="i8",
     size=("i4", 2),

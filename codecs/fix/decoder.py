@@ -19,7 +19,8 @@ from ..protocol import Carries, Counts, Protocol
 from . import frame as framing
 from .delimiters import delimiter_of, restore_soh
 from .dispatch import read_message
-from .fast_path import ENTRY, MOST_ENTRIES, SIDE_FIELDS, split_with_fast_path
+from .entries import ENTRY, SIDE_FIELDS
+from .fast_path import MOST_ENTRIES, split_with_fast_path
 from .message import ABSENT, CURSOR, Message, add_damage
 from .profile import Profile, compile_profile
 from .quoting import QUOTE_SET

@@ -1,6 +1,6 @@
 """A fast path through plain MassQuote entries, which are nearly all of a day's bytes.
 
-A plain entry is a QuoteEntryID, an instrument, then two short prices with or without sizes. A day
+A plain entry has an instrument, short prices and sizes, and perhaps a time, in any order. A day
 spells the same instruments again and again, so the catalog remembers which series each spelling
 named when it was read field by field. Any other entry, and any new spelling, is read that way.
 
@@ -8,34 +8,22 @@ The work is in several short loops, because a processor overlaps the turns of a 
 """
 
 from ..catalog import KEY_SEED, fingerprint, remember_spelling, text_key
-from ..events import ASK, BID, OMITTED, SET_BITS, Flag, Kind
-from ..jit import Bytes, Record, Rows, inline, inner, layout
+from ..events import ASK, BID, NONE, OMITTED, SET_BITS, Flag, Kind
+from ..jit import Bytes, Record, Rows, inline, inner
 from ..jit.hash_table import MISSING, expect, find
-from ..jit.intrinsics import VECTOR, WORD, lowest_bit, places_of, word_at
-from ..jit.scanning import INVALID, digit_values, short_text
-from .frame import INTACT, SOH, split_fields
+from ..jit.intrinsics import WORD, word_at
+from ..jit.scanning import INVALID, short_text
+from .entries import HEAD, SIDE_FIELDS, UNSTATED, opens_entry, scan_entry
+from .fields import timestamp
+from .frame import INTACT, split_fields
 from .message import Message, add, packed
+from .profile import ON_SERIES
 from .tags import Tag
 from .values import short_decimal
 
 MOST_ENTRIES = 1 << 16
-SIDE_FIELDS = 4  # BidPx, OfferPx, BidSize and OfferSize, which are tags in a row
-_FIRST_SIZE = 2  # its place among them
-ENTRY = layout(
-    spelling=("i8", 2),  # the instrument's fingerprint
-    name="i4",  # where its QuoteEntryID starts
-    start="i4",  # of the instrument
-    end="i4",
-    field="i4",  # the one that stands for the entry's whole run
-)
-
-_REACH = 4 * VECTOR  # `_scan_entries` looks this far past the start of an entry
-_HEAD = len("299=")
-_HEAD_BITS, _THIRD_BYTE = (1 << 8 * _HEAD) - 1, 16
-_ENTRY_HEAD, _SET_HEAD, _BID_HEAD = packed("299="), packed("302="), packed("132=")
+_FIRST_SIZE = 2  # its place among the fields of the sides
 _MASS_QUOTE_FIELD = packed("35=i\x01".rjust(WORD, "\0"))  # as `short_text` gives it
-_ONE, _THREE = b"13"
-_UNSTATED = SOH ^ ord("0")  # in place of a text: no value holds a delimiter
 _LEFT_OUT = -2  # in place of a number
 
 
@@ -62,64 +50,16 @@ def split_with_fast_path(message: Message, frame: Record) -> int:
 @inner
 def _scan_entries(message: Message, at: int, limit: int, field: int) -> int:
     """Note the run of plain entries from the QuoteEntryID value at `at`. Returns the run's end."""
-    data, entries, amounts = message.data, message.entries, message.amounts
     count, end = message.cursor.entries, at
-    while count < len(entries) and at + _REACH <= len(data):
-        entry, sides = entries[count], _first_side(data, at)
-        instrument = at + lowest_bit(places_of(data, at, SOH)) + 1
-        if sides == INVALID:
+    while count < len(message.entries):
+        after = scan_entry(message, at, limit, count)
+        if after == INVALID:
             break
-        after = _scan_sides(data, sides, amounts, SIDE_FIELDS * count)
-        following = word_at(data, after) & _HEAD_BITS
-        opens_part = following in (_ENTRY_HEAD, _SET_HEAD) and data[after + _HEAD] != SOH
-        if after != limit and not (opens_part and after < limit):
-            break
-        entry.name, entry.start = at, instrument
-        entry.end, entry.field, end, at = sides, field, after, after + _HEAD
-        count += 1
-        if following != _ENTRY_HEAD:
+        message.entries[count].field, end, at, count = field, after, after + HEAD, count + 1
+        if after == limit or not opens_entry(message.data, after):
             break
     message.cursor.entries = message.cursor.unconfirmed = count
     return end
-
-
-@inline
-def _first_side(data: Bytes, start: int) -> int:
-    """Where the next field with a tag like 13x starts, or INVALID if that is far off."""
-    for at in (start, start + VECTOR):
-        ends = places_of(data, at, SOH)
-        found = ends & places_of(data, at + 1, _ONE) & places_of(data, at + 2, _THREE)
-        if found:
-            return at + lowest_bit(found) + 1
-        if not ends:
-            break
-    return INVALID
-
-
-@inline
-def _scan_sides(data: Bytes, start: int, amounts: Rows, first: int) -> int:
-    """Set the text of the prices and sizes aside, and return where they end."""
-    for which in range(SIDE_FIELDS):
-        amounts[first + which] = _UNSTATED
-    at, ends = start, places_of(data, start, SOH)
-    for _ in range(SIDE_FIELDS):
-        which, end = _side_field(word_at(data, at) & _HEAD_BITS), start + lowest_bit(ends)
-        if which == INVALID or not 0 < end - at - _HEAD <= WORD or not ends:
-            break
-        if amounts[first + which] != _UNSTATED:  # A repeated tag is for the slow path to report.
-            break
-        amounts[first + which] = digit_values(data, at + _HEAD, end)
-        at, ends = end + 1, ends & (ends - 1)
-    return at
-
-
-@inline
-def _side_field(head: int) -> int:
-    """0 for `132=` up to 3 for `135=`, which differ in their third byte alone; else INVALID."""
-    difference = head - _BID_HEAD
-    return (
-        INVALID if difference & ~((SIDE_FIELDS - 1) << _THIRD_BYTE) else difference >> _THIRD_BYTE
-    )
 
 
 @inner
@@ -127,7 +67,7 @@ def _read_amounts(amounts: Rows) -> None:
     """Turn texts into numbers. The loop has no branch, so it is compiled to vector code."""
     for at in range(len(amounts)):
         text, is_price = amounts[at], at & _FIRST_SIZE == 0
-        amounts[at] = _LEFT_OUT if text == _UNSTATED else short_decimal(text, is_price)
+        amounts[at] = _LEFT_OUT if text == UNSTATED else short_decimal(text, is_price)
 
 
 @inner
@@ -144,8 +84,10 @@ def add_run(message: Message, first: int, end: int, quote_set: Record) -> None:
     """The run stays unconfirmed if it holds a new spelling, or any flaw is in sight."""
     data, run = message.data, message.entries[first:end]
     known, seed = message.catalog.spelling_index, _seed(message, quote_set)
+    has_times = 0
     for at in range(len(run)):
-        low, high = fingerprint(data, run[at].start, run[at].end, seed)
+        low, high = fingerprint(data, run[at].start, run[at].end, seed ^ run[at].rest)
+        has_times |= run[at].time_start
         run[at].spelling[0], run[at].spelling[1] = low, high
         expect(known, low, high)
     amounts = message.amounts[SIDE_FIELDS * first : SIDE_FIELDS * end]
@@ -155,6 +97,10 @@ def add_run(message: Message, first: int, end: int, quote_set: Record) -> None:
     for at in range(len(run)):
         name = text_key(data, run[at].name, run[at].start - 1, KEY_SEED)
         events[at].entry = name & ~SET_BITS | quote_set.key
+    if has_times and quote_set.key == NONE:  # With no set, a time is the whole message's too.
+        return
+    if has_times and not message.cursor.event_flags & Flag.RESENT:
+        _take_own_times(message, run, events, quote_set)
     least = 0
     for at in range(len(run)):
         event = events[at]
@@ -187,17 +133,50 @@ def _add_quotes(message: Message, count: int, quote_set: Record) -> None:
 
 
 @inner
+def _take_own_times(message: Message, run: Rows, events: Rows, quote_set: Record) -> None:
+    """Neighbours mostly have the same TransactTime, which is then read only once."""
+    cursor, stated = message.cursor, message.fields[message.cursor.field_end]
+    stated.tag, stated.start, stated.end = Tag.TransactTime, 0, 0
+    time = retimed = 0
+    for at in range(len(run)):
+        start, end = int(run[at].time_start), int(run[at].time_end)
+        if not start:
+            continue
+        if _is_same_time(message.data, stated, start, end):
+            cursor.retimed += retimed
+        else:
+            stated.start, stated.end, before = start, end, int(cursor.retimed)
+            time = timestamp(message, cursor.field_end)
+            retimed = cursor.retimed - before
+        events[at].time = time
+        events[at].other_time = max(quote_set.expires, time) if quote_set.expires else 0
+
+
+@inline
+def _is_same_time(data: Bytes, stated: Record, start: int, end: int) -> bool:
+    length, differs = end - start, 0
+    if length != stated.end - stated.start or not 2 * WORD <= length <= 4 * WORD:
+        return False
+    for place in (0, WORD, length - 2 * WORD, length - WORD):
+        differs |= word_at(data, start + place) ^ word_at(data, stated.start + place)
+    return differs == 0
+
+
+@inner
 def learn_spelling(message: Message, quote_set: Record, root: int, terms: int) -> None:
     """Remember which series the entry in focus names, if its text alone decides that."""
-    fields, opener, end = message.fields, message.cursor.focus_start, message.cursor.focus_end
-    sides = opener + 1
-    while sides < end and message.profile.of_instrument[fields[sides].tag]:
-        sides += 1
-    for at in range(sides, end):
-        if not Tag.BidPx <= fields[at].tag <= Tag.OfferSize:
-            return
-    start, stop = fields[opener].end + 1, fields[sides - 1].end + 1
-    spelling = fingerprint(message.data, start, stop, _seed(message, quote_set))
+    fields, cursor, entry = message.fields, message.cursor, message.entries[0]
+    start, limit = fields[cursor.focus_start].start, fields[cursor.focus_end - 1].end + 1
+    if scan_entry(message, start, limit, 0) != limit:
+        return
+    for at in range(cursor.focus_start + 1, cursor.focus_end):
+        if fields[at].start < entry.end and message.profile.in_entry[fields[at].tag] != ON_SERIES:
+            cursor.is_irregular = True
+            if scan_entry(message, start, limit, 0) != limit:
+                cursor.is_irregular = False
+                return
+    seed = _seed(message, quote_set) ^ entry.rest
+    spelling = fingerprint(message.data, entry.start, entry.end, seed)
     remember_spelling(message.catalog, spelling, root, terms)
 
 

@@ -138,7 +138,7 @@ def header_in_hand(data: Bytes, start: int) -> bool:
 
 
 @inner
-def _tag(data: Bytes, at: int, end: int) -> tuple[int, int]:
+def read_tag(data: Bytes, at: int, end: int) -> tuple[int, int]:
     """The tag and where its value starts. A trailer follows, so four bytes can be read."""
     first, second, third = int(data[at]) - 48, int(data[at + 1]) - 48, int(data[at + 2]) - 48
     if (first | second | (9 - first) | (9 - second)) >= 0:
@@ -166,7 +166,7 @@ def split_fields(
             window += VECTOR
             ends = places(data, window, SOH)
         end, ends = window + lowest_bit(ends), ends & (ends - 1)
-        tag, start = _tag(data, at, end)
+        tag, start = read_tag(data, at, end)
         if tag == INVALID:
             return INVALID
         if tag > MAX_TAG:

@@ -17,6 +17,7 @@ CURSOR = layout(
     entries="i8",  # how many took the fast path
     unconfirmed="i8",  # those of them that are not yet known to be what they seemed
     rereads="?",  # the message took the fast path in vain, and is now read field by field
+    is_irregular="?",  # entries have had other fields among their instrument's
     field_end="i8",
     focus_start="i8",
     focus_end="i8",

@@ -36,6 +36,7 @@ _ONCE = {
         *(Tag.SecurityTradingStatus, Tag.TradSesStatus),
     ),
 }
+ON_NOTHING, ON_SERIES, ON_TIME, ON_MORE = range(4)
 _OF_THE_FAST_PATH = (
     Tag.QuoteSetID,
     Tag.QuoteEntryID,
@@ -62,7 +63,7 @@ class Profile(NamedTuple):
     is_certification: bool
     look_ahead: int  # how far TransactTime may be after SendingTime; -1 if it is never held to it
     has_fast_path: bool  # whether quote entries use the standard tags, in the standard way
-    of_instrument: Rows  # by tag: whether it can bear on nothing in a quote entry but the series
+    in_entry: Rows  # by tag: what it may bear on in a quote entry
     identity: int  # the same for profiles that read an instrument alike
 
 
@@ -80,9 +81,12 @@ def compile_profile(settings: Settings) -> Profile:
     data_tag[list(DATA_TAGS)] = list(DATA_TAGS.values())
     of_header = standard_tag[[*profile.time, *profile.badge]]
     osi_symbol = standard_tag[list(profile.osi_symbol)]
-    of_instrument = np.ones(MAX_TAG + 1, np.bool_)
-    of_instrument[[tag for tag in Tag if tag not in (*_INSTRUMENT, *_OF_AN_ENTRY)]] = False
-    of_instrument[[*of_header, *standard_tag[[*DATA_TAGS, *DATA_TAGS.values()]]]] = False
+    in_entry = np.full(MAX_TAG + 1, ON_NOTHING, np.uint8)
+    in_entry[osi_symbol], in_entry[list(Tag)] = ON_SERIES, ON_MORE
+    in_entry[[*_INSTRUMENT, *_OF_AN_ENTRY]] = ON_SERIES
+    in_entry[[*of_header, *standard_tag[[*DATA_TAGS, *DATA_TAGS.values()]]]] = ON_MORE
+    if Tag.TransactTime in {*of_header} - {*standard_tag[list(profile.badge)], *osi_symbol}:
+        in_entry[Tag.TransactTime] = ON_TIME
     standard = all(standard_tag[tag] == tag for tag in _OF_THE_FAST_PATH)
     trusts_sending_time = Tag.SendingTime in standard_tag[list(profile.time)]
     once = np.zeros(MAX_TAG + 1, np.uint8)
@@ -91,7 +95,7 @@ def compile_profile(settings: Settings) -> Profile:
     return Profile(
         once=once,
         has_fast_path=standard and {*of_header, *osi_symbol}.isdisjoint(_OF_THE_FAST_PATH),
-        of_instrument=of_instrument,
+        in_entry=in_entry,
         identity=hash((standard_tag.tobytes(), *of_header, UNREAD, *osi_symbol, profile.harmless)),
         standard_tag=standard_tag,
         data_tag=data_tag,

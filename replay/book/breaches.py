@@ -18,7 +18,7 @@ class Breach(IntEnum):
 BREACH = layout(
     time="i8",
     offset="i8",
-    sequence="i8",  # in a group of classes, the event's place in the whole day
+    entry="i8",  # on a cluster, the event's place in its stream
     price=("i8", 2),
     size=("i8", 2),
     limit="i8",  # the width, size or time that the event was held to
@@ -36,7 +36,7 @@ def note(book: BookState, kind: int, event: Record, series: int, limit: int) -> 
     log.counts[kind] += 1
     finding.time, finding.source, finding.offset = event.time, event.source, event.offset
     finding.series, finding.badge, finding.limit = series, event.badge, limit
-    finding.sequence = event.sequence
+    finding.entry = event.entry
     show(finding, event)
     return finding
 

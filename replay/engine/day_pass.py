@@ -5,17 +5,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import msgspec
-import numpy as np
 import polars as pl
 
-from firmquote.codecs.events import NONE, Kind
-from firmquote.codecs.jit import Rows, joined
-from firmquote.codecs.registry import connection_named
-from firmquote.codecs.table.columns import among
+from firmquote.codecs.events import Kind
+from firmquote.codecs.jit import Rows
 from firmquote.configs.errors import InputError
 from ..book.findings import report_breaches
 from ..book.state import Standing
-from ..evidence.links import FEED_KINDS
 from ..evidence.notices import assumptions, notices, statements, with_nothing_judged
 from ..evidence.quoting import QuotingVerdicts
 from ..evidence.sections import coverage, feed_verdict
@@ -53,7 +49,7 @@ class DayPass(Pipeline):
 
     def run(self, batches: Iterable[Rows]) -> Assumptions | None:
         """The assumptions with which the day must be replayed, or None if this pass stands."""
-        for events in map(self._with_one_feed, self._read_ahead(batches)):
+        for events in map(self.with_one_feed, self._read_ahead(batches)):
             self.trade(events)
             self.take_stock(events)
             if (event := self.losses.earlier_date) is not None:
@@ -66,20 +62,6 @@ class DayPass(Pipeline):
         revised = self._finish() if self.is_trading else None
         self._stands = revised is None
         return revised
-
-    def _with_one_feed(self, events: Rows) -> Rows:
-        """Any other feed than the one that is judged only shows that its lines are alive."""
-        catalog, chosen = self.market.catalog, self.market.settings.feed
-        judged = self.start.assumed.feed if chosen == "auto" else chosen
-        if not judged:
-            return events
-        of_feeds = among(events["kind"], *FEED_KINDS)
-        lines = np.flatnonzero(np.bincount(events["connection"][of_feeds]))
-        others = [at for at in lines if connection_named(catalog.name(at)).feed not in ("", judged)]
-        if others:
-            unjudged, events = of_feeds & np.isin(events["connection"], others), joined([events])
-            events["kind"][unjudged], events["series"][unjudged] = Kind.HEARTBEAT, NONE
-        return events
 
     def _read_ahead(self, batches: Iterable[Rows]) -> Iterable[Rows]:
         assumed, book = self.start.assumed, self.book.state

@@ -4,13 +4,17 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from firmquote.codecs.events import NEVER, Kind
-from firmquote.codecs.jit import Rows, selected
+import numpy as np
+
+from firmquote.codecs.events import NEVER, NONE, Kind
+from firmquote.codecs.jit import Rows, joined, selected
 from firmquote.codecs.registry import connection_named
+from firmquote.codecs.table.columns import among
 from ..book.book import Book
 from ..duty.ledger import Accounts
 from ..duty.remaining import time_left_by_role
 from ..evidence.evidence import Evidence
+from ..evidence.links import FEED_KINDS
 from ..evidence.losses import TELLING, Losses
 from ..evidence.quoting import directed_spells
 from ..evidence.statistics import CaptureStatistics, has_carried, has_logged_out
@@ -50,6 +54,20 @@ class Pipeline:
         entries = schedule(market, start.carried, start.assumed)
         self.book = Book(market, self.accounts, entries, start.assumed)
         self.feed = DisseminationCheck(market, start.assumed, self.findings, emit)
+
+    def with_one_feed(self, events: Rows) -> Rows:
+        """Any other feed than the one that is judged only shows that its lines are alive."""
+        catalog, chosen = self.market.catalog, self.market.settings.feed
+        judged = self.start.assumed.feed if chosen == "auto" else chosen
+        if not judged:
+            return events
+        of_feeds = among(events["kind"], *FEED_KINDS)
+        lines = np.flatnonzero(np.bincount(events["connection"][of_feeds]))
+        others = [at for at in lines if connection_named(catalog.name(at)).feed not in ("", judged)]
+        if others:
+            unjudged, events = of_feeds & np.isin(events["connection"], others), joined([events])
+            events["kind"][unjudged], events["series"][unjudged] = Kind.HEARTBEAT, NONE
+        return events
 
     def trade(self, events: Rows) -> None:
         self._follow(self.book.push(events))

@@ -212,7 +212,9 @@ class Losses:
     def _keep(self, kind: str, connection: int, event: Record) -> None:
         self._counts[kind, connection] += 1
         if self._counts[kind, connection] <= self._market.settings.max_findings:
-            self._kept[kind, connection].append((int(event["time"]), event.copy()))
+            is_of_request = event["kind"] == Kind.DAMAGE and event["condition"] == Flaw.NO_REPLY
+            time = int(event["other_time" if is_of_request else "time"])
+            self._kept[kind, connection].append((time, event.copy()))
 
     def report(self, findings: Findings, heeded: Collection[int]) -> Iterator[str]:
         """Add the findings, and yield notices. Unknown messages count on `heeded` connections."""

@@ -200,7 +200,8 @@ def _count(state: _Tables, events: Rows, start: int) -> int:
             root = short_text(tables.symbols[event.series], 0, ROOT_LENGTH)
             store(tables.quoted, event.badge, root, event.series)
         tables.kinds[event.kind].count += 1
-        if not (connection.first and at + 1 < len(events) and _supersedes(events[at + 1], event)):
+        is_known = connection.kinds >> event.kind & 1
+        if not (is_known and at + 1 < len(events) and _supersedes(events[at + 1], event)):
             _hear(tables, connection, event)
         if event.series != NONE and event.kind != Kind.REJECTED:
             _note_series(tables.series[event.series], event, tables.opens)

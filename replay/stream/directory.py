@@ -1,7 +1,7 @@
 """The series that each instrument id names on each date, as the captures' listings say."""
 
 from firmquote.codecs.events import ASK, BID, NONE, NUMERIC_ID, UNSIZED, Flag, Flaw, Kind
-from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel
+from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel, selected
 from firmquote.codecs.jit.hash_table import MISSING, Index, find, store
 from .window import RECENT_IDS, Window, start_of_day
 
@@ -37,6 +37,13 @@ def _add_listing(directory: Index, cursor: Record, listing: Record) -> None:
         store(
             directory, listing.instrument, day, named if known in (MISSING, named) else _TWO_THINGS
         )
+
+
+def series_by_id(directory: Index) -> Rows:
+    entries = directory.entries()
+    entries = selected(entries, entries["second"] > EVERY_DAY)
+    entries["value"][entries["value"] >= _STOCK] = NONE
+    return entries
 
 
 @inner

@@ -7,7 +7,7 @@ import numpy as np
 
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.events import NONE, Flag, Kind
-from firmquote.codecs.jit import Rows, grown, inner, kernel, layout
+from firmquote.codecs.jit import Record, Rows, grown, inner, kernel, layout, record
 from firmquote.codecs.jit.hash_table import mixed
 from firmquote.codecs.multicast import is_address_name
 
@@ -15,6 +15,7 @@ from firmquote.codecs.multicast import is_address_name
 # on, so that what one address lost before then is made good by the other.
 HORIZON = 1 << 18
 _RECENT = 1 << 14  # packets whose copies can still be recognised
+_CURSOR = layout(packets="i8", horizon="i8")
 _PACKET = layout(digest="i8", connection="i8")
 _ADDRESS = layout(
     heard="i8",  # the position of its first packet, plus one
@@ -31,7 +32,7 @@ class Pairing:
         self._catalog = catalog
         self._addresses: Rows = np.zeros(0, _ADDRESS)  # by connection
         self._recent: Rows = np.zeros(_RECENT, _PACKET)
-        self._position, self._packets = 0, np.zeros(1, np.int64)
+        self._position, self._cursor = 0, record(_CURSOR, horizon=HORIZON)
         self._undecided: deque[int] = deque()  # where addresses that may yet pair were first heard
 
     @property
@@ -50,9 +51,9 @@ class Pairing:
         """Each batch, changed in place, and whether it holds any multicast packet."""
         held: deque[tuple[int, Rows, bool]] = deque()
         for events in batches:
-            position, packets = self._position, int(self._packets[0])
+            position, packets = self._position, int(self._cursor.packets)
             self._compare(events)
-            held.append((position, events, self._packets[0] > packets))
+            held.append((position, events, self._cursor.packets > packets))
             while self._undecided and self._undecided[0] + HORIZON < self._position:
                 self._undecided.popleft()
             decided = self._undecided[0] if self._undecided else self._position
@@ -64,7 +65,7 @@ class Pairing:
     def _compare(self, events: Rows) -> None:
         at, position = 0, self._position
         while (
-            at := _compare(events, at, position, self._addresses, self._recent, self._packets)
+            at := _compare(events, at, position, self._addresses, self._recent, self._cursor)
         ) < len(events):
             number = int(events["connection"][at])
             self._addresses = grown(self._addresses, number + 1)
@@ -83,14 +84,14 @@ class Pairing:
 
 @kernel
 def _compare(
-    events: Rows, start: int, position: int, addresses: Rows, recent: Rows, packets: Rows
+    events: Rows, start: int, position: int, addresses: Rows, recent: Rows, cursor: Record
 ) -> int:
     """Stops at the first packet of an address that it does not know."""
     for at in range(start, len(events)):
         head = events[at]
         if head.flags & (Flag.MULTICAST | Flag.CONTINUES) != Flag.MULTICAST:
             continue
-        packets[0] += 1
+        cursor.packets += 1
         if head.connection >= len(addresses) or not addresses[head.connection].heard:
             return at
         if head.kind == Kind.FEED_HEARTBEAT and head.key != NONE:
@@ -98,13 +99,13 @@ def _compare(
             digest = mixed(head.key, 0 if head.flags & Flag.WITH_STATUS else head.sequence)
             earlier = recent[(digest >> 32) & (_RECENT - 1)]
             if earlier.digest == digest and earlier.connection != NONE:
-                _pair(addresses, earlier.connection, head.connection, position + at)
+                _pair(addresses, earlier.connection, head.connection, position + at, cursor.horizon)
             earlier.digest, earlier.connection, head.key = digest, head.connection, NONE
     return len(events)
 
 
 @inner
-def _pair(addresses: Rows, one: int, other: int, position: int) -> None:
+def _pair(addresses: Rows, one: int, other: int, position: int, horizon: int) -> None:
     line, copy = _line_of(addresses, one, position), _line_of(addresses, other, position)
     if line == copy or (addresses[line].is_fixed and addresses[copy].is_fixed):
         return
@@ -113,7 +114,7 @@ def _pair(addresses: Rows, one: int, other: int, position: int) -> None:
         line, copy = copy, line
     first = addresses[copy].heard - 1
     addresses[copy].line = line
-    addresses[copy].paired = first if position <= first + HORIZON else position
+    addresses[copy].paired = first if position <= first + horizon else position
 
 
 @inner

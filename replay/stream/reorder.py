@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from firmquote.codecs.events import EVENT, NEVER, Flag, Kind
-from firmquote.codecs.jit import Record, Rows, kernel, layout, record, selected
+from firmquote.codecs.jit import Record, Rows, inline, kernel, layout, record, selected
 from firmquote.codecs.jit.backlog import Backlog
 
 _AFTER_EVERY_FILE = 2**32
@@ -70,6 +70,11 @@ def in_time_order(batches: Iterable[Rows], disorder: int) -> Iterator[Rows]:
     yield from reorder.push(np.zeros(0, EVENT), NEVER)
 
 
+@inline
+def tie_of(event: Record) -> int:
+    return int(event.sequence + _AFTER_EVERY_FILE if event.flags & _BY_SEQUENCE else event.source)
+
+
 @kernel
 def _find_stragglers(events: Rows, cursor: Record) -> None:
     furthest = cursor.time, cursor.tie
@@ -77,7 +82,7 @@ def _find_stragglers(events: Rows, cursor: Record) -> None:
         event = events[at]
         if event.kind == Kind.VOID:
             continue
-        tie = event.sequence + _AFTER_EVERY_FILE if event.flags & _BY_SEQUENCE else event.source
+        tie = tie_of(event)
         if (event.time, tie) >= furthest:
             furthest = event.time, tie
         else:
@@ -95,6 +100,7 @@ def _take(events: Rows, horizon: int, ready: Rows) -> tuple[int, int]:
             if events[taken].time >= horizon:
                 break
             ready[live] = events[taken]
+            ready[live].entry = 0  # Its work is done, and events pack better without it.
             live += 1
         taken += 1
     return taken, live

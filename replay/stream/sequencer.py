@@ -31,7 +31,7 @@ from .connections import (
     settle_sender,
     thin_heartbeats,
 )
-from .directory import KEYS_A_LISTING, add_listings, name_instrument, name_quotes
+from .directory import KEYS_A_LISTING, add_listings, name_instrument, name_quotes, series_by_id
 from .duplicates import drop_repeated_fill, release_fill
 from .engine_order import keep_engine_order
 from .gaps import admit_new
@@ -116,11 +116,15 @@ class Sequencer:
         """Takes a whole stream."""
         for events in batches:
             yield from self.push(events)
+        self._give_up_replies()
+        yield from self.finish()
+
+    def _give_up_replies(self) -> None:
         last = blank_events(1)
-        last["time"] = self._cursor.clock
+        last["time"], self._cursor.given_up = self._cursor.clock, self._cursor.awaited
         while self._cursor.awaited and _give_up_all(self._with_room(0), last[0]):
             self._events.keep(int(self._cursor.end - self._cursor.first))
-        yield from self.finish()
+        self._cursor.ends_day = False
 
     def push(self, events: Rows) -> Iterator[Rows]:
         """Takes whole messages, and changes them in place. Drain the result before going on."""
@@ -130,6 +134,8 @@ class Sequencer:
             self._events.keep(int(self._cursor.end - self._cursor.first))
             if self._cursor.lacks_listing:
                 self._add_all_listings()
+            if self._cursor.ends_day:
+                self._give_up_replies()
         if self._cursor.disputed_id:
             number = self._cursor.disputed_id - NUMERIC_ID
             raise InputError(
@@ -148,6 +154,11 @@ class Sequencer:
             directory = self._window.directory.with_room(KEYS_A_LISTING * len(listings))
             add_listings(directory, self._cursor, listings)
             self._window = self._window._replace(directory=directory)
+
+    @property
+    def directory(self) -> Rows:
+        """Each instrument id and day, with the series that it names or else NONE."""
+        return series_by_id(self._window.directory)
 
     @property
     def lacks_directory(self) -> bool:
@@ -214,6 +225,10 @@ def _admit(state: Window, events: Rows, at: int, hurry_to: int) -> int:
         cursor.room_wanted = len(message) * (cursor.quoters + 1 if spreads else 1)
         cursor.keys_wanted = len(message) * spreads
         if not _has_room(window):
+            return at
+        is_later = cursor.awaited > cursor.given_up and message[0].time > cursor.clock
+        if is_later and not same_day(cursor.clock, message[0].time):
+            cursor.ends_day = True
             return at
         if not _complete_names(window, message):
             cursor.lacks_listing = True

@@ -36,8 +36,9 @@ _BLANK = np.zeros(1, _SERIES)
 
 
 class StatusFeeds:
-    def __init__(self, catalog: Catalog) -> None:
-        self._catalog = catalog
+    def __init__(self, catalog: Catalog, *, ends_halts_only: bool = False) -> None:
+        """Streams that were completed apart still need their halts' ends settled, once merged."""
+        self._catalog, self._ends_halts_only = catalog, ends_halts_only
         self._series: Rows = np.zeros(0, _SERIES)
         self._losses: Rows = np.zeros(0, np.int64)  # by line: the time of its latest
 
@@ -45,12 +46,12 @@ class StatusFeeds:
         """Changes the events in place."""
         self._series = grown(self._series, self._catalog.series_count)
         self._losses = grown(self._losses, self._catalog.name_count)
-        _complete(events, self._series, self._losses)
+        _complete(events, self._series, self._losses, self._ends_halts_only)
         return events
 
 
 @kernel
-def _complete(events: Rows, all_series: Rows, losses: Rows) -> None:
+def _complete(events: Rows, all_series: Rows, losses: Rows, ends_halts_only: bool) -> None:
     for at in range(len(events)):
         event = events[at]
         if event.kind == Kind.GAP or event.kind == Kind.DAMAGE:
@@ -61,6 +62,8 @@ def _complete(events: Rows, all_series: Rows, losses: Rows) -> None:
             if series.day != day:
                 all_series[event.series] = _BLANK[0]
                 series.day = day
+            if ends_halts_only:
+                continue
             lost = losses[event.connection] if losses[event.connection] >= day else 0
             if event.kind == Kind.DISSEMINATED:
                 _complete_sides(event, series, lost)

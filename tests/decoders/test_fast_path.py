@@ -38,6 +38,8 @@ ODD_FIELDS = [
 ]
 PRICES = ["1", "1.05", "0", "12345678", ".5", "1234.567", "0.000001", "99.9"]
 ODD_AMOUNTS = ["5.", ".", "1..2", "-1", "1.2.3", "1e2", " 1", "123456789", "1.0000000", "1>5", "½"]
+TIMES = ["20180614-14:00:01", "20180614-14:00:01.5", "20180614-14:00:01.123456789"]
+TIMES += ["20180614-14:00:02.123456789", "20180614-19:00:00.000", "20180614-10:00:20"]
 PROFILES = [
     {},
     {"osi_symbol": [299]},
@@ -65,6 +67,13 @@ def entry(rng, oddness):
         if rng.random() > 2 * oddness:
             odd = rng.random() < oddness
             fields.append(f"{tag}={rng.choice(ODD_AMOUNTS + PRICES) if odd else value}")
+    if rng.random() < 0.5:
+        fields.append(f"60={rng.choice(TIMES)}")
+    if rng.random() < 0.2:
+        fields += [f"9000={rng.random()}", "15=USD"]
+    if rng.random() < 0.2:
+        rest = "|".join(fields[1:]).split("|")
+        fields[1:] = sorted(rest, reverse=rng.random() < 0.5)
     return fields
 
 
@@ -87,6 +96,7 @@ def read(data, profile, catalog, piece):
     parts = [decoder.decode(data[at : at + piece]) for at in range(0, len(data), piece)]
     events = joined([*parts, decoder.decode(b"", final=True)])
     named = {name: catalog.names(events[name]) for name in ("underlying", "badge", "connection")}
+    named["digest"] = [*events["digest"], decoder.counts.retimed]
     named["series"] = catalog.symbols(events["series"])
     return {
         name: list(named[name]) if name in named else events[name].tolist()
@@ -105,9 +115,17 @@ def test_plain_and_odd_entries(seed):
 
 
 @pytest.mark.parametrize("instrument", INSTRUMENTS)
-def test_a_known_spelling_is_not_read_again(instrument):
+@pytest.mark.parametrize(
+    "order",
+    [
+        "{instrument}|132=1.5|133=2|135=7",
+        "{instrument}|132=1.5|133=2|135=7|60=20180614-14:00:0{n}|9000={n}",
+        "60=20180614-14:00:0{n}|9000={n}|135=7|{instrument}|133=2",
+    ],
+)
+def test_a_known_spelling_is_not_read_again(instrument, order):
     fields = ["293=5", "296=1", "302=1", "311=XYZ", "295=2"]
-    fields += [f"299=1|{instrument}|132=1.5|133=2|135=7", f"299=2|{instrument}|133=2|135=7"]
+    fields += [f"299={n}|" + order.format(instrument=instrument, n=n) for n in (1, 2)]
     data, catalog = message(1, fields) + b" " * 300, Catalog()
     decoder = FixDecoder(catalog, compile_profile(load_settings()))
     assert decoder.decode(data)["series"].tolist() == [1, 1]

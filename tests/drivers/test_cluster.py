@@ -81,7 +81,11 @@ def test_a_users_cluster(session, in_one_process, firmquote, tmp_path):
         there = "--out", tmp_path / "out", "--scheduler", cluster.scheduler_address
         ran = firmquote("replay", session, *there)
         assert ran.returncode == 1, ran.stderr
-        assert sorted(path.name for path in (tmp_path / "kills").iterdir()) == ["decode", "replay"]
+        assert sorted(path.name for path in (tmp_path / "kills").iterdir()) == [
+            "decode",
+            "probe",
+            "replay",
+        ]
         assert stored_days(tmp_path / "out") == in_one_process
 
         ran = firmquote("replay", session, *there, "--emit", tmp_path / "updates.csv")

@@ -1,7 +1,8 @@
 """A day cut into groups of classes stores the bytes that one process stores."""
 
 import pickle
-from contextlib import contextmanager
+import shutil
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from random import Random
 
@@ -11,12 +12,14 @@ from model.random_session import random_session
 from model.tables import write_tables
 from support.writing import stored_days
 
+from firmquote.configs.errors import InputError
 from firmquote.gateway.drivers.batch.run import Request, run
 from firmquote.gateway.drivers.cluster import workers
 from firmquote.gateway.inputs.captures import read
 from firmquote.gateway.tools.simulate.plan import FAULTS, Plan
 from firmquote.gateway.tools.simulate.write import simulate
-from firmquote.replay.engine.groups import partition
+from firmquote.replay.engine.groups import interleave, lanes
+from firmquote.replay.engine.groups.coordinator import Coordinator
 from firmquote.replay.feed import diagnosis, dissemination
 
 CASES = sorted(path for path in (Path(__file__).parents[1] / "cases").iterdir() if path.is_dir())
@@ -62,6 +65,33 @@ def test_the_cases(case, same_in_groups):
     same_in_groups(case / "session")
 
 
+def test_the_traps(tmp_path, same_in_groups):
+    """Among them are drop copies, ids from another file, and lines that pair by content."""
+    compared = 0
+    for session in sorted(CASES[0].parents[1].glob("traps/*/*/session")):
+        for name in ("whole", "cut"):
+            shutil.rmtree(tmp_path / name, ignore_errors=True)
+        with suppress(InputError):
+            same_in_groups(session, groups=2)
+            compared += 1
+    assert compared > 50
+
+
+def test_sqf_with_a_lossy_top_feed(tmp_path, same_in_groups):
+    simulate(tmp_path / "session", Plan(protocol="sqf", days=2, classes=7, loss=0.05))
+    assert all(day.findings["gap"] for day in same_in_groups(tmp_path / "session"))
+
+
+def test_only_a_summary_comes_back_to_the_command(tmp_path, same_in_groups, monkeypatch):
+    simulate(tmp_path / "session", Plan(entries=40_000))
+    seen, trade = [], Coordinator.trade
+    monkeypatch.setattr(
+        Coordinator, "trade", lambda self, rows: seen.append(len(rows)) or trade(self, rows)
+    )
+    same_in_groups(tmp_path / "session")
+    assert 0 < sum(seen) < 8_000
+
+
 @pytest.mark.parametrize("seed", range(16))
 def test_random_sessions_with_capped_findings(seed, tmp_path, same_in_groups, monkeypatch):
     rng, folder = Random(seed), tmp_path / "session"
@@ -69,7 +99,8 @@ def test_random_sessions_with_capped_findings(seed, tmp_path, same_in_groups, mo
     if seed // 8 % 2:
         lose_messages(folder, rng)
     monkeypatch.setattr(read, "BATCH_EVENTS", rng.choice([50, 65536]))
-    monkeypatch.setattr(partition, "MOST_BUFFERED", rng.choice([1, 40, partition.MOST_BUFFERED]))
+    monkeypatch.setattr(lanes, "MOST_BUFFERED", rng.choice([1, 40, lanes.MOST_BUFFERED]))
+    monkeypatch.setattr(interleave, "BATCH_EVENTS", rng.choice([7, interleave.BATCH_EVENTS]))
     same_in_groups(folder, groups=2 + seed % 3, max_findings=rng.choice([2, 1000]))
 
 

@@ -52,10 +52,9 @@ def test_small_days_are_read_once(three_days, tmp_path, monkeypatch):
     assert dates_read(three_days, tmp_path, monkeypatch) == [3]
 
 
-def test_large_days_are_set_aside_but_for_the_first(three_days, tmp_path, monkeypatch):
+def test_large_days_are_set_aside_on_disk(three_days, tmp_path, monkeypatch):
     monkeypatch.setattr(spool, "MOST_IN_MEMORY", 1000)
-    # The first date is read again as far as the first batch of the next, which shows its end.
-    assert dates_read(three_days, tmp_path, monkeypatch) == [3, 2]
+    assert dates_read(three_days, tmp_path, monkeypatch) == [3]
 
 
 def test_the_morning_stands_in_for_a_missing_list(tmp_path, monkeypatch):

@@ -18,23 +18,14 @@ from .spool import Spool
 
 Read = Callable[[], Generator[Rows, None, None]]
 Seen = TypeVar("Seen")
-_STRAYS = 1_000  # So few events, such as an evening's logons, cost nothing to read again.
 
 
 def each_date(read: Read, scratch: Path | None) -> Generator[tuple[date, Read], None, None]:
     """Each date with a way to read its events, which is good until the next date is taken."""
-    before = 0
-
-    def counted(batches: Iterator[tuple[date, Rows]]) -> Iterator[Rows]:
-        nonlocal before
-        for _, events in batches:
-            before += len(events)
-            yield events
-
     with closing(read()) as stream:
         for day, batches in groupby(by_date(stream), itemgetter(0)):
             with closing(Spool(scratch)) as spool:
-                yield day, _Date(day, counted(batches), read, spool, before <= _STRAYS).events
+                yield day, _Date(day, map(itemgetter(1), batches), read, spool).events
 
 
 def looked_at(read: Read, look: Callable[[Iterator[Rows]], Seen]) -> tuple[Seen, Read]:
@@ -57,13 +48,10 @@ def looked_at(read: Read, look: Callable[[Iterator[Rows]], Seen]) -> tuple[Seen,
 
 
 class _Date:
-    """A date is set aside as it is first read, unless it is large and leads the captures.
+    """A date is set aside as it is first read, so that no later pass need decode it again."""
 
-    Then it is cheaper to read the captures again, and a replay of one day needs no scratch space.
-    """
-
-    def __init__(self, day: date, batches: Iterator[Rows], read: Read, spool: Spool, leads: bool):
-        self._day, self._read, self._leads = day, read, leads
+    def __init__(self, day: date, batches: Iterator[Rows], read: Read, spool: Spool) -> None:
+        self._day, self._read = day, read
         self._first: Iterator[Rows] | None = batches
         self._spool: Spool | None = spool
 
@@ -81,10 +69,9 @@ class _Date:
     def _set_aside(self, events: Rows) -> Rows:
         if spool := self._spool:
             self._spool = None
-            with suppress(InputError, OSError):  # On a full disk, the captures are read again.
-                if spool.fits_in_memory(events) or not self._leads:
-                    spool.add(events)
-                    self._spool = spool
+            with suppress(InputError, OSError):  # Short of disk, the captures are read again.
+                spool.add(events)
+                self._spool = spool if spool.leaves_room else None
             if not self._spool:
                 spool.close()
         return events

@@ -46,12 +46,11 @@ class Replayer:
         *,
         hashes: bool = False,
         scratch: Path | None = None,
-        reader: Callable[..., CaptureReader] = CaptureReader,
     ) -> None:
         catalog, reference = Catalog(), read_reference(inputs.references, settings.roles)
         sources = [capture.name for capture in inputs.captures]
         self.setup = Setup(settings, reference, catalog, sources)
-        self.reader = reader(
+        self.reader = CaptureReader(
             inputs.captures, settings, catalog, settings.participant, hashes=hashes
         )
         self.inputs, self._progress, self._scratch, self._readings = inputs, progress, scratch, 0
@@ -78,7 +77,7 @@ class Replayer:
     def _standing(self, begin: Callable[[Start], Pass], scope: Scope) -> Iterator[Pass]:
         """Each trade date's last pass. The days before it give its directed state."""
         content, checks_feed = (
-            self.reader.content(),
+            self._content(),
             self.setup.settings.mitigation_percent is not None,
         )
         guess = Assumptions(
@@ -128,12 +127,15 @@ class Replayer:
 
     def finished(self, day: Day, unheard: Collection[str]) -> Day:
         """Add what only the whole run shows. Call once every result has been taken."""
-        respelt = self.setup.catalog.respelt_roots()
+        respelt = sorted({*self.setup.catalog.respelt_roots(), *self.reader.reading.respelt})
         roots = [f"The root {met} is taken to be {listed}." for met, listed in respelt]
         notices = *day.notices, *self._notices, *roots, *self.reader.reading.notices
         day = msgspec.structs.replace(day, notices=notices)
         unread = sorted({*self.inputs.unread, *self.reader.reading.unread})
         return doubt_for_unread(day, unheard, unread, self.setup.settings)
+
+    def _content(self) -> Carries:
+        return self.reader.content()
 
     def _writer(self, path: Path) -> EventWriter:
         return EventWriter(path, format_of(path), self.setup.catalog, self.setup.sources)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from io import BufferedReader
 from pathlib import Path
+from shutil import disk_usage
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -24,11 +25,13 @@ class Spool:
         self._path: Path | None = None
         self._bytes = 0
 
-    def fits_in_memory(self, events: Rows) -> bool:
-        return self._bytes + events.nbytes <= MOST_IN_MEMORY
+    @property
+    def leaves_room(self) -> bool:
+        """Whether the disk has as much free space again as this has taken."""
+        return not self._path or disk_usage(self._path).free > self._path.stat().st_size
 
     def add(self, events: Rows) -> None:
-        if self.fits_in_memory(events):
+        if self._bytes + events.nbytes <= MOST_IN_MEMORY:
             self._kept.append(joined([events]))
         elif len(events):
             self._path = self._path or self._new_file()
@@ -38,7 +41,7 @@ class Spool:
     def __iter__(self) -> Iterator[Rows]:
         yield from self._kept
         if self._path:
-            yield from (events for events, _ in batches(self._path, self._path.stat().st_size))
+            yield from batches(self._path, self._path.stat().st_size)
 
     def close(self) -> None:
         self._kept, self._path, self._bytes = [], None, 0
@@ -60,13 +63,16 @@ def append(path: Path, events: Rows) -> None:
         raise InputError(f"{path}: {error.strerror}; make room, or choose another --out") from None
 
 
-def batches(path: Path, size: int) -> Iterator[tuple[Rows, int]]:
-    """Yield the batches in the first `size` bytes, each with the count of bytes read so far."""
-    with path.open("rb") as file:
-        while file.tell() < size:
+def batches(path: Path, size: int) -> Iterator[Rows]:
+    """The batches in the first `size` bytes. A merge may read more files than can be open."""
+    offset = 0
+    while offset < size:
+        with path.open("rb") as file:
+            file.seek(offset)
             events, words = _read(file, 2, np.int64).tolist()
             parts = Packed(_read(file, events, np.uint16), _read(file, words, np.int64))
-            yield unpacked(parts), file.tell()
+            offset = file.tell()
+        yield unpacked(parts)
 
 
 def _read(file: BufferedReader, count: int, dtype: type[np.integer]) -> Rows:

@@ -1,7 +1,8 @@
 """Reading a session's captures as one stream of events."""
 
 import hashlib
-from collections.abc import Generator, Iterator, Sequence
+from collections import Counter
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from copy import copy
@@ -50,13 +51,15 @@ class Reading:
     digests: dict[Path, tuple[int, str]] = field(default_factory=dict)  # size and SHA-256, as read
     messages: set[str] = field(default_factory=set)
     unpublished: set[str] = field(default_factory=set)
+    set_aside: Counter[str] = field(default_factory=Counter)  # of OPRA's messages
+    respelt: set[tuple[str, str]] = field(default_factory=set)  # roots, as workers met them
     copies: dict[str, str] = field(default_factory=dict)  # the line that each address is read as
     unread: set[str] = field(default_factory=set)  # names of captures with packets that went unread
     idle_clocks: set[str] = field(default_factory=set)  # keys of [clocks] that nothing has matched
 
     @property
     def notices(self) -> list[str]:
-        notices = sorted(self.messages)
+        notices = sorted({*self.messages, *set_aside_notices("OPRA", self.set_aside)})
         for key in sorted(self.idle_clocks):
             notices.append(f'clocks."{key}" matches no capture and no connection.')
         notices += pairing_notices(self.copies)
@@ -68,9 +71,12 @@ class Reading:
             )
         return notices
 
-    def absorb(self, other: "Reading", paths: Sequence[Path]) -> None:
-        """Add in what a worker found in these files, which it may know by other paths."""
-        self.digests.update(zip(paths, other.digests.values(), strict=False))
+    def absorb(self, other: "Reading", paths: Mapping[Path, Path]) -> None:
+        """Add in what a worker found. `paths` turns the worker's into this process's."""
+        self.digests |= {paths[path]: digest for path, digest in other.digests.items()}
+        self.set_aside += other.set_aside
+        self.respelt |= other.respelt
+        self.copies |= other.copies
         self.messages |= other.messages
         self.unpublished |= other.unpublished
         self.unread |= other.unread
@@ -121,18 +127,21 @@ class CaptureReader:
                 )
         return holds
 
-    def events(self) -> Generator[Rows, None, None]:
-        """Every event that applied, in timestamp order."""
+    def events(self, sources: Sequence[int] = ()) -> Generator[Rows, None, None]:
+        """Every event that applied, in timestamp order, of these captures or else of all."""
+        sources = sources or range(len(self._captures))
         self._bytes_read = [0] * len(self._captures)
-        sequencer = Sequencer(self._catalog, self._settings.look_ahead, lambda: self.listings)
+        self.sequencer = sequencer = Sequencer(
+            self._catalog, self._settings.look_ahead, lambda: self.listings
+        )
         lines = FeedLines(self._catalog, self._settings.look_ahead)
-        depth = max(1, _BATCHES_AHEAD // len(self._captures))
+        depth = max(1, _BATCHES_AHEAD // len(sources))
         with ExitStack() as stack:
             captures = [
                 stack.enter_context(
                     closing(ahead(self.capture_events(source), depth, self._decoder))
                 )
-                for source in range(len(self._captures))
+                for source in sources
             ]
             stream = lines.run(merged(captures, BATCH_EVENTS))
             for events in stack.enter_context(
@@ -141,8 +150,7 @@ class CaptureReader:
                 if sequencer.lacks_directory:
                     raise InputError(_NO_DIRECTORY)
                 yield events
-        self.reading.copies = lines.copies
-        self.reading.messages.update(set_aside_notices("OPRA", lines.set_aside))
+        self.reading.copies, self.reading.set_aside = lines.copies, lines.set_aside
 
     @cached_property
     def listings(self) -> list[Rows]:

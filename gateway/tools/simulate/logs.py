@@ -14,12 +14,13 @@ _BEGIN_STRINGS = {"4.2": "FIX.4.2", "4.4": "FIX.4.4", "5.0sp2": "FIXT.1.1"}
 _TRADING_STATUS = {Act.OPEN: 17, Act.HALT: 2, Act.CLOSE: 18}
 _MESSAGES_AT_ONCE = 50_000  # a whole market's first quotes are too many to hold as text
 
+_ACK = -1  # in place of an Act
 _BADGE, _ROOT, _NUMBER = pl.col("badge"), pl.col("root"), pl.col("sequence")
 
 
 class Logs:
-    def __init__(self, market: Market, version: str) -> None:
-        self._version = version
+    def __init__(self, market: Market, version: str, *, is_verbose: bool = False) -> None:
+        self._version, self._is_verbose = version, is_verbose
         self._names = pl.Series([*market.members, OPERATIONS])
         self._badges = pl.Series([*market.badges(), None, None])
         self._roots = pl.Series(market.roots)
@@ -41,20 +42,27 @@ class Logs:
             message=(~pl.col("continues")).cum_sum(),
             instrument=self._instruments.gather(rows["series"]),
         )
-        heads = self._addressed(rows.filter(~pl.col("continues")))
+        heads = rows.filter(~pl.col("continues"))
+        if self._is_verbose:
+            acks = heads.filter(act=Act.QUOTE).with_columns(act=_ACK, from_exchange=True)
+            heads = pl.concat([heads, acks], how="vertical_relaxed").sort(
+                "message", "from_exchange"
+            )
+        heads = self._addressed(heads).with_columns(answered=_NUMBER.shift())
         parts = []
         for (act,), alike in heads.group_by("act"):
             if act == Act.QUOTE:
-                alike = alike.hstack(_entries(rows.filter(act=act)))
-            message_type, rest = self._content(Act(act))
+                alike = alike.hstack(_entries(rows.filter(act=act), self._is_verbose))
+            ack = "b", fields((57, _BADGE), (117, pl.col("answered")), (297, 0))
+            message_type, rest = ack if act == _ACK else self._content(Act(act))
             parts.append(
                 alike.select(
-                    *("message", "name", "time", "sequence", "sender", "target"),
+                    *("message", "from_exchange", "name", "time", "sequence", "sender", "target"),
                     type=pl.lit(message_type),
                     rest=rest,
                 )
             )
-        return pl.concat(parts).sort("message") if parts else heads
+        return pl.concat(parts).sort("message", "from_exchange") if parts else heads
 
     def _addressed(self, heads: pl.DataFrame) -> pl.DataFrame:
         counter = 2 * heads["connection"] + heads["from_exchange"]
@@ -104,7 +112,7 @@ def _instrument(version: str) -> pl.Expr:
     )
 
 
-def _entries(quotes: pl.DataFrame) -> pl.DataFrame:
+def _entries(quotes: pl.DataFrame, has_times: bool) -> pl.DataFrame:
     """Returns the text and the count of each MassQuote's entries."""
     # Looking a number's text up is several times faster than formatting it.
     cents = pl.int_range(quotes.select(pl.max("ask")).item() + 1)
@@ -120,6 +128,7 @@ def _entries(quotes: pl.DataFrame) -> pl.DataFrame:
             (135, pl.col("ask_size")),
         ),
     )
+    entry = entry + fields((60, timestamp(pl.col("time")))) if has_times else entry
     messages = quotes.select("message", entries=entry).group_by("message", maintain_order=True)
     return messages.agg(pl.col("entries").str.join(""), count=pl.len()).drop("message")
 

@@ -46,6 +46,7 @@ class Plan:
     lines: int = 4
     opra_version: int = 6
     fix_version: str = "4.4"
+    verbose_fix: bool = False  # each entry has a TransactTime, and each MassQuote an ack
     protocol: str = "fix"  # with OPRA; or "sqf", with a Top feed
 
     def __post_init__(self) -> None:

@@ -140,7 +140,9 @@ def _writers(
     """Returns what writes the members' connections, and what numbers the feed."""
     market, hours = script.market, script.hours
     if plan.protocol == "fix":
-        return Logs(market, plan.fix_version).lines, Lines(market, plan, hours, faults)
+        return Logs(market, plan.fix_version, is_verbose=plan.verbose_fix).lines, Lines(
+            market, plan, hours, faults
+        )
     directory = Directory(market, hours)
     return Ports(market, directory, hours).packets, Channels(market, plan, directory, hours, faults)
 

@@ -1,58 +1,52 @@
 """The whole day's side of a replay in groups."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from firmquote.codecs.jit import Rows, joined
-from ...market.setup import Setup
+from firmquote.codecs.events import STATUS_KINDS
+from firmquote.codecs.jit import Rows, joined, selected
+from firmquote.codecs.table.columns import among
 from ..day_pass import DayPass
-from ..pipeline import Start
-from .group import GroupTask, Tally
-from .partition import Partition, whole_day_events
+from .group import GroupTask, Tally, heartbeat_at
+from .lanes import DIRECTED, Routes
+from .partition import partition
 
 
 class Coordinator(DayPass):
-    """A pass that settles all that crosses the groups, and leaves the trading to them.
+    """A pass over the day's summary, which settles all that crosses the groups.
 
     It sees every gap and connection, and its own book hears only of status and Directed Orders.
     After a pass that stands, replay each of `tasks`, `absorb` the tallies and take the `result`.
     """
 
-    def __init__(
-        self, setup: Setup, start: Start, most_groups: int, send: Callable[[int, Rows], None]
-    ) -> None:
-        super().__init__(setup, start)
-        self._partition, self._send = Partition(self.book.state, most_groups), send
-
-    def tasks(self) -> Iterator[GroupTask]:
-        for group, part in self._partition.finish():
-            self._send(group, part)
+    def tasks(self, routes: Routes, sizes: Sequence[int], most: int) -> Iterator[GroupTask]:
+        """`sizes` has each lane's count of events."""
         rules = self.book.state.rules
         assumed = replace(self.start.assumed, open_assumed=bool(rules.open_assumed))
-        for group in range(self._partition.groups):
+        for lanes in partition(self.book.state, routes, sizes, most):
             yield GroupTask(
                 start=replace(self.start, assumed=assumed),
                 closes_known=bool(rules.closes_known),
                 coverage=self.coverage,
-                owned=self._partition.owned(group),
+                lanes=lanes,
+                owned=np.isin(routes.of_series, lanes),
+                last=self.captured.last,
             )
 
     def absorb(self, tallies: Iterable[Tally]) -> None:
         ledger = self.book.state.ledger
         ledger.spent[ledger.has_time] = 0  # what its own book made of a day with no quotes
         ledger.intraday[:] = ledger.checkpoints["seconds"] = ledger.checkpoints["rest"] = 0
-        for group, tally in zip(range(self._partition.groups), tallies, strict=True):
-            owned = self._partition.owned(group)
-            self._absorb_time(owned, tally)
-            self._absorb_log(owned, tally)
-            self.feed.absorb(np.flatnonzero(owned), tally.feed)
+        for tally in tallies:
+            self._absorb_time(tally.owned, tally)
+            self._absorb_log(tally.owned, tally)
+            self.feed.absorb(np.flatnonzero(tally.owned), tally.feed)
 
     def trade(self, events: Rows) -> None:
-        self._follow(self.book.push(whole_day_events(events)))
-        for group, part in self._partition.split(events):
-            self._send(group, part)
+        picked = selected(events, among(events["kind"], *STATUS_KINDS, *DIRECTED))
+        self._follow(self.book.push(joined([picked, heartbeat_at(int(events["time"][-1]))])))
 
     def _follow(self, batches: Iterator[Rows]) -> None:
         super()._follow(steps[:0] for steps in batches)
@@ -76,6 +70,6 @@ class Coordinator(DayPass):
         for kind, theirs in enumerate(tally.breaches):
             kept = book.log.findings[kind, :-1]
             both = joined([kept[: book.log.counts[kind]], theirs])
-            first = both[np.argsort(both["sequence"], kind="stable")][: len(kept)]
+            first = both[np.lexsort((both["entry"], both["source"], both["time"]))][: len(kept)]
             kept[: len(first)] = first
         book.log.counts[:] += tally.breach_counts

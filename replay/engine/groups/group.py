@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from firmquote.codecs.events import Kind, blank_events
 from firmquote.codecs.jit import Rows
 from ...feed.coverage import Coverage
 from ...feed.dissemination import FeedTally
@@ -21,11 +22,14 @@ class GroupTask:
     start: Start
     closes_known: bool
     coverage: Coverage
+    lanes: list[int]
     owned: Rows  # a mask by series number
+    last: int  # the time of the day's last event
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tally:
+    owned: Rows
     spent: dict[tuple[int, ...], Rows]  # by role and standing, where any time was
     before_first_quote: Rows
     intraday: Rows
@@ -37,12 +41,20 @@ class Tally:
     feed: FeedTally
 
 
+def heartbeat_at(time: int) -> Rows:
+    """After a part of the events, it runs the schedule as far as they all would have."""
+    beat = blank_events(1)
+    beat["kind"], beat["time"] = Kind.HEARTBEAT, time
+    return beat
+
+
 def replay_group(setup: Setup, task: GroupTask, events: Callable[[], Iterable[Rows]]) -> Tally:
     def attempt(start: Start) -> tuple[Pipeline, Start | None]:
         group = Pipeline(setup, start, owned=task.owned)
         group.book.state.rules.closes_known = task.closes_known
         for batch in events():
-            group.trade(batch)
+            group.trade(group.with_one_feed(batch))
+        group.trade(heartbeat_at(task.last))
         group.close()
         coverage = replace(task.coverage, doubt_spells=group.book.state.log.doubt_spells)
         group.feed.finish(coverage)
@@ -54,6 +66,7 @@ def replay_group(setup: Setup, task: GroupTask, events: Callable[[], Iterable[Ro
     ledger, log = state.ledger, state.log
     planes = map(tuple, np.argwhere(ledger.has_time).tolist())
     return Tally(
+        owned=task.owned,
         spent={plane: ledger.spent[plane][1:] for plane in planes},
         before_first_quote=ledger.before_first_quote[1:],
         intraday=ledger.intraday,
