@@ -17,7 +17,7 @@ from .settings import USUAL_ROLES, Duration, Settings
 DEFAULT_RULEBOOK = "phlx-1081"
 _HERE = Path(__file__).parent
 _OF_THE_CAPTURES = {"participant", "book", "what_if", "max_findings", "look_ahead", "fix", "lines"}
-_OF_THE_CAPTURES |= {"ignore", "stated", "clocks", "sqf", "feed"}
+_OF_THE_CAPTURES |= {"ignore", "stated", "clocks", "sqf", "feed", "tables", "date_order"}
 
 Table = dict[str, Any]
 Shape = TypeVar("Shape", bound=msgspec.Struct)

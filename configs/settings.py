@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 from msgspec import Meta, Struct
 
 from .clocks import parse_clock
+from .tables import DateOrder, TableMapping
 
 Exemption = Literal["intraday_add", "quarterly", "adjusted", "long_dated"]
 ExclusionReason = Literal["outage", "exception", "limit_state", "straddle_state"]
@@ -168,6 +169,8 @@ class Settings(_Table, frozen=True, kw_only=True):
     fix: FixProfile
     lines: dict[str, tuple[Destination, ...]] = {}  # by line: where its copies are sent
     ignore: tuple[str, ...] = ()  # patterns of files that are no captures
+    tables: tuple[TableMapping, ...] = ()
+    date_order: DateOrder | None = None
     sqf: SqfProfile = SqfProfile()
     feed: Literal["auto", "opra", "top"] = "auto"  # the one that is judged against Rule 1082
     stated: Stated = Stated()
@@ -185,3 +188,5 @@ class Settings(_Table, frozen=True, kw_only=True):
             check_range("what_if", percent, MAX_MITIGATION_PERCENT)
         for key, text in self.clocks.items():
             parse_clock(key, text)
+        if len({(table.files, table.holds) for table in self.tables}) < len(self.tables):
+            raise ValueError("two [[tables]] entries have the same files and holds; keep one")

@@ -4,16 +4,20 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from functools import lru_cache
 from typing import Any, NoReturn
 
 import polars as pl
 
 from firmquote.configs.errors import InputError, suggestion
 from ..catalog import MAX_NAME_BYTES
-from ..events import MAX_PRICE, MAX_SIZE, PRICE_DECIMALS
+from ..events import DOLLAR, MAX_PRICE, MAX_SIZE, PRICE_DECIMALS
 from . import spellings
+from .habits import Habits
 
 LINE, OFFSET = "#line", "#offset"  # beside the cells: where each row is in its file
+OTHER = "#other "  # before the heading of a column that is kept, but not read
+NO_VALUE = r"^(?i:nan|nat|n/?a|null)$"
 SPACES = " \u00a0\u200b\ufeff"
 _FORMULA = r"'*[=+\-@\t\r]"
 _SHOWN_CHARACTERS = 60
@@ -27,6 +31,7 @@ def spreadsheet_text(text: pl.Expr) -> pl.Expr:
     return pl.when(text.str.contains(f"^{_FORMULA}")).then("'" + text).otherwise(text)
 
 
+@lru_cache(4096)
 def plain_word(text: str) -> str:
     """Drops case, spaces, hyphens and underscores from a column's name or a keyword."""
     return re.sub(r"[\s_\-\u200b\ufeff]", "", text).lower()
@@ -57,6 +62,8 @@ class Cells:
     delimiter: str | None = None  # of a CSV file
     row_word: str = "line"
     ignored: tuple[str, ...] = ()  # the headings of columns that nothing reads
+    headings: Mapping[str, str] = field(default_factory=dict)  # by column, as the file has them
+    habits: Habits = field(default_factory=Habits)
     _texts: dict[str, pl.Series] = field(default_factory=dict, init=False, compare=False)
 
     def __len__(self) -> int:
@@ -71,7 +78,9 @@ class Cells:
     def fail(self, row: int, column: str, complaint: str) -> NoReturn:
         value = self.text(column)[row]
         subject = "a blank cell" if value is None else shown(value)
-        raise InputError(f"{self.place(row)}, column {column}: {subject} {complaint}")
+        heading = self.headings.get(column, column)
+        heading = column if column_named(heading, [column]) else shown(heading)
+        raise InputError(f"{self.place(row)}, column {heading}: {subject} {complaint}")
 
     def refuse(self, wrong: pl.Series, column: str, complaint: str) -> None:
         if wrong.any():
@@ -85,6 +94,13 @@ class Cells:
         """Returns the same rows, with each named column blank outside its mask."""
         kept = [pl.when(used[name]).then(name).alias(name) for name in used if name in self]
         return replace(self, frame=self.frame.with_columns(kept))
+
+    def with_column(self, column: str, values: pl.Series | pl.Expr) -> "Cells":
+        return replace(self, frame=self.frame.with_columns(values.alias(column)))
+
+    def is_blank(self, column: str) -> pl.Series:
+        """For a column of numbers or dates, in which NaN and n/a are no value."""
+        return self.text(column).str.contains(NO_VALUE).fill_null(True)
 
     def is_float(self, column: str) -> bool:
         return column in self and self.frame[column].dtype.is_float()
@@ -100,6 +116,8 @@ class Cells:
         cells = self.frame[column]
         if self.delimiter:
             return cells
+        if cells.dtype == pl.Time:
+            return cells.dt.to_string("%H:%M:%S%.f")
         try:
             text = (cells.fill_nan(None) if cells.dtype.is_float() else cells).cast(pl.String)
         except pl.exceptions.PolarsError:
@@ -156,13 +174,21 @@ class Cells:
         return floats.cast(pl.Int64).cast(pl.String)
 
     def prices(self, column: str) -> pl.Series:
-        return self.numbers(column, PRICE_DECIMALS, MAX_PRICE, unit="$")
+        if self.habits.price_scale == 1:
+            return self.numbers(column, PRICE_DECIMALS, MAX_PRICE, unit="$")
+        unit = DOLLAR // self.habits.price_scale
+        return self.numbers(column, 0, MAX_PRICE // unit, groups=True) * unit
 
     def sizes(self, column: str) -> pl.Series:
-        return self.numbers(column, 0, MAX_SIZE)
+        return self.numbers(column, 0, MAX_SIZE, groups=True)
 
-    def numbers(self, column: str, decimals: int, most: int, unit: str = "") -> pl.Series:
-        """Reads numbers as integers, in units of the last decimal place. `most` is in those."""
+    def numbers(
+        self, column: str, decimals: int, most: int, unit: str = "", *, groups: bool = False
+    ) -> pl.Series:
+        """Reads numbers as integers, in units of the last decimal place. `most` is in those.
+
+        With `groups`, 1,200 is read where the file's other numbers show what its comma is.
+        """
         if (typed := self._typed_numbers(column, decimals, most)) is not None:
             return typed
         text = self.text(column)
@@ -172,7 +198,11 @@ class Cells:
         rounds = decimals > 0 and self.is_float(column)
         self._refuse_grouping_points(column, text, decimals)
 
-        def read(spelling: str) -> int:
+        def read(spelling: str) -> int | None:
+            if re.match(NO_VALUE, spelling):
+                return None
+            if groups and re.fullmatch(r"\$?[1-9]\d{0,2},\d{3}", spelling):
+                spelling = spelling.replace(",", "") if self.habits.commas_group else spelling
             return min(spellings.scaled(spelling, decimals, unit=unit, rounds=rounds), most + 1)
 
         fraction = rf"(\.[0-9]{{1,{decimals}}})?" if decimals else ""

@@ -31,6 +31,7 @@ from .times import times
 
 NOT_OSI = "is not an OSI symbol; write root, expiry, C or P and strike, as XYZ180720C00050000"
 _MISSPELT = 0.82
+_NUMBERS = ("bid", "bid_size", "ask", "ask_size", "price", "size")
 # Cells that would narrow an event which cannot be narrowed. To ignore them would widen it.
 _NARROWING = (
     ("series", Kind.RESUME),
@@ -88,7 +89,8 @@ def _refuse_misnamed_columns(cells: Cells, kinds: Rows) -> None:
 
 def _need(cells: Cells, kinds: Rows, column: str, needed: Rows, unless: str = "") -> None:
     if needed.any():
-        missing = np.flatnonzero(needed & cells.text(column).is_null().to_numpy())
+        blank = cells.is_blank(column) if column in _NUMBERS else cells.text(column).is_null()
+        missing = np.flatnonzero(needed & blank.to_numpy())
         if len(missing):
             kind = Kind(kinds[missing[0]]).name.lower()
             cells.fail(
@@ -123,7 +125,7 @@ def _read_names(cells: Cells, events: Rows, catalog: Catalog, connection: str) -
     series = catalog.series_numbers(symbols)
     if np.count_nonzero(series) < symbols.count():
         typed = symbols.str.to_uppercase().str.replace_all("\u00a0", " ", literal=True)
-        series = catalog.series_numbers(typed)
+        series = catalog.series_numbers(typed.str.strip_prefix("O:"))
         cells.refuse(symbols.is_not_null() & pl.Series(series == NONE), "series", NOT_OSI)
     events["series"] = series
     events["underlying"] = _numbered(cells.names("underlying"), catalog, upper=True)

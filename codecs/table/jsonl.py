@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import polars as pl
 
 from firmquote.configs.errors import InputError
-from .cells import LINE, OFFSET, Cells, column_named, shown
+from .cells import LINE, OFFSET, OTHER, Cells, column_named, shown
 
 _VALUE = r'"\s*:\s*(?:"(?:[^"\\]|\\.)*"|-?[0-9][0-9.eE+-]*|null)'
 # A quotation mark after anything but punctuation or a backslash can only end a string.
@@ -15,7 +15,9 @@ _NUMBER = r'([^\\\s,:\[{]\s*"\s*:\s*)(-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:[eE][+-
 _CURE = "write one JSON object on each line"
 
 
-def json_cells(lines: pl.DataFrame, origin: str, columns: Collection[str]) -> Cells:
+def json_cells(
+    lines: pl.DataFrame, origin: str, columns: Collection[str], keeps_others: bool
+) -> Cells:
     """`lines` has the columns LINE, OFFSET and `text`."""
     lines = lines.with_columns(pl.col("text").str.strip_chars().str.strip_prefix("\ufeff"))
     lines = lines.filter(pl.col("text") != "")
@@ -37,7 +39,14 @@ def json_cells(lines: pl.DataFrame, origin: str, columns: Collection[str]) -> Ce
     ]
     frame = lines.select(LINE, OFFSET).with_columns(merged)
     ignored = tuple(key for key in keys if key not in known)
-    return Cells(frame, origin, ignored=ignored)
+    if keeps_others:
+        rows = [dict(_members(text)) for text in lines["text"]]
+        frame = frame.with_columns(
+            pl.Series(OTHER + key, [str(row.get(key) or "") or None for row in rows], pl.String)
+            for key in ignored
+        )
+    headings = {column: key for key, column in keys.items() if column}
+    return Cells(frame, origin, ignored=ignored, headings=headings)
 
 
 def _members(text: str) -> tuple[tuple[str, Any], ...]:

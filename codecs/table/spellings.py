@@ -4,9 +4,12 @@ Each function raises ValueError with the cause and the cure, worded to follow th
 """
 
 import re
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from datetime import date, time
 from decimal import ROUND_HALF_EVEN, Context, Decimal
+
+from firmquote.configs.tables import NEW_YORK
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
@@ -20,6 +23,8 @@ _GROUPED = re.compile(
     r"[1-9]\d{0,2}([,.' \u00a0\u202f\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII
 )
 _EXACT = Context(prec=2000, rounding=ROUND_HALF_EVEN)
+
+Orders = Callable[[str], Collection[str]]
 
 
 def scaled(text: str, decimals: int, *, unit: str = "", rounds: bool = False) -> int:
@@ -49,17 +54,19 @@ def two_numbers(text: str) -> str:
     return f"could mean {whole} or {decimal}; write it without a thousands mark or three decimals"
 
 
-def day(text: str) -> date:
-    readings = set()
-    for year, month, number in _readings(_WEEKDAY.sub("", text.lower())):
-        # A short year from 70 on may belong to either century.
-        centuries = (0,) if len(year) == 4 else (1900, 2000) if int(year) >= 70 else (2000,)
-        for century in centuries:
-            with suppress(ValueError):
-                readings.add(date(century + int(year), int(month), int(number)))
+def day(text: str, orders: Orders) -> date:
+    """`orders` says how the file writes such a date, and is asked only if it has two readings."""
+    found = days(text)
+    readings = {reading for _, reading in found}
+    if len(readings) > 1:
+        allowed = orders(text)
+        readings = {reading for order, reading in found if order in allowed} or readings
     if len(readings) > 1:
         both = " or ".join(map(str, sorted(readings)))
-        raise ValueError(f"could mean {both}; write the date as YYYY-MM-DD")
+        setting = (
+            ", or set date_order" if len(allowed) > 1 and not re.search("[A-Za-z]", text) else ""
+        )
+        raise ValueError(f"could mean {both}; write the date as YYYY-MM-DD{setting}")
     if not readings:
         serial = re.fullmatch(r"\d{5}([.,]\d+)?", text)
         cause = "looks like a spreadsheet's day number" if serial else "is not a date"
@@ -67,24 +74,45 @@ def day(text: str) -> date:
     return readings.pop()
 
 
-def _readings(text: str) -> list[tuple[str, str, str]]:
-    """Returns every (year, month, day) that the text may stand for."""
+def expiry(text: str, orders: Orders) -> str:
+    """Returns it as in an OSI symbol. Six digits are that already, unless a month could lead."""
+    found = day("20" + text if re.fullmatch(r"(1[3-9]|[2-9]\d)\d{4}", text) else text, orders)
+    if not 2000 <= found.year <= 2099:
+        raise ValueError("is outside the years 2000 to 2099; correct the date")
+    return f"{found:%y%m%d}"
+
+
+def days(text: str) -> set[tuple[str, date]]:
+    """Returns every date that the text may stand for, with the order of its parts."""
+    found = set()
+    for order, parts in _readings(_WEEKDAY.sub("", text.lower())).items():
+        year, month, number = (parts[order.index(part)] for part in "ymd")
+        if not re.fullmatch(r"(\d\d|\d{4}) \d\d? \d\d?", f"{year} {month} {number}", re.ASCII):
+            continue
+        # A short year from 70 on may belong to either century.
+        centuries = (0,) if len(year) == 4 else (1900, 2000) if int(year) >= 70 else (2000,)
+        for century in centuries:
+            with suppress(ValueError):
+                found.add((order, date(century + int(year), int(month), int(number))))
+    return found
+
+
+def _readings(text: str) -> dict[str, list[str]]:
+    """Returns the three parts of the text, under each order that they may be in."""
     if re.fullmatch(r"(19|20|99)[0-9]{6}", text):
-        return [(text[:4], text[4:6], text[6:])]
+        return {"ymd": [text[:4], text[4:6], text[6:]]}
+    text = re.sub(r"^(\d\d?)([a-z]{3})(\d+)$", r"\1 \2 \3", text)
     parts = re.split(r"[-/., ]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     if len(parts) != 3:
-        return []
+        return {}
     first, second, third = parts
     if len(first) == 4 and first.isdigit():
-        orders = [(first, _month(second), third)]
-    elif first.isalpha():
-        orders = [(third, _month(first), second)]
-    elif second.isalpha():
-        orders = [(third, _month(second), first)]
-    else:
-        orders = [(third, first, second), (third, second, first), (first, second, third)]
-    shape = r"(\d\d|\d{4}) \d\d? \d\d?"
-    return [order for order in orders if re.fullmatch(shape, " ".join(order), re.ASCII)]
+        return {"ymd": [first, _month(second), third]}
+    if first.isalpha():
+        return {"mdy": [_month(first), second, third]}
+    if second.isalpha():
+        return {"dmy": [first, _month(second), third]}
+    return dict.fromkeys(("mdy", "dmy", "ymd"), parts)
 
 
 def _month(word: str) -> str:
@@ -103,13 +131,13 @@ def clock(text: str) -> time:
     raise ValueError("is not a time of day; write it as 16:15")
 
 
-def zone(text: str) -> str:
-    """Returns a time zone as an ISO 8601 offset, or as empty text for New York."""
+def zone(text: str, own: str) -> str:
+    """Returns a time zone as an ISO 8601 offset, or as empty text for the table's own zone."""
     text = text.upper()
-    if text in ("", "ET", "AMERICA/NEW_YORK"):
+    if not text or (own == NEW_YORK and text in ("ET", NEW_YORK.upper())):
         return ""
     if text in ("Z", "UTC", "GMT"):
         return "Z"
     if match := _ZONE.fullmatch(text):
         return f"{match[1]}{match[2]:0>2}:{match[3] or '00'}"
-    raise ValueError("has an unclear time zone; write Z, an offset as -04:00, or none for New York")
+    raise ValueError("has an unclear time zone; write Z, an offset as -04:00, or none")

@@ -1,6 +1,5 @@
 """Columns of dates and times."""
 
-import re
 from datetime import date
 
 import polars as pl
@@ -9,7 +8,6 @@ from ..events import EARLIEST, LATEST
 from . import spellings
 from .cells import Cells
 
-NEW_YORK = "America/New_York"
 _WALL = "%Y-%m-%dT%H:%M:%S%.f"
 _ISO = (
     r"^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-5][0-9](\.[0-9]{1,9})?"
@@ -21,38 +19,53 @@ _PARTS = (
     r"\s*(?<half>[ap]\.?m\.?)?\s*(?<zone>.*)$"
 )
 _BASIC = r"^([0-9]{8}T[0-9]{2})([0-9]{2})([0-9]{2})"
-_MIDNIGHT = re.compile(r"[T ] *(0?0:00(:00(\.0+)?)?Z?|12:00(:00)? *AM)$", re.IGNORECASE)
+MIDNIGHT = r"(?i)[T ] *(0?0:00(:00(\.0+)?)?Z?|12:00(:00)? *AM)$"
 _NOT_A_TIME = "is not a date with a time of day; write it as 2018-06-14T09:30:00-04:00"
 _OUT_OF_RANGE = "is outside the years 1971 to 2099; correct the date"
-_PER_UNIT = {"ns": 1, "us": 10**3, "ms": 10**6}
+_TOO_FINE = "is finer than a nanosecond; write at most nine decimals"
+_PER_UNIT = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
 
 
 def dates(cells: Cells, column: str) -> pl.Series:
     def read(text: str) -> date:
-        return spellings.day(_MIDNIGHT.sub("", text).strip())
+        return spellings.day(text.strip(), cells.habits.orders)
 
-    return cells.each(column, cells.text(column), read, pl.Date())
+    return cells.each(column, cells.text(column).str.replace(MIDNIGHT, ""), read, pl.Date())
 
 
 def times(cells: Cells, column: str, *, bare_dates: bool = False) -> pl.Series:
-    """Reads epoch nanoseconds. With `bare_dates`, a date alone is its midnight in New York."""
+    """Reads epoch nanoseconds. With `bare_dates`, a date alone is the midnight that begins it."""
     if column in cells and isinstance(cells.frame[column].dtype, pl.Datetime):
         return _of_datetimes(cells, column, cells.frame[column])
     text = cells.text(column)
     if text.null_count() == len(text):
         return text.cast(pl.Int64)
-    if cells.is_float(column):
+    unit = cells.habits.time_unit
+    if unit == "ns" and cells.is_float(column):
         complaint = "is a float, which cannot hold nanoseconds; store a timestamp or an integer"
         cells.refuse(text.is_not_null(), column, complaint)
-    counted = text.str.contains(r"^-?[0-9]{9,}$" if bare_dates else r"^-?[0-9]+$").fill_null(False)
+    digits, fraction = "{9,}" if bare_dates else "+", "" if unit == "ns" else r"([.,][0-9]+)?"
+    counted = text.str.contains(f"^-?[0-9]{digits}{fraction}$").fill_null(False)
     written = _of_text(cells, column, text.set(counted, None), bare_dates)
     if not counted.any():
         return written
-    counts = text.set(~counted, None).cast(pl.Int64, strict=False)
-    complaint = "is too small for epoch nanoseconds; convert seconds, milli- or microseconds"
+    counts = _nanoseconds(cells, column, text.set(~counted, None)).cast(pl.Int64, strict=False)
+    since = "epoch nanoseconds" if unit == "ns" else f"{unit} since 1970"
+    complaint = f"is too small for {since}; give its time_unit under [[tables]]"
     cells.refuse(counts < EARLIEST, column, complaint)
     cells.refuse(counted & (counts > LATEST).fill_null(True), column, _OUT_OF_RANGE)
     return written.fill_null(counts)
+
+
+def _nanoseconds(cells: Cells, column: str, counts: pl.Series) -> pl.Series:
+    """Moves the decimal point in the text, which cannot overflow or round."""
+    places = len(str(_PER_UNIT[cells.habits.time_unit])) - 1
+    if not places:
+        return counts
+    parts = counts.str.replace(",", ".", literal=True).str.split_exact(".", 1).struct.unnest()
+    whole, fraction = parts.to_series(0), parts.to_series(1).fill_null("")
+    cells.refuse(fraction.str.slice(places).str.contains("[1-9]"), column, _TOO_FINE)
+    return whole + fraction.str.pad_end(places, "0").str.slice(0, places)
 
 
 def _of_text(cells: Cells, column: str, text: pl.Series, bare_dates: bool) -> pl.Series:
@@ -82,12 +95,13 @@ def _as_iso(cells: Cells, column: str, text: pl.Series, bare_dates: bool) -> pl.
     cells.refuse(text.is_not_null() & parts["day"].is_null(), column, _NOT_A_TIME)
     fraction = parts["fraction"].fill_null("0")
     finer = fraction.str.slice(9).str.contains("[1-9]")
-    cells.refuse(finer, column, "is finer than a nanosecond; write at most nine decimals")
-    day = cells.each(column, parts["day"], lambda day: str(spellings.day(day)), pl.String())
+    cells.refuse(finer, column, _TOO_FINE)
+    orders, own = cells.habits.orders, cells.habits.time_zone
+    day = cells.each(column, parts["day"], lambda day: str(spellings.day(day, orders)), pl.String())
     minute = parts["hour"] + ":" + parts["minute"] + parts["half"].fill_null("")
     minute = cells.each(column, minute, lambda at: f"{spellings.clock(at):%H:%M}", pl.String())
     second = parts["second"].fill_null("00") + "." + fraction.str.slice(0, 9)
-    zone = cells.each(column, parts["zone"], spellings.zone, pl.String())
+    zone = cells.each(column, parts["zone"], lambda zone: spellings.zone(zone, own), pl.String())
     return day + "T" + minute + ":" + second + zone
 
 
@@ -101,14 +115,16 @@ def _of_datetimes(cells: Cells, column: str, moments: pl.Series) -> pl.Series:
         cells.refuse(
             ~moments.to_physical().is_between(0, 2 * LATEST // unit), column, _OUT_OF_RANGE
         )
-        moments = _in_new_york(cells, column, moments)
+        moments = _in_own_zone(cells, column, moments)
     counts = moments.to_physical()
     cells.refuse(~counts.is_between(EARLIEST // unit, LATEST // unit), column, _OUT_OF_RANGE)
     return counts * unit
 
 
-def _in_new_york(cells: Cells, column: str, wall: pl.Series) -> pl.Series:
-    moments = wall.dt.replace_time_zone(NEW_YORK, ambiguous="null", non_existent="null")
-    complaint = "is skipped or repeated when New York's clocks change; add -04:00 or -05:00"
+def _in_own_zone(cells: Cells, column: str, wall: pl.Series) -> pl.Series:
+    moments = wall.dt.replace_time_zone(
+        cells.habits.time_zone, ambiguous="null", non_existent="null"
+    )
+    complaint = "is skipped or repeated when the clocks change; add its offset, as -04:00"
     cells.refuse(wall.is_not_null() & moments.is_null(), column, complaint)
     return moments

@@ -46,7 +46,7 @@ def decode(
     everyone = participant == "all"
     overrides = participant_setting(None if everyone else participant) | lenient_setting(lenient)
     settings = load_settings(rulebook, find_session_file(paths), overrides)
-    inputs = find_inputs(paths, ignore=settings.ignore)
+    inputs = find_inputs(paths, ignore=settings.ignore, tables=settings.tables)
     catalog = Catalog(spells_orders=True)
     reader = CaptureReader(
         inputs.captures, settings, catalog, None if everyone else settings.participant

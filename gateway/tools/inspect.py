@@ -29,6 +29,7 @@ from ..inputs.captures.discover import (
 )
 from ..inputs.captures.formats import LENIENT_HINT, READERS, LogReader, PcapReader, Reader
 from ..inputs.captures.ignored import Ignored
+from ..inputs.captures.mapped import Mapped
 from ..inputs.captures.read import CHUNK_BYTES
 from ..inputs.captures.table import read_table
 
@@ -83,29 +84,34 @@ class Inspection(msgspec.Struct):
 
 
 def inspect_file(path: Path, settings: Settings) -> Inspection:
-    found = _inspect(path, settings)
-    found.notices += _ignoring(path)
+    """Of the nearest session.toml above the file, only what it says of tables is applied."""
+    session_file, own = _nearest_session(path) or (None, settings)
+    settings = msgspec.structs.replace(settings, tables=own.tables, date_order=own.date_order)
+    ignored = Ignored(own.ignore, session_file)
+    notices = []
+    if ignored.covers(path.name, path):
+        notices.append(f'{session_file} has ignore "{min(ignored.used)}", so a replay skips it.')
+    found = _inspect(path, settings, Mapped(own.tables, session_file), "".join(notices))
+    found.notices += notices
     return found
 
 
-def _ignoring(path: Path) -> Iterator[str]:
-    """A notice, if the nearest session.toml above the file has it under `ignore`."""
-    path = path.parent.resolve() / path.name
-    for folder in path.parents:
+def _nearest_session(path: Path) -> tuple[Path, Settings] | None:
+    for folder in (path.parent.resolve() / path.name).parents:
         with suppress(FirmquoteError):  # An unusable session.toml is for `replay` to report.
             if session_file := find_session_file([folder]):
-                ignored = Ignored(load_settings(None, session_file).ignore, session_file)
-                if ignored.covers(path.relative_to(folder).as_posix(), path):
-                    yield f'{session_file} has ignore "{min(ignored.used)}", so a replay skips it.'
-                return
+                return session_file, load_settings(None, session_file)
+    return None
 
 
-def _inspect(path: Path, settings: Settings) -> Inspection:
-    name = find_file(path)
+def _inspect(path: Path, settings: Settings, mapped: Mapped, ignoring: str) -> Inspection:
+    name = mapped.name_of(find_file(path), path)
+    if mapped.reference_key(name, path, is_standard=False):
+        raise InputError(f"{path}: [[tables]] reads it as a reference file; give a capture")
     with open_stored(path) as stored:
         compression = compression_of(stored.peek(16))
     try:
-        format = capture_format(path)
+        format = mapped.format(name, path, capture_format(path))
     except Archive as archive:
         return Inspection(archive.format, compression, complete=False, notices=[str(archive)])
     except InputError as error:
@@ -114,7 +120,7 @@ def _inspect(path: Path, settings: Settings) -> Inspection:
         return Inspection(compression, compression, damaged=1, complete=False, notices=[str(error)])
     if format is None:
         what = "not a FIX log, a packet capture or an event table"
-        cure = next(_ignoring(path), "").rstrip(".") or unread_cause(name, path) or "give a capture"
+        cure = ignoring.rstrip(".") or unread_cause(name, path) or "give a capture"
         raise InputError(f"{path}: {what if path.stat().st_size else 'empty'}; {cure}")
     return _Inspector(Capture(name, path, format), settings, compression).run()
 
@@ -164,13 +170,15 @@ class _Inspector:
 
     def _read_table(self) -> None:
         capture, messages = self._capture, self._found.messages
+        notices: set[str] = set()
         for events, _ in read_table(
-            capture.path, capture.format, capture.name, self._catalog, None
+            capture.path, capture.format, capture.name, self._catalog, None, self._settings, notices
         ):
             self._note_gaps(self._tally(events))
             for number, count in _counts(events["kind"]).items():
                 kind = Kind(number).name.lower()
                 messages[kind] = messages.get(kind, 0) + count
+        self._found.notices += sorted(notices)
 
     def _ask(self, reader: Reader) -> None:
         found = self._found

@@ -18,7 +18,7 @@ from .clocks import wrong_clock
 from .doubt import OVERRUN, Cast, Doubts, missing_direction
 from .lacks import Lack, lack_of
 from .links import Link, find_links
-from .lists import NO_ASSIGNMENTS, unlisted_series, unopened_classes, unseen_classes
+from .lists import NO_ASSIGNMENTS, or_review, unlisted_series, unopened_classes, unseen_classes
 from .losses import Cause, Loss, Losses
 from .statistics import CaptureStatistics
 
@@ -156,7 +156,7 @@ class Evidence:
             or self.market.settings.stated.all_series_quoted
         )
         if not stated and member not in self.permitted:
-            return NO_ASSIGNMENTS
+            return or_review("assignments.csv", self.market, NO_ASSIGNMENTS)
         for name, own in self.classes_of(member).items():
             if name in self._unseen and role in (own, "directed" if own != "specialist" else own):
                 return self._unseen[name]

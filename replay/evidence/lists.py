@@ -21,6 +21,14 @@ NO_ASSIGNMENTS = Lack(
 _OPENING = 900 * SECOND  # Series that open later than this after the first are rare.
 
 
+def or_review(file: str, market: Market, lack: Lack) -> Lack:
+    """The lack of a file, worded for one that is there as a draft."""
+    if file not in market.reference.drafts:
+        return lack
+    missing = f"{file} is an unreviewed draft, so what was never quoted cannot be seen"
+    return Lack(missing, f"check {file}, and delete its column 'unreviewed'")
+
+
 def classes_of(market: Market, series: Rows) -> set[str]:
     return set(market.describe(series)["underlying"].unique())
 
@@ -88,7 +96,8 @@ def unseen_classes(
     )
     names = some_of(sorted(unknown))
     missing = f"no list gives the series of {names}, so those never quoted cannot be seen"
-    return dict.fromkeys(unknown, Lack(missing, f"list them in series.csv, {_STATE_IT}"))
+    lack = Lack(missing, f"list them in series.csv, {_STATE_IT}")
+    return dict.fromkeys(unknown, or_review("series.csv", market, lack))
 
 
 def unopened_classes(market: Market, book: BookState, captured: CaptureStatistics) -> list[str]:

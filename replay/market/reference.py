@@ -78,4 +78,5 @@ class Reference:
     exclusions: tuple[Exclusion, ...] = ()
     directed: tuple[DirectedSpell, ...] = ()
     relief: tuple[Relief, ...] = ()
+    drafts: tuple[str, ...] = ()  # files from `init` that nobody has reviewed, and so are not used
     notices: tuple[str, ...] = ()  # what was read but may not be what was meant

@@ -26,8 +26,8 @@ from firmquote.codecs.events import (
 from firmquote.codecs.jit import joined
 from firmquote.codecs.table.columns import KINDS
 from firmquote.configs.errors import InputError, UsageError
-from firmquote.gateway.inputs.captures import table
 from firmquote.gateway.inputs.captures.table import preview_table, read_table, table_format
+from firmquote.gateway.inputs.sheets import batches
 from firmquote.gateway.inputs.sheets.lines import read_lines
 from firmquote.gateway.outputs import event_table
 from firmquote.gateway.outputs.event_table import EventWriter, format_of
@@ -61,8 +61,8 @@ def described(events, catalog):
 
 def events_in(path, catalog, participant=None):
     format = table_format(path, path.read_bytes()[:65536])
-    batches = [events for events, _ in read_table(path, format, "file", catalog, participant)]
-    return joined(batches) if batches else blank_events(0)
+    found = [events for events, _ in read_table(path, format, "file", catalog, participant)]
+    return joined(found) if found else blank_events(0)
 
 
 @pytest.fixture
@@ -176,9 +176,9 @@ def test_batches_change_neither_the_bytes_nor_the_events(read, monkeypatch, form
     events = random_events(5, 64, catalog)
     whole = written(events, format, catalog)
     assert written(events, format, catalog, cuts=[0, 1, 15, 50]) == whole
-    monkeypatch.setattr(table, "read_lines", partial(read_lines, batch_bytes=211))
-    monkeypatch.setattr(table, "BATCH_ROWS", 7)
-    monkeypatch.setattr(table, "_PARQUET_ROWS", 21)
+    monkeypatch.setattr(batches, "read_lines", partial(read_lines, batch_bytes=211))
+    monkeypatch.setattr(batches, "BATCH_ROWS", 7)
+    monkeypatch.setattr(batches, "_PARQUET_ROWS", 21)
     assert read(whole) == described(events, catalog)
 
 
@@ -252,7 +252,7 @@ def test_each_kind_takes_its_own_cells(read):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_offsets_lead_to_the_rows_bytes(saved, monkeypatch, encoding, end):
-    monkeypatch.setattr(table, "read_lines", partial(read_lines, batch_bytes=101))
+    monkeypatch.setattr(batches, "read_lines", partial(read_lines, batch_bytes=101))
     rows = [f'{T},purge,"Zoë{end}{number}"{end}{end}' for number in range(8)]
     before = [f"Title{end}time,kind,badge{end}" + "".join(rows[:count]) for count in range(9)]
     path, catalog = saved(before[-1].encode(encoding)), Catalog()
@@ -431,8 +431,8 @@ def test_other_files_are_not_tables(saved, content):
 
 @pytest.mark.parametrize("format", FORMATS)
 def test_disorder_is_measured_across_batches(saved, monkeypatch, format):
-    monkeypatch.setattr(table, "read_lines", partial(read_lines, batch_bytes=150))
-    monkeypatch.setattr(table, "BATCH_ROWS", 2)
+    monkeypatch.setattr(batches, "read_lines", partial(read_lines, batch_bytes=150))
+    monkeypatch.setattr(batches, "BATCH_ROWS", 2)
     events = blank_events(7)
     events["kind"], events["time"] = Kind.HEARTBEAT, OPEN + np.array([0, 9, 8, 7, 6, 2, 10])
     assert preview_table(saved(written(events, format, Catalog())), format).disorder == 7

@@ -48,7 +48,10 @@ class Replayer:
         scratch: Path | None = None,
         reader: Callable[..., CaptureReader] = CaptureReader,
     ) -> None:
-        catalog, reference = Catalog(), read_reference(inputs.references, settings.roles)
+        reference = read_reference(
+            inputs.references, settings.roles, settings.tables, settings.date_order
+        )
+        catalog = Catalog()
         sources = [capture.name for capture in inputs.captures]
         self.setup = Setup(settings, reference, catalog, sources)
         self.reader = reader(

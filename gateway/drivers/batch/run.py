@@ -48,7 +48,7 @@ def run(request: Request, progress: Progress | None = None) -> list[Day]:
 
 def _run(request: Request, progress: Progress | None) -> list[Day]:
     settings = load_settings(request.rulebook, find_session_file(request.paths), request.overrides)
-    inputs = find_inputs(request.paths, request.emit, settings.ignore)
+    inputs = find_inputs(request.paths, request.emit, settings.ignore, settings.tables)
     if request.emit:
         _check_emit(request.emit, inputs, settings)
     fingerprints = Fingerprints(inputs)

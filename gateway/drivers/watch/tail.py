@@ -20,6 +20,7 @@ from ...inputs.captures.decompress import compression_of, open_stored, pieces_of
 from ...inputs.captures.discover import Archive, capture_format, is_reference, named_files
 from ...inputs.captures.formats import READERS, Reader
 from ...inputs.captures.ignored import Ignored
+from ...inputs.captures.mapped import Mapped
 from ...inputs.captures.rotation import in_rotation_order, rotation_at
 
 _PIECE_BYTES = 1 << 20
@@ -123,8 +124,10 @@ class Finished:
 class Folder:
     """Sorts the files under a path into those that may grow and those that are read whole."""
 
-    def __init__(self, path: Path, ignored: Ignored | None = None) -> None:
-        self._path, self._ignored = path, ignored
+    def __init__(
+        self, path: Path, ignored: Ignored | None = None, mapped: Mapped | None = None
+    ) -> None:
+        self._path, self._ignored, self._mapped = path, ignored, mapped or Mapped((), None)
         self._formats: dict[Identity, tuple[_Sample, str | None]] = {}
         self.references: dict[str, Path] = {}
         self.growing: dict[Identity, Capture] = {}
@@ -161,7 +164,7 @@ class Folder:
 
     def _files(self) -> list[tuple[str, Path]]:
         if self._path.is_dir():
-            return named_files([self._path], set(), self._ignored)
+            return self._mapped.files(named_files([self._path], set(), self._ignored), set())
         # One log may be rotated to another name beside it, such as x.log.1.
         beside = sorted(path for path in self._path.parent.iterdir() if path.is_file())
         own = (one for one in beside if one.name.startswith(self._path.name) or self._is_known(one))
@@ -178,14 +181,17 @@ class Folder:
         status = path.stat()
         identity = _identity(status)
         stamp = *identity, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-        if is_reference(path, [self._path]):
-            self.references[path.name.lower()], self.stamps[path] = path, stamp
+        is_standard = is_reference(path, [self._path])
+        if key := self._mapped.reference_key(name, path, is_standard=is_standard):
+            self.references[key], self.stamps[path] = path, stamp
             return
         before, format = self._formats.get(identity, (_Sample(), None))
         with path.open("rb", buffering=0) as file:
             sample = _Sample.of(file)
             if sample != before and not (format and before.is_start_of(file)):
                 format = _format_of(path)
+                with suppress(InputError):  # It may be half written.
+                    format = self._mapped.format(name, path, format)
         self._formats[identity] = sample, format
         if format in READERS:
             self.growing[identity] = Capture(name, path, format)

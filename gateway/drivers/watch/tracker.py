@@ -29,6 +29,7 @@ from firmquote.replay.stream.merge import merged
 from firmquote.replay.stream.sequencer import Sequencer
 from ...inputs.captures.discover import find_session_file
 from ...inputs.captures.ignored import Ignored
+from ...inputs.captures.mapped import Mapped
 from ...inputs.captures.read import CaptureReader
 from ...inputs.reference import read_reference
 from ...inputs.trading_days import trade_day
@@ -65,12 +66,17 @@ class Tracker:
     def __init__(self, watched: Watched, learned: Learned | None = None) -> None:
         session_file = find_session_file([watched.path])
         settings = load_settings(watched.rulebook, session_file, watched.overrides)
-        self.folder = Folder(watched.path, Ignored(settings.ignore, session_file))
+        self.folder = Folder(
+            watched.path,
+            Ignored(settings.ignore, session_file),
+            Mapped(settings.tables, session_file),
+        )
         self.folder.scan()
         references, self._stamps = self.folder.references, self.folder.stamps
         self._rotations = self._rotated()
         catalog = Catalog()
-        self._setup = Setup(settings, read_reference(references, settings.roles), catalog, [])
+        reference = read_reference(references, settings.roles, settings.tables, settings.date_order)
+        self._setup = Setup(settings, reference, catalog, [])
         self._decoding = Decoding(catalog, settings, settings.participant)
         self._sequencer = Sequencer(catalog, settings.look_ahead, self._listings)
         self._lines = FeedLines(catalog, settings.look_ahead)

@@ -15,11 +15,13 @@ import polars as pl
 from firmquote.codecs.pcap.container import container_format
 from firmquote.configs.errors import InputError
 from firmquote.configs.load import files_named_in
+from firmquote.configs.tables import TableMapping
 from ..reference import REFERENCE_NAMES
 from .capture import Capture
 from .decompress import CutOff, compression_of, pieces_of
 from .ignored import Ignored
 from .log_text import LOG_HEAD_BYTES, LogText, past_zeros
+from .mapped import Mapped
 from .rotation import in_rotation_order
 from .table import table_format
 from .unread_files import OTHER_COMPRESSION, why_unread
@@ -49,11 +51,14 @@ class Archive(InputError):
 
 @dataclass
 class Inputs:
-    references: dict[str, Path] = field(default_factory=dict)  # by standard name
+    # They are known by a standard name, or by the name that a [[tables]] entry fits.
+    references: dict[str, Path] = field(default_factory=dict)
     # They are in order of name, or of rotation, which settles ties.
     captures: list[Capture] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     unread: list[str] = field(default_factory=list)  # names of files that may hold captures
+    skipped: list[str] = field(default_factory=list)  # and of those that are harmless
+    lack: str = ""  # why there is no capture, with the cure
 
 
 def find_session_file(paths: Sequence[Path]) -> Path | None:
@@ -66,20 +71,32 @@ def find_session_file(paths: Sequence[Path]) -> Path | None:
 
 
 def find_inputs(
-    paths: Sequence[Path], emit: Path | None = None, ignore: Sequence[str] = ()
+    paths: Sequence[Path],
+    emit: Path | None = None,
+    ignore: Sequence[str] = (),
+    tables: Sequence[TableMapping] = (),
 ) -> Inputs:
     """Results are never read as captures, and nor is what an earlier run wrote to `emit`."""
+    outputs = {emit.resolve()} if emit and _was_emitted(emit) else set()
+    inputs = sorted_files(paths, outputs, ignore, tables)
+    if not inputs.captures:
+        raise InputError(inputs.lack)
+    return inputs
+
+
+def sorted_files(
+    paths: Sequence[Path], outputs: set[Path], ignore: Sequence[str], tables: Sequence[TableMapping]
+) -> Inputs:
     inputs = Inputs()
     archives: list[Archive] = []
     by_size: dict[int, list[Capture]] = defaultdict(list)
     session_file = find_session_file(paths)
     settings_files = files_named_in(session_file) if session_file else set()
-    outputs = {emit.resolve()} if emit and _was_emitted(emit) else set()
-    ignored = Ignored(ignore, session_file)
-    for name, path in named_files(paths, outputs, ignored):
+    ignored, mapped = Ignored(ignore, session_file), Mapped(tables, session_file)
+    for name, path in mapped.files(named_files(paths, outputs, ignored), outputs):
         size = path.stat().st_size
-        if is_reference(path, paths):
-            _add_reference(inputs, path)
+        if key := mapped.reference_key(name, path, is_standard=is_reference(path, paths)):
+            _add_reference(inputs, key, path)
             continue
         if path.resolve() in settings_files:
             continue
@@ -87,7 +104,7 @@ def find_inputs(
             _add_unread(inputs, name, "it cannot be opened; check its permissions")
             continue
         try:
-            format = capture_format(path)
+            format = mapped.format(name, path, capture_format(path))
         except Archive as archive:
             if path in paths:
                 raise
@@ -97,22 +114,31 @@ def find_inputs(
         if format is None and (cause := unread_cause(name, path)):
             _add_unread(inputs, name, cause)
         elif format is None:
+            inputs.skipped.append(name)
             what = "empty" if size == 0 else "neither a capture nor a reference file"
             inputs.notices.append(f"{name} is {what}, and was skipped.")
-        elif twin := next((old for old in by_size[size] if _same_bytes(old.path, path)), None):
+        elif twin := next(
+            (
+                old
+                for old in by_size[size]
+                if _same_bytes(old.path, path) and mapped.are_alike(old.name, name)
+            ),
+            None,
+        ):
             inputs.notices.append(f"{name} is a copy of {twin.name}, and was read once.")
         else:
             inputs.captures.append(Capture(name, path, format))
             by_size[size].append(inputs.captures[-1])
-    if archives and not inputs.captures:
-        raise archives[0]
     if not inputs.captures:
-        unread = (notice.rstrip(".") for notice in inputs.notices if _WENT_UNREAD in notice)
-        cure = next(unread, "give FIX logs, OPRA packet captures or event tables")
+        unread = [notice.rstrip(".") for notice in inputs.notices if _WENT_UNREAD in notice]
+        advised = [cause for cause in unread if "[[tables]]" in cause]
+        causes = [*advised, *unread, *(notice.rstrip(".") for notice in mapped.notices)]
+        cure = causes[0] if causes else "give FIX logs, OPRA packet captures or event tables"
         left = " that ignore leaves in" if ignored.used else ""
-        raise InputError(f"{', '.join(map(str, paths))}: no captures found{left}; {cure}")
+        lack = f"{', '.join(map(str, paths))}: no captures found{left}; {cure}"
+        inputs.lack = str(archives[0]) if archives and not advised else lack
     inputs.captures = in_rotation_order(inputs.captures)
-    inputs.notices += ignored.notices
+    inputs.notices += [*ignored.notices, *mapped.notices]
     return inputs
 
 
@@ -191,8 +217,8 @@ def _same_bytes(first: Path, second: Path) -> bool:
     return filecmp.cmp(first, second, shallow=False)
 
 
-def _add_reference(inputs: Inputs, path: Path) -> None:
-    earlier = inputs.references.setdefault(path.name.lower(), path)
+def _add_reference(inputs: Inputs, key: str, path: Path) -> None:
+    earlier = inputs.references.setdefault(key, path)
     if not _same_bytes(earlier, path):
         raise InputError(f"{path}: {earlier} says otherwise; a replay takes one of each such file")
 

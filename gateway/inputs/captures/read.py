@@ -99,7 +99,7 @@ class CaptureReader:
         self._participant = participant
         self._decoding = Decoding(catalog, settings, participant)
         self._bytes_read = [0] * len(captures)
-        self._preview = cache(preview_table)
+        self._preview = cache(lambda it: preview_table(it.path, it.format, it.name, settings))
 
     @cached_property
     def total_bytes(self) -> int:
@@ -114,7 +114,7 @@ class CaptureReader:
         holds = Carries(0)
         for capture in self._captures:
             if capture.format not in READERS:
-                holds |= self._preview(capture.path, capture.format).holds
+                holds |= self._preview(capture).holds
             else:
                 holds |= (
                     Carries.QUOTES if capture.format == "fix" else content_of_packets(capture.path)
@@ -192,7 +192,13 @@ class CaptureReader:
     def _table(self, source: int) -> Iterator[Rows]:
         def in_file_order() -> Iterator[Rows]:
             for events, consumed in read_table(
-                capture.path, capture.format, capture.name, self._catalog, self._participant
+                capture.path,
+                capture.format,
+                capture.name,
+                self._catalog,
+                self._participant,
+                self._settings,
+                self.reading.messages,
             ):
                 self._bytes_read[source] = stored_bytes_read(capture.path, consumed)
                 yield clocks.correct(events)
@@ -200,7 +206,7 @@ class CaptureReader:
 
         capture = self._captures[source]
         clocks = Clocks(self._settings.clocks, capture.name, self._catalog, is_table=True)
-        disorder = self._preview(capture.path, capture.format).disorder + clocks.spread
+        disorder = self._preview(capture).disorder + clocks.spread
         return in_time_order(in_file_order(), disorder) if disorder else in_file_order()
 
 

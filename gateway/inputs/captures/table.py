@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -14,38 +15,42 @@ import polars as pl
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.jit import Rows
 from firmquote.codecs.protocol import Carries
-from firmquote.codecs.table.cells import LINE, OFFSET, Cells, column_named, shown
+from firmquote.codecs.table.cells import LINE, column_named, nearest_column, shown
 from firmquote.codecs.table.columns import KEY_COLUMNS, KINDS, READ_COLUMNS
 from firmquote.codecs.table.decode import decode_events, event_times
-from firmquote.codecs.table.jsonl import json_cells
+from firmquote.codecs.table.headings import Layout
 from firmquote.configs.errors import InputError
-from ..sheets.lines import head_lines, read_lines
-from ..sheets.sheet import Header, Sheet, find_header, missing_columns
-from ..sheets.source import is_workbook, open_source, workbook_has
+from firmquote.configs.settings import Settings
+from firmquote.configs.tables import TableMapping, mappings_for
+from ..sheets.batches import Batches, Table, parquet_errors
+from ..sheets.lines import Lines, head_lines
+from ..sheets.sheet import Header, find_header
+from ..sheets.source import Source, is_workbook, workbook_has
 from .decompress import open_capture
+from .likely_mapping import advice, changes_reading, likely_mapping
 from .sniff import content_of
 
-BATCH_ROWS = 100_000
-_PARQUET_ROWS = 5 * BATCH_ROWS  # read at once, since each read decodes whole row groups
 _JSON_WITHIN = 5  # lines
 _JSON_KEY = re.compile(r'"([^"]*)"\s*:')
-
-Batches = Iterator[tuple[Cells, int]]
+_STANDARD = Layout(KEY_COLUMNS, KEY_COLUMNS, None)
+# With a mapping, a stray heading matters only if it may be one of these.
+_DECISIVE = ("series", "underlying", "bid", "bid_size", "ask", "ask_size")
 
 
 def table_format(path: Path, head: bytes) -> str | None:
     """Returns csv, jsonl, parquet or xlsx, or None if the file has no time and kind columns."""
     if head.startswith(b"PAR1"):
-        with open_capture(path) as stream, _parquet_errors(path):
+        with open_capture(path) as stream, parquet_errors(path):
             return "parquet" if _has_keys(pl.scan_parquet(stream).collect_schema()) else None
     if is_workbook(head):
         with open_capture(path) as stream:
-            return "xlsx" if workbook_has(stream, str(path), KEY_COLUMNS) else None
+            return "xlsx" if workbook_has(stream, str(path), _STANDARD) else None
     lines = head_lines(head)
     if any(map(_has_keys, _leading_keys(lines))):
         return "jsonl"
-    header = find_header(lines, KEY_COLUMNS)
-    return "csv" if header and not missing_columns(header, KEY_COLUMNS) else None
+    # Every log is looked at too, and splitting its lines would be slow.
+    header = find_header((line * ("kind" in line.lower()) for line in lines), _STANDARD)
+    return "csv" if header and _has_keys(header.headings) else None
 
 
 def _leading_keys(lines: list[str]) -> Iterator[list[str]]:
@@ -63,15 +68,32 @@ def _leading_keys(lines: list[str]) -> Iterator[list[str]]:
 
 
 def _has_keys(headings: Collection[str]) -> bool:
-    return {column_named(heading, KEY_COLUMNS) for heading in set(headings)} >= set(KEY_COLUMNS)
+    return not _STANDARD.missing(set(headings))
+
+
+def event_layout(mapping: TableMapping | None) -> Layout:
+    return Layout(READ_COLUMNS, KEY_COLUMNS, mapping)
 
 
 def read_table(
-    path: Path, format: str, name: str, catalog: Catalog, participant: str | None
+    path: Path,
+    format: str,
+    name: str,
+    catalog: Catalog,
+    participant: str | None,
+    settings: Settings | None = None,
+    notices: set[str] | None = None,
 ) -> Iterator[tuple[Rows, int]]:
     """Yields batches of events in file order, each with the count of bytes read so far."""
-    for cells, consumed in _batches(path, format, READ_COLUMNS):
-        yield decode_events(cells, catalog, name, participant), consumed
+    table = _table(path, format, name, settings, READ_COLUMNS)
+    with _advised(table, name):
+        for cells, consumed in _filled(table):
+            if table.layout.mapping:
+                stray = (each for each in cells.ignored if nearest_column(each, _DECISIVE, 0.6))
+                cells = replace(cells, ignored=tuple(stray))
+            yield decode_events(cells, catalog, name, participant), consumed
+    if notices is not None:
+        notices.update(f"{name}: {notice}." for notice in table.notices)
 
 
 class Preview(NamedTuple):
@@ -79,85 +101,75 @@ class Preview(NamedTuple):
     holds: Carries
 
 
-def preview_table(path: Path, format: str) -> Preview:
+def preview_table(
+    path: Path, format: str, name: str = "", settings: Settings | None = None
+) -> Preview:
     latest, disorder, holds = 0, 0, Carries(0)
-    for cells, _ in _batches(path, format, KEY_COLUMNS):
-        times = event_times(cells)
-        peaks = np.maximum(np.maximum.accumulate(times), latest)
-        latest, disorder = int(peaks[-1]), max(disorder, int((peaks - times).max()))
-        named = (column_named(word, KINDS) for word in cells.text("kind").drop_nulls().unique())
-        holds |= content_of(np.array([KINDS[kind] for kind in named if kind], np.int64))
+    table = _table(path, format, name, settings, KEY_COLUMNS)
+    with _advised(table, name):
+        for cells, _ in _filled(table):
+            times = event_times(cells)
+            peaks = np.maximum(np.maximum.accumulate(times), latest)
+            latest, disorder = int(peaks[-1]), max(disorder, int((peaks - times).max()))
+            named = (column_named(word, KINDS) for word in cells.text("kind").drop_nulls().unique())
+            holds |= content_of(np.array([KINDS[kind] for kind in named if kind], np.int64))
     return Preview(disorder, holds)
 
 
-def _batches(path: Path, format: str, columns: Collection[str]) -> Batches:
-    read = {"jsonl": _json_batches, "parquet": _parquet_batches}.get(format, _sheet_batches)
-    return ((cells, consumed) for cells, consumed in read(path, columns) if len(cells))
+def _table(
+    path: Path, format: str, name: str, settings: Settings | None, wanted: Collection[str]
+) -> Table:
+    mapping = mappings_for(name, settings.tables if settings else ()).get("events")
+    layout, order = event_layout(mapping), settings.date_order if settings else None
+    whole = Table(path, format, layout, order, check=_check_sheet)
+    return whole if wanted == READ_COLUMNS else whole.narrowed(wanted)
 
 
-def _sheet_batches(path: Path, columns: Collection[str]) -> Batches:
-    with open_source(path, KEY_COLUMNS, columns) as (origin, header, batches, other_sheets):
-        if other_sheets:  # it may hold the rows that did not fit in the first
-            cause = f"sheet {shown(other_sheets[0])} is not part of the event table"
-            raise InputError(f"{path}: {cause}; keep one sheet in each workbook of events")
-        _refuse_events_above(header, path)
-        sheet = Sheet(origin, header, columns)
-        for lines in batches:
-            for line, text in lines.frame.select(LINE, "text").tail(1).iter_rows():
-                _refuse_cut_row(header, path, line, text)
-            yield sheet.cells(lines.frame), lines.consumed
-        sheet.finish()
+def _filled(table: Table) -> Batches:
+    return ((cells, consumed) for cells, consumed in table.batches() if len(cells))
 
 
-def _refuse_events_above(header: Header, path: Path) -> None:
-    at = [column_named(heading, KEY_COLUMNS) for heading in header.headings].index("kind")
+@contextmanager
+def _advised(table: Table, name: str) -> Iterator[None]:
+    """A table with time and kind columns may still be an export that needs a mapping."""
+    try:
+        yield
+    except InputError as error:
+        likely = None if table.layout.mapping else likely_mapping(table.path, name)
+        if likely and changes_reading(likely):
+            raise InputError(f"{error}; or {advice(likely)}") from None
+        raise
+
+
+def _check_sheet(source: Source, lines: Lines) -> None:
+    origin, header = source.origin, source.header
+    if source.other_sheets:  # it may hold the rows that did not fit in the first
+        cause = f"sheet {shown(source.other_sheets[0])} is not part of the event table"
+        raise InputError(f"{origin}: {cause}; keep one sheet in each workbook of events")
     for line, text in enumerate(header.above, 1):
-        if any(column_named(cell, KINDS) for cell in header.cells_of(text)[at : at + 1]):
-            raise InputError(f"{path}: line {line}: an event is above the header; move it below")
+        if _is_event(header.cells_of(text), header, source.layout):
+            raise InputError(f"{origin}: line {line}: an event is above the header; move it below")
+    for line, text in lines.frame.select(LINE, "text").tail(1).iter_rows():
+        _refuse_cut_row(header, origin, line, text)
 
 
-def _refuse_cut_row(header: Header, path: Path, line: int, text: str) -> None:
+def _is_event(cells: list[str], header: Header, layout: Layout) -> bool:
+    row = dict(zip(header.headings, cells, strict=False))
+    time, kind = (
+        next((row[each] for each in row if column_named(each, [layout.stated.get(key, key)])), "")
+        for key in KEY_COLUMNS
+    )
+    if layout.mapping:
+        return (
+            len(cells) == len(header.headings) and time[:1].isdigit() and sum(map(bool, cells)) > 1
+        )
+    return bool(column_named(kind, KINDS))
+
+
+def _refuse_cut_row(header: Header, origin: str, line: int, text: str) -> None:
     """A last row that is cut short could turn a purge of one series into a purge of all."""
     if text.endswith(("\n", "\r")) or not text.strip("\x1a \t") or text.count('"') % 2:
         return
     if len(header.cells_of(text)) < len(header.headings):
         cure = "restore the rest of the file, or end the line if it is complete"
-        raise InputError(f"{path}: line {line}: {shown(text)} seems cut off; {cure}")
-
-
-def _json_batches(path: Path, columns: Collection[str]) -> Batches:
-    with open_capture(path) as stream:
-        for lines in read_lines(stream, str(path)):
-            yield json_cells(lines.frame, str(path), columns), lines.consumed
-
-
-def _parquet_batches(path: Path, columns: Collection[str]) -> Batches:
-    with open_capture(path) as stream:
-        size = path.stat().st_size
-        with _parquet_errors(path):
-            table = pl.scan_parquet(stream)
-            headings = table.collect_schema().names()
-            count = table.select(pl.len()).collect().item()
-        named = {key: column for key in headings if (column := column_named(key, columns))}
-        for column in columns:
-            if list(named.values()).count(column) > 1:
-                raise InputError(f"{path}: two columns are {column!r}; keep one")
-        ignored = tuple(heading for heading in headings if heading not in named)
-        table = table.select(pl.nth(headings.index(key)).alias(named[key]) for key in named)
-        for start in range(0, count, _PARQUET_ROWS):
-            with _parquet_errors(path):
-                rows = table.slice(start, _PARQUET_ROWS).collect()
-            numbers = pl.int_range(start, start + rows.height, dtype=pl.Int64)
-            rows = rows.with_columns(numbers.alias(OFFSET), numbers.alias(LINE))
-            for frame in rows.iter_slices(BATCH_ROWS):
-                cells = Cells(frame, str(path), row_word="row", ignored=ignored)
-                yield cells, size * (frame[OFFSET][-1] + 1) // count
-
-
-@contextmanager
-def _parquet_errors(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        cause = shown(str(error).partition("\n")[0])
-        raise InputError(f"{path}: not readable as Parquet ({cause}); export it again") from None
+        raise InputError(f"{origin}: line {line}: {shown(text)} seems cut off; {cure}")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .decompress import pieces_of
 from .encodings import log_encoding
+from .likely_mapping import advice, likely_mapping
 from .log_text import LOG_HEAD_BYTES
 
 OTHER_COMPRESSION = rb"\A(\x02\x21\x4c\x18|\x1f\x9d|LZIP|\x89LZO|\xff\x06\0\0sNaPpY)"
@@ -50,12 +51,12 @@ _BY_CONTENT = {
     rb"\A(snoop\0|GMBU|XCP\0)": (
         "it is a packet capture of another format; save it as pcap or pcapng"
     ),
-    rb"\APAR1": "it is a table with no time and kind columns; export it as an event table",
+    rb"\APAR1": "it is a table with no time and kind columns; say what it holds under [[tables]]",
     b"|".join(_LIKE_FIX).replace(b"=", _EQUALS): (
         "it holds FIX that cannot be framed; give the messages as they were sent"
     ),
     rb"(?i)\A(?=[^\n]*[,;\t|])(?=[^\n]*time)(?=[^\n]*bid)(?=[^\n]*(ask|offer))": (
-        "it is a table of quotes with no time and kind columns; export it as an event table"
+        "it is a table of quotes with no time and kind columns; name its columns under [[tables]]"
     ),
     rb"[\0\x02-\x06\x0e-\x19]": f"it is binary data of no known format; {_CONVERT}",
 }
@@ -63,7 +64,11 @@ _BY_CONTENT = {
 
 def why_unread(name: str, path: Path, head: bytes) -> str | None:
     """The cause and the cure, or None for a harmless file. `head` was searched for messages."""
-    if _HARMLESS_START.match(head) or _HARMLESS_NAME.search(name):
+    if _HARMLESS_NAME.search(name):
+        return None
+    if likely := likely_mapping(path, name):
+        return f"it is a table of quotes or trades in columns of its own; {advice(likely)}"
+    if _HARMLESS_START.match(head):
         return None
     sample = head.lstrip()[:_SAMPLE_BYTES]
     if sample.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

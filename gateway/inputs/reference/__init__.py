@@ -5,13 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from firmquote.codecs.table.headings import Layout
 from firmquote.configs.errors import InputError
 from firmquote.configs.settings import USUAL_ROLES
+from firmquote.configs.tables import TableMapping, mappings_for
 from firmquote.replay.market.reference import DirectedSpell, Exclusion, Reference
 from . import tables
 from .file import read_cells
+from .joining import joined
+from .widening import refuse_widened
 
-__all__ = ["REFERENCE_NAMES", "read_reference"]
+__all__ = ["REFERENCE_NAMES", "UNREVIEWED", "kinds_of", "read_reference", "reference_layout"]
 
 
 class _File(NamedTuple):
@@ -40,25 +44,67 @@ _FILES = {
         "relief", tables.relief, "underlying from to", "series intraday_width opening_multiplier"
     ),
 }
+_RULES = ("exclusions", "relief")  # in which a blank cell means all
 _WORKBOOKS = {name.replace(".csv", ".xlsx"): name for name in _FILES}
 REFERENCE_NAMES = frozenset({*_FILES, *_WORKBOOKS, "session.toml"})
+UNREVIEWED = "unreviewed"  # the column by which `init` marks a draft
 
 
-def read_reference(files: Mapping[str, Path], roles: Collection[str] = ()) -> Reference:
-    """`files` is keyed by the names in REFERENCE_NAMES, and `roles` are those of the rulebook."""
+def reference_layout(holds: str, mapping: TableMapping | None) -> Layout:
+    file = _FILES[f"{holds}.csv"]
+    required = file.required.split()
+    return Layout([*required, *file.optional.split(), UNREVIEWED], required, mapping)
+
+
+def kinds_of(name: str, tables: Sequence[TableMapping]) -> dict[str, TableMapping | None]:
+    """What the reference file of this name holds, with the mapping for each."""
+    if name == "session.toml":
+        return {}
+    found: dict[str, TableMapping | None] = {}
+    if name in REFERENCE_NAMES:  # A pattern such as *.csv leaves it what its name says.
+        found[name.partition(".")[0]] = None
+        tables = [each for each in tables if each.holds in found or each.files == name]
+    return found | {
+        holds: each for holds, each in mappings_for(name, tables).items() if holds != "events"
+    }
+
+
+def read_reference(
+    files: Mapping[str, Path],
+    roles: Collection[str] = (),
+    tables: Sequence[TableMapping] = (),
+    date_order: str | None = None,
+) -> Reference:
+    """`files` is keyed as `Inputs.references` is, and `roles` are those of the rulebook."""
     for workbook, name in _WORKBOOKS.items():
         if workbook in files and name in files:
             raise InputError(f"{files[workbook]}: there is also {files[name]}; keep one of the two")
-    files = {_WORKBOOKS.get(name, name): path for name, path in files.items()}
     notices: list[str] = []
-    found = {}
-    for name, file in _FILES.items():
-        if name in files:
-            cells = read_cells(files[name], file.required.split(), file.optional.split(), notices)
-            more = [set(roles) - set(USUAL_ROLES)] if file.field == "assignments" else []
-            found[file.field] = file.read(cells, *more)
-    reference = Reference(**found)
-    return replace(reference, notices=(*notices, *_idle_rows(reference, files)))
+    drafts: list[str] = []
+    paths: dict[str, Path] = {}  # the last file of each kind
+    found: dict[str, Any] = {}
+    for standard, file in _FILES.items():
+        holds = standard.removesuffix(".csv")
+        for name, path in sorted(files.items()):
+            if holds not in (kinds := kinds_of(name, tables)):
+                continue
+            layout, is_rule = reference_layout(holds, kinds[holds]), holds in _RULES
+            cells = read_cells(path, layout, date_order, notices, keeps_others=is_rule)
+            if cells.text(UNREVIEWED).is_not_null().any():
+                drafts.append(standard)
+                cure = f"check it, and delete its column {UNREVIEWED!r}"
+                notices.append(f"{path}: it is a draft, and was not used; {cure}")
+                continue
+            cells.require(*layout.required)
+            if is_rule:
+                refuse_widened(cells, layout, Reference(**found))
+            more = [set(roles) - set(USUAL_ROLES)] if holds == "assignments" else []
+            content = file.read(cells, *more)
+            if file.field in found:
+                content = joined(found[file.field], content, f"{path}: {paths[standard]}")
+            found[file.field], paths[standard] = content, path
+    reference = Reference(**found, drafts=tuple(name for name in drafts if name not in paths))
+    return replace(reference, notices=(*dict.fromkeys(notices), *_idle_rows(reference, paths)))
 
 
 def _idle_rows(reference: Reference, files: Mapping[str, Path]) -> Iterator[str]:

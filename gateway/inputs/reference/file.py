@@ -1,18 +1,20 @@
 """One reference file, read whole into cells."""
 
 import re
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
 import polars as pl
 
-from firmquote.codecs.symbols import expiry_of, padded_osi
+from firmquote.codecs.symbols import expiry_of, padded_osi, root_of
 from firmquote.codecs.table.cells import LINE, Cells, nearest_column, shown
 from firmquote.codecs.table.decode import NOT_OSI
-from ..sheets.sheet import Header, Sheet
-from ..sheets.source import open_source
+from firmquote.codecs.table.headings import Layout
+from ..sheets.batches import Table, format_of_table
+from ..sheets.lines import Lines
+from ..sheets.sheet import Header
+from ..sheets.source import Source
 
 Key = TypeVar("Key", bound=Hashable)
 Value = TypeVar("Value")
@@ -27,29 +29,32 @@ _OTHER_WORDS = {
     "member": ("firm", "badge"),
     "kind": ("type",),
 }
+# Here n/a is a blank. It is not in a name, where a blank could widen a rule.
+_VALUES = ("from", "to", "end", "added", "quarterly", "adjusted", "closes", "tick", "kind")
 _PADDED = r"^[A-Z0-9]+ *[0-9]{6}[CP][0-9]{8}$"
 
 
 def read_cells(
-    path: Path, required: Sequence[str], optional: Sequence[str], notices: list[str]
+    path: Path, layout: Layout, date_order: str | None, notices: list[str], *, keeps_others: bool
 ) -> Cells:
-    columns = [*required, *optional]
-    with open_source(path, required, columns) as source:
-        sheet = Sheet(source.origin, source.header, columns)
-        parts, legacy = [], False
-        for lines in source.lines:
-            parts.append(sheet.cells(lines.frame))
-            legacy |= lines.legacy
-        sheet.finish()
-    cells = replace(parts[0], frame=pl.concat([part.frame for part in parts], rechunk=True))
-    cells.require(*required)
-    if legacy:
-        notices.append(f"{path}: it is not UTF-8, so it was read as Windows-1252")
-    if source.other_sheets:
-        others = ", ".join(map(shown, source.other_sheets))
-        notices.append(f"{source.origin} was read; these lack its columns and were not: {others}")
-    notices += _skipped_title(path, source.header)
-    notices += _misspelt_columns(cells, [column for column in optional if column not in cells])
+    def note(source: Source, lines: Lines) -> None:
+        if lines.legacy:
+            notices.append(f"{path}: it is not UTF-8, so it was read as Windows-1252")
+        if source.other_sheets:
+            others = ", ".join(map(shown, source.other_sheets))
+            cause = "these lack its columns and were not"
+            notices.append(f"{source.origin} was read; {cause}: {others}")
+        notices.extend(_skipped_title(path, source.header))
+
+    table = Table(path, format_of_table(path), layout, date_order, keeps_others, note)
+    cells = table.whole()
+    cells = cells.where({column: ~cells.is_blank(column) for column in _VALUES if column in cells})
+    if "series" in cells and "underlying" in layout.required:
+        roots = pl.select(root_of(pl.lit(symbols(cells)))).to_series()
+        cells = cells.with_column("underlying", cells.text("underlying").fill_null(roots))
+    if table.notices:
+        notices.append(f"{path}: {'; '.join(table.notices)}")
+    notices += _misspelt_columns(cells, [name for name in layout.columns if name not in cells])
     return cells
 
 
@@ -95,6 +100,7 @@ def symbols(cells: Cells) -> pl.Series:
     given = pl.col("series")
     padded = (given.str.len_bytes() == 21) & given.str.contains(_PADDED)
     typed = pl.when(~padded).then(given).str.replace_all("\u00a0", " ", literal=True)
+    typed = typed.str.replace("^[Oo]:", "")
     checked = pl.when(expiry_of(given).is_not_null()).then(given)
     found = text.to_frame().select(pl.when(padded).then(checked).otherwise(padded_osi(typed)))
     cells.refuse(text.is_not_null() & found.to_series().is_null(), "series", NOT_OSI)

@@ -4,13 +4,14 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from datetime import time
 from decimal import Decimal
+from functools import partial
 from itertools import combinations
 from typing import Any, get_args
 
 import polars as pl
 
 from firmquote.codecs.table import spellings
-from firmquote.codecs.table.cells import Cells
+from firmquote.codecs.table.cells import Cells, column_named, nearest_column
 from firmquote.codecs.table.times import dates, times
 from firmquote.configs.settings import MAX_MITIGATION_PERCENT, ExclusionReason
 from firmquote.replay.market.reference import (
@@ -24,8 +25,12 @@ from firmquote.replay.market.reference import (
 from .file import agreed, contradiction, names, symbols, underlyings
 
 _ROLES = {
-    **dict.fromkeys(("specialist", "remote_specialist", "lmm"), "specialist"),
-    **dict.fromkeys(("market_maker", "sqt", "rsqt", "mm"), "market_maker"),
+    **dict.fromkeys(("specialist", "remote_specialist", "lmm", "pmm", "dpm"), "specialist"),
+    **dict.fromkeys(("lead_market_maker", "remote_lead_market_maker", "rlmm"), "specialist"),
+    **dict.fromkeys(("primary_market_maker", "designated_primary_market_maker"), "specialist"),
+    **dict.fromkeys(("market_maker", "sqt", "rsqt", "mm", "cmm"), "market_maker"),
+    **dict.fromkeys(("competitive_market_maker", "registered_market_maker"), "market_maker"),
+    **dict.fromkeys(("streaming_quote_trader", "remote_streaming_quote_trader"), "market_maker"),
 }
 _FLAGS = {
     **dict.fromkeys(("yes", "y", "true", "t", "1", "1.0"), True),
@@ -60,18 +65,29 @@ def series_list(cells: Cells) -> pl.DataFrame:
 
 
 def assignments(cells: Cells, roles: Collection[str] = ()) -> tuple[Assignment, ...]:
-    directed = cells.text("role").str.to_lowercase() == "directed"
+    directed = cells.text("role").str.to_lowercase().str.starts_with("directed")
+    directed &= ~cells.text("role").str.to_lowercase().is_in([role.lower() for role in roles])
     cure = "assign the member as market_maker, and list it in directed.csv"
     cells.refuse(directed, "role", f"is not an assignment; {cure}")
     first, last = _date_span(cells)
     rows = _rows(
         member=names(cells, "member"),
         underlying=underlyings(cells),
-        role=cells.choices("role", {role: role for role in roles} | _ROLES, pl.String()),
+        role=cells.each("role", cells.text("role"), partial(_role, roles), pl.String()),
         first=first,
         last=last,
     )
     return tuple(dict.fromkeys(Assignment(**row) for row in rows))
+
+
+def _role(own: Collection[str], text: str) -> str:
+    """An unknown role is never likened to a market maker's, whose duty may be lower."""
+    meanings = _ROLES | {role: role for role in own}
+    if known := column_named(text, meanings):
+        return meanings[known]
+    is_near = nearest_column(text, ["specialist"], 0.7)
+    cure = "did you mean 'specialist'?" if is_near else "see which duty it has, and write that role"
+    raise ValueError(f"is not a known role; {cure}")
 
 
 def members(cells: Cells) -> dict[str, str]:
@@ -136,11 +152,16 @@ def _refuse_conflicting_relief(cells: Cells, grants: list[Relief]) -> None:
         by_scope[grant.underlying, grant.series].setdefault(grant, row)
     for rows in by_scope.values():
         for one, other in combinations(rows, 2):
-            if one.first <= other.last and other.first <= one.last:
-                widths = {one.intraday_width, other.intraday_width} - {None}
-                multipliers = {one.opening_multiplier, other.opening_multiplier} - {None}
-                if len(widths) > 1 or len(multipliers) > 1:
-                    contradiction(cells, rows[other], "underlying", rows[one])
+            if conflict(one, other):
+                contradiction(cells, rows[other], "underlying", rows[one])
+
+
+def conflict(one: Relief, other: Relief) -> bool:
+    widths = {one.intraday_width, other.intraday_width} - {None}
+    multipliers = {one.opening_multiplier, other.opening_multiplier} - {None}
+    same_scope = (one.underlying, one.series) == (other.underlying, other.series)
+    overlap = one.first <= other.last and other.first <= one.last
+    return same_scope and overlap and (len(widths) > 1 or len(multipliers) > 1)
 
 
 def _rows(**columns: pl.Series) -> Iterator[dict[str, Any]]:

@@ -13,12 +13,14 @@ import polars as pl
 from firmquote.codecs.table.cells import (
     LINE,
     OFFSET,
+    OTHER,
     SPACES,
     Cells,
     column_named,
     nearest_column,
     shown,
 )
+from firmquote.codecs.table.headings import Layout
 from firmquote.configs.errors import InputError
 from .lines import HEAD_BYTES
 
@@ -56,48 +58,54 @@ def _split_line(text: str, delimiter: str) -> list[str]:
 
 
 def find_header(
-    lines: Iterable[str], required: Collection[str], delimiters: str = _DELIMITERS
+    lines: Iterable[str], layout: Layout, delimiters: str = _DELIMITERS
 ) -> Header | None:
-    """Finds the first line that names the required columns, or else the most of them."""
+    """Finds the first line that lacks the fewest columns, and then has most by their own names."""
     top = [text[:HEAD_BYTES] for text in islice(lines, HEADER_WITHIN)]
-    best, most = None, 0
+    best, most = None, (-len(layout.missing([])), 0)
     for at, text in enumerate(top):
-        if not any(column in text.lower() for column in required):
-            continue
         for delimiter in sorted(delimiters, key=text.count, reverse=True):
             headings = _split_line(text, delimiter)
-            named = {column_named(heading, required) for heading in headings} - {None}
-            if len(named) > most:
-                best, most = Header(at + 1, delimiter, headings, top[:at]), len(named)
+            if keys := layout.read(headings):
+                score = -len(layout.missing(headings)), 1 + len({*keys} & {*layout.required})
+                if score > most:
+                    best, most = Header(at + 1, delimiter, headings, top[:at]), score
+        if most == (0, 1 + len(layout.required)):
+            break
     return best
 
 
-def missing_columns(header: Header, required: Collection[str]) -> list[str]:
-    named = {column_named(heading, required) for heading in header.headings}
-    return [column for column in required if column not in named]
-
-
-def header_of(
-    top: list[str], origin: str, required: Collection[str], delimiters: str = _DELIMITERS
-) -> Header:
-    header = find_header(top, required, delimiters)
+def header_of(top: list[str], origin: str, layout: Layout, delimiters: str = _DELIMITERS) -> Header:
+    header = find_header(top, layout, delimiters)
     if header is None:
         if top and top[0].startswith(("PK\x03\x04", "\u00d0\u00cf\x11")):
             cause = "it is a workbook, but locked, damaged or not .xlsx"
             raise InputError(f"{origin}: {cause}; save it as .xlsx or CSV, with no password")
         cause = "no header was found" if top else "it is empty"
-        raise InputError(f"{origin}: line 1: {cause}; begin with the line {','.join(required)}")
-    for column in missing_columns(header, required):
-        alike = [heading for heading in header.headings if nearest_column(heading, [column], 0.7)]
-        cure = f"rename {shown(alike[0])} to it" if alike else "add it"
-        raise InputError(f"{origin}: line {header.line}: there is no column {column!r}; {cure}")
+        wanted = ",".join(layout.missing([]))
+        raise InputError(f"{origin}: line 1: {cause}; begin with the line {wanted}")
+    for column in layout.missing(header.headings):
+        raise InputError(
+            f"{origin}: line {header.line}: {no_column(column, header.headings, layout)}"
+        )
     return header
+
+
+def no_column(column: str, headings: list[str], layout: Layout) -> str:
+    alike = [heading for heading in headings if nearest_column(heading, [column], 0.7)]
+    if column in layout.stated.values():
+        cure = f"did you mean {shown(alike[0])}?" if alike else "correct the entry, or its files"
+        return f"there is no column {column!r}, which its [[tables]] entry names; {cure}"
+    cure = f"rename {shown(alike[0])} to it" if alike else "add it"
+    return f"there is no column {column!r}; {cure}, or name its heading under [[tables]]"
 
 
 class Sheet:
     """Splits lines into cells. Pass a file's batches to `cells` in order, then call `finish`."""
 
-    def __init__(self, origin: str, header: Header, columns: Collection[str]) -> None:
+    def __init__(
+        self, origin: str, header: Header, columns: Collection[str], *, keeps_others: bool
+    ) -> None:
         self._origin = origin
         self._header = header
         self._places: dict[str, int] = {}
@@ -112,6 +120,13 @@ class Sheet:
         self._ignored = tuple(
             name for at, name in enumerate(header.headings) if at not in self._places.values()
         )
+        self._headings = {column: header.headings[at] for column, at in self._places.items()}
+        self._others: dict[str, int] = {}
+        for at, heading in enumerate(header.headings):
+            if keeps_others and at not in self._places.values():
+                while OTHER + heading in self._others:  # Ignored columns may share a heading.
+                    heading += " "
+                self._others[OTHER + heading] = at
         mark = header.delimiter
         cell = rf'(?:{_OPENED}" *| *(?:[^" {mark}][^{mark}]*)?)'
         self._whole_row = rf"^(?:{cell}[{mark}])*{cell}[\r\n]*$"
@@ -135,9 +150,15 @@ class Sheet:
         self._refuse_long_rows(frame)
         frame = frame.drop(_BEYOND)
         # Files joined end to end repeat their header.
-        headings = (pl.col(name) == self._header.headings[at] for name, at in self._places.items())
+        headings = (frame[name] == heading for name, heading in self._headings.items())
         frame = frame.filter(~pl.all_horizontal(headings).fill_null(False))
-        return Cells(frame, self._origin, self._header.delimiter, ignored=self._ignored)
+        return Cells(
+            frame,
+            self._origin,
+            self._header.delimiter,
+            ignored=self._ignored,
+            headings=self._headings,
+        )
 
     def finish(self) -> None:
         if self._waiting is not None:
@@ -151,7 +172,7 @@ class Sheet:
 
     def _columns(self, parts: pl.Expr, quoted: bool) -> Iterator[pl.Expr]:
         mark, width = self._header.delimiter, len(self._header.headings)
-        for column, at in self._places.items():
+        for column, at in (self._places | self._others).items():
             cell = parts.list.get(at, null_on_oob=True)
             if quoted:
                 cell = cell.str.slice(1).str.strip_chars(_BLANKS)

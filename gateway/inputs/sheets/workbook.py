@@ -19,16 +19,15 @@ import polars as pl
 from openpyxl.utils import get_column_letter, range_boundaries
 
 from firmquote.codecs.table.cells import LINE, OFFSET, column_named, shown
-from firmquote.codecs.table.columns import NAME_COLUMNS
+from firmquote.codecs.table.headings import Layout
 from firmquote.configs.errors import InputError
 from .lines import Lines
-from .sheet import HEADER_WITHIN, Header, find_header, missing_columns
+from .sheet import HEADER_WITHIN, Header, find_header
 from .workbook_cells import cell_text
 
 MAX_UNPACKED_BYTES = 2 << 30
 _BATCH_ROWS = 20_000
 _PIECE_BYTES = 1 << 20
-_NAMES = (*NAME_COLUMNS, "member")
 _MERGED = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]+\d+:[A-Z]+\d+)[\"']")
 _NEVER_CALCULATED = re.compile(rb"fullCalcOnLoad=[\"'](1|true)")
 
@@ -49,20 +48,21 @@ class Workbook:
                 if any(cell.value is not None for row in sheet for cell in row)
             }
 
-    def sheets_with(self, required: Collection[str]) -> list[str]:
-        headers = {name: find_header(top, required, ",") for name, top in self.tops.items()}
+    def sheets_with(self, layout: Layout) -> list[str]:
+        headers = {name: find_header(top, layout, ",") for name, top in self.tops.items()}
         return [
             name
             for name, header in headers.items()
-            if header and not missing_columns(header, required)
+            if header and not layout.missing(header.headings)
         ]
 
-    def lines(self, sheet: str, header: Header, columns: Collection[str]) -> Iterator[Lines]:
+    def lines(self, sheet: str, header: Header, layout: Layout) -> Iterator[Lines]:
         """A row's number stands for both its line and its offset."""
-        read = {
-            at: column
+        keys = layout.read(header.headings)
+        read = {  # whether each column that is read holds names
+            at: layout.holds_names(key)
             for at, heading in enumerate(header.headings)
-            if (column := column_named(heading, columns))
+            if (key := column_named(heading, keys))
         }
         with self._errors():
             self._refuse_merged(sheet, header, read)
@@ -79,7 +79,7 @@ class Workbook:
             if last:
                 return
 
-    def _rows(self, sheet: str, header: Header, read: dict[int, str]) -> Iterator[tuple[int, str]]:
+    def _rows(self, sheet: str, header: Header, read: dict[int, bool]) -> Iterator[tuple[int, str]]:
         results: Iterator[tuple[int, Any]] | None = None
         for number, row in islice(enumerate(self._book[sheet], 1), header.line, None):
             texts, result = list(map(_as_typed, row)), None
@@ -93,7 +93,7 @@ class Workbook:
                         cause = "is a formula with no stored result; save it from a spreadsheet"
                         self._fail(sheet, f"{get_column_letter(at + 1)}{number}", cause)
                 try:
-                    texts[at] = cell_text(cell, self._book.epoch, is_name=read[at] in _NAMES)
+                    texts[at] = cell_text(cell, self._book.epoch, is_name=read[at])
                 except ValueError as error:
                     self._fail(sheet, cell.coordinate, str(error))
             yield number, _line(texts)

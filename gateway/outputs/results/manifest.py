@@ -51,6 +51,10 @@ def flat_settings(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tup
     for key, value in settings.items():
         if isinstance(value, dict):
             yield from flat_settings(value, f"{prefix}{key}.")
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            yield from flat_settings(
+                {str(at): one for at, one in enumerate(value, 1)}, f"{prefix}{key}."
+            )
         elif isinstance(value, list):
             yield prefix + key, ", ".join(map(str, value)) or "none"
         elif value is not None:

@@ -1,0 +1,158 @@
+"""A table in any format, as batches of cells under the standard columns."""
+
+import re
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from functools import cache
+from itertools import islice
+from pathlib import Path
+
+import polars as pl
+
+from firmquote.codecs.table.arrange import arranged, renamed
+from firmquote.codecs.table.cells import LINE, OFFSET, OTHER, Cells, column_named, shown
+from firmquote.codecs.table.habits import Habits, Proof
+from firmquote.codecs.table.headings import Layout
+from firmquote.codecs.table.jsonl import json_cells
+from firmquote.configs.errors import InputError
+from ..captures.decompress import open_capture
+from .lines import HEAD_BYTES, Lines, head_lines, read_lines
+from .sheet import Sheet, no_column
+from .source import Source, is_workbook, open_source
+
+BATCH_ROWS = 100_000
+_PARQUET_ROWS = 5 * BATCH_ROWS  # read at once, since each read decodes whole row groups
+
+Batches = Iterator[tuple[Cells, int]]  # each with the count of bytes read so far
+
+
+def format_of_table(path: Path) -> str:
+    """Returns csv, jsonl, parquet or xlsx, for a file that is known to be a table."""
+    with open_capture(path) as stream:
+        head = stream.read(HEAD_BYTES)
+    if head.startswith(b"PAR1"):
+        return "parquet"
+    if is_workbook(head):
+        return "xlsx"
+    return "jsonl" if re.match(r'\s*(\[\s*)?\{\s*"', "\n".join(head_lines(head))) else "csv"
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    format: str
+    layout: Layout
+    date_order: str | None = None
+    keeps_others: bool = False  # whether the cells of ignored columns are wanted too
+    # It is shown each batch of a sheet's lines before they are split.
+    check: Callable[[Source, Lines], None] = lambda _source, _lines: None
+    notices: list[str] = field(default_factory=list)
+    _whole: "Table | None" = None  # of which it is some columns
+
+    def narrowed(self, columns: Collection[str]) -> "Table":
+        """The same table with fewer columns, which is quicker to read."""
+        return replace(self, layout=self.layout.narrowed(columns), _whole=self)
+
+    def batches(self) -> Batches:
+        habits = self._habits()
+        for cells, consumed in self.as_written():
+            yield arranged(replace(cells, habits=habits), self.layout, self.notices), consumed
+
+    def whole(self) -> Cells:
+        parts = [cells for cells, _ in self.as_written()]
+        if not parts:
+            raise InputError(f"{self.path}: it is empty; export it again")
+        # In JSON Lines, a later batch may have keys that an earlier one lacks.
+        frame = pl.concat([part.frame for part in parts], how="diagonal", rechunk=True)
+        cells = replace(
+            parts[0],
+            frame=frame,
+            habits=self._habits(),
+            headings={key: name for part in parts for key, name in part.headings.items()},
+        )
+        return arranged(cells, self.layout, self.notices)
+
+    def as_written(self) -> Batches:
+        return ((renamed(cells, self.layout), consumed) for cells, consumed in self._raw())
+
+    def sample(self) -> dict[str, pl.Series]:
+        """The text in the first batch of rows, by heading. It needs `keeps_others`."""
+        texts = {}
+        for cells, _ in islice(self._raw(), 1):
+            for column in cells.frame.drop(LINE, OFFSET):
+                heading = cells.headings.get(column.name, column.name.removeprefix(OTHER))
+                with suppress(InputError):  # It holds lists or bytes.
+                    texts[heading] = cells.text(column.name).drop_nulls()
+        return texts
+
+    def _raw(self) -> Batches:
+        return {"jsonl": self._json, "parquet": self._parquet}.get(self.format, self._sheet)()
+
+    def _habits(self) -> Habits:
+        whole = self._whole or self
+        proof = cache(lambda: Proof.of(cells.frame for cells, _ in whole.as_written()))
+        if not (own := self.layout.mapping):
+            return Habits(proof, self.date_order)
+        return Habits(proof, self.date_order, own.time_unit, own.time_zone, own.price_scale)
+
+    def _sheet(self) -> Batches:
+        with open_source(self.path, self.layout) as source:
+            keys = self.layout.read(source.header.headings)
+            sheet = Sheet(source.origin, source.header, keys, keeps_others=self.keeps_others)
+            for lines in source.lines:
+                self.check(source, lines)
+                yield sheet.cells(lines.frame), lines.consumed
+            sheet.finish()
+
+    def _json(self) -> Batches:
+        seen: set[str] = set()
+        with open_capture(self.path) as stream:
+            for lines in read_lines(stream, str(self.path)):
+                cells = json_cells(lines.frame, str(self.path), self.layout.keys, self.keeps_others)
+                seen |= {*cells.headings.values(), *cells.ignored}
+                yield cells, lines.consumed
+        self._refuse_missing(sorted(seen))
+
+    def _parquet(self) -> Batches:
+        path = self.path
+        with open_capture(path) as stream:
+            size = path.stat().st_size
+            with parquet_errors(path):
+                table = pl.scan_parquet(stream)
+                headings = table.collect_schema().names()
+                count = table.select(pl.len()).collect().item()
+            self._refuse_missing(headings)
+            keys = self.layout.read(headings)
+            named = {heading: key for heading in headings if (key := column_named(heading, keys))}
+            for key in keys:
+                if list(named.values()).count(key) > 1:
+                    raise InputError(f"{path}: two columns are {key!r}; keep one")
+            ignored = tuple(heading for heading in headings if heading not in named)
+            others = {heading: OTHER + heading for heading in ignored if self.keeps_others}
+            table = table.select(
+                pl.nth(headings.index(heading)).alias(key)
+                for heading, key in (named | others).items()
+            )
+            spelt = {key: heading for heading, key in named.items()}
+            for start in range(0, max(count, 1), _PARQUET_ROWS):
+                with parquet_errors(path):
+                    rows = table.slice(start, _PARQUET_ROWS).collect()
+                numbers = pl.int_range(start, start + rows.height, dtype=pl.Int64)
+                rows = rows.with_columns(numbers.alias(OFFSET), numbers.alias(LINE))
+                for frame in rows.iter_slices(BATCH_ROWS) if count else [rows]:
+                    cells = Cells(frame, str(path), row_word="row", ignored=ignored, headings=spelt)
+                    yield cells, size * (frame[OFFSET][-1] + 1) // count if count else size
+
+    def _refuse_missing(self, headings: list[str]) -> None:
+        for column in self.layout.missing(headings):
+            raise InputError(f"{self.path}: {no_column(column, headings, self.layout)}")
+
+
+@contextmanager
+def parquet_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        cause = shown(str(error).partition("\n")[0])
+        raise InputError(f"{path}: not readable as Parquet ({cause}); export it again") from None
