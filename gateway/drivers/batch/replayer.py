@@ -47,7 +47,10 @@ class Replayer:
         hashes: bool = False,
         scratch: Path | None = None,
     ) -> None:
-        catalog, reference = Catalog(), read_reference(inputs.references, settings.roles)
+        reference = read_reference(
+            inputs.references, settings.roles, settings.tables, settings.date_order
+        )
+        catalog = Catalog()
         sources = [capture.name for capture in inputs.captures]
         self.setup = Setup(settings, reference, catalog, sources)
         self.reader = CaptureReader(
