@@ -20,7 +20,7 @@ lint: $(INSTALLED)
 	cd "$$tree" && "$(CURDIR)/$(BIN)/mypy" --strict --config-file "$(CURDIR)/pyproject.toml" -p firmquote
 
 bench: $(INSTALLED)
-	$(BIN)/python benchmarks/replay_speed.py
+	for measure in table cluster scaling market first-run; do $(BIN)/python benchmarks/replay_speed.py $$measure || exit; done
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,4 +1,4 @@
-"""What other code needs for the same bytes: simplefix, QuickFIX, and reading with SHA-256."""
+"""What other code needs for the same bytes: simplefix, QuickFIX, DuckDB, and reading with SHA-256."""
 
 import hashlib
 import sys
@@ -16,6 +16,14 @@ from timing import Run
 _SIMPLEFIX_MESSAGES, _QUICKFIX_MESSAGES = 5_000, 200_000
 _ENTRY = b"\x01299="
 _SET_TAGS, _ENTRY_TAGS = (302, 311, 304), (299, 55, 167, 541, 201, 202, 132, 133, 134, 135)
+_QUOTED_TIME = """
+    SELECT badge, series, sum(lasted) FILTER (is_legal) FROM (
+        SELECT badge, series, bid_size > 0 AND ask_size > 0 AND ask - bid <= 5 AS is_legal,
+            lead(epoch_ns(time)) OVER (PARTITION BY badge, series ORDER BY time) - epoch_ns(time)
+                AS lasted
+        FROM read_parquet(?) WHERE kind = 'quote'
+    ) GROUP BY badge, series
+"""
 
 
 class Baseline(NamedTuple):
@@ -64,6 +72,17 @@ def quickfix_parsing(logs: Session, *, reuses: bool = False) -> Baseline:
     if parsed.getGroupRef(1, 296).groupCount(295) != messages[-1].count(_ENTRY):
         sys.exit(f"QuickFIX did not find the entries of {messages[-1]!r}")
     return baseline
+
+
+def duckdb_window(table: Session) -> Baseline:
+    """Each badge's time with a legal quote in each series. It knows nothing of halts or purges."""
+    import duckdb
+
+    def query() -> None:
+        if not duckdb.execute(_QUOTED_TIME, [str(table.captures[0])]).fetchall():
+            sys.exit(f"DuckDB found no quotes in {table.captures[0]}")
+
+    return Baseline(table.count, table.size, _timed(query))
 
 
 def reading_and_hashing(logs: Session) -> Baseline:

@@ -5,128 +5,152 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from statistics import median
+from typing import Any, NamedTuple
 
 import baselines
 import sessions
 from sessions import Session, Tape, apart, built, quoting, simulated
 from stages import STAGES
-from timing import RUNS, Run, hardware, profiled_replay, replay, typical, typical_replay
+from timing import Run, hardware, profiled_replay, replay, typical, typical_replay
 
 from firmquote.configs.errors import FirmquoteError
 from firmquote.gateway.tools.simulate.plan import Plan
 
 Row = list[str]
 _FIGURES = ("Millions", "Seconds", "Millions a second", "MB/s", "Peak MB", "Cores busy")
-_SQF = "SQF with replies, in pcap"
+_ORDINARY, _PLAIN, _PCAP = "An ordinary day of FIX logs", "Plain MassQuotes", "FIX in pcap"
+_SQF, _PARQUET, _CSV = "SQF with replies, in pcap", "Parquet event table", "CSV event table"
+_SIMPLEFIX, _QUICKFIX, _DUCKDB = "simplefix, decoding only", "QuickFIX, parsing only", "DuckDB"
 _SIXTEEN_EXCHANGES = "XABCDEHIJMNPQTWZ"
 _BASELINES = {
-    "Reading and SHA-256 only": baselines.reading_and_hashing,
-    "simplefix, decoding only": baselines.simplefix_decoding,
-    "QuickFIX, parsing only": baselines.quickfix_parsing,
-    "QuickFIX, reusing one Message": partial(baselines.quickfix_parsing, reuses=True),
+    "Reading and SHA-256 only": (baselines.reading_and_hashing, _PLAIN),
+    _SIMPLEFIX: (baselines.simplefix_decoding, _PLAIN),
+    _QUICKFIX: (baselines.quickfix_parsing, _PLAIN),
+    "QuickFIX, reusing one Message": (partial(baselines.quickfix_parsing, reuses=True), _PLAIN),
+    _DUCKDB: (baselines.duckdb_window, _PARQUET),
 }
+_RATIOS = (  # of the time for each entry
+    *((_SIMPLEFIX, _PLAIN), (_QUICKFIX, _PLAIN), (_PARQUET, _DUCKDB)),
+    *((name, _PLAIN) for name in (_ORDINARY, _PCAP, _SQF, _CSV)),
+)
 
 
-def forms(home: Path, entries: int) -> dict[str, Session]:
-    """The slower forms are smaller, to keep the run short."""
-    logs, fed = _logs(home, entries), quoting(entries // 5, feed=True)
+class Bench(NamedTuple):
+    home: Path
+    entries: int
+    runs: int
+
+    def quoting(self, name: str, entries: int, **plan: Any) -> Session:
+        return built(self.home, f"{name}-{entries}", simulated, replace(quoting(entries), **plan))
+
+    def made(self, name: str, write: Callable[..., int], source: object) -> Session:
+        return built(self.home, f"{name}-{self.entries}", write, source)
+
+
+def forms(bench: Bench) -> dict[str, Session]:
+    entries = bench.entries
+    logs = bench.quoting("logs", entries)
+    tapes = (Tape(2 * entries, participants) for participants in (_SIXTEEN_EXCHANGES, "X"))
     return {
-        "FIX logs": logs,
-        "FIX logs, zstd": built(home, "zstd", sessions.compressed, logs),
-        "FIX in pcap": built(home, "pcap", sessions.in_packets, logs),
-        _SQF: _sqf(home, entries),
-        "Parquet event table": built(
-            home, "parquet", sessions.as_parquet, _logs(home, entries // 5)
+        _ORDINARY: bench.made("ordinary", sessions.ordinary, quoting(entries)),
+        _PLAIN: logs,
+        "The same, zstd": bench.made("zstd", sessions.compressed, logs),
+        _PCAP: bench.made("pcap", sessions.in_packets, logs),
+        _SQF: bench.quoting("sqf", entries, protocol="sqf"),
+        _PARQUET: bench.made("parquet", sessions.as_table, logs),
+        _CSV: bench.made("csv", sessions.as_table, logs),
+        "FIX logs with their feed": bench.quoting("feed", entries // 5, feed=True),
+        "OPRA alone, 1 quote in 16 judged": bench.made(
+            "opra-all", sessions.opra_alone, next(tapes)
         ),
-        "FIX logs with their feed": built(home, "feed", simulated, fed),
-        "OPRA alone, 1 quote in 16 judged": built(
-            home, "opra-all", sessions.opra_alone, Tape(2 * entries, _SIXTEEN_EXCHANGES)
-        ),
-        "OPRA alone, every quote judged": built(
-            home, "opra-own", sessions.opra_alone, Tape(2 * entries, "X")
-        ),
+        "OPRA alone, every quote judged": bench.made("opra-own", sessions.opra_alone, next(tapes)),
     }
 
 
-def table(home: Path, entries: int) -> Iterator[Row]:
-    measured = forms(home, entries)
-    logs = measured["FIX logs"]
-    runs: dict[str, list[Run]] = {name: [] for name in measured}
-    others: dict[str, list[baselines.Baseline]] = {name: [] for name in _BASELINES}
-    for session in measured.values():
-        replay(session.folder)  # compiles, if need be
+def table(bench: Bench) -> Iterator[Row]:
+    measured = forms(bench)
+    results: dict[str, list[baselines.Baseline]] = {name: [] for name in (*measured, *_BASELINES)}
+    # This first run of each also compiles, if need be.
+    shares = {name: _shares(profiled_replay(each.folder)[1]) for name, each in measured.items()}
     # A shared machine's speed drifts, so everything takes its turn in each round.
-    for turn in range(RUNS):
-        print(f"Round {turn + 1} of {RUNS}", file=sys.stderr)
-        for name, measure in _BASELINES.items():
-            others[name].append(apart(measure, logs))
-        for name, session in measured.items():
-            runs[name].append(replay(session.folder))
-    for name, session in measured.items():
-        row = _row(name, session.count, session.size, typical(runs[name]))
-        yield row + _shares(profiled_replay(session.folder)[1])
-        if name == _SQF:
-            yield _ratio("SQF over FIX logs", typical(runs[name]), typical(runs["FIX logs"]))
-    for name, results in others.items():
-        yield _row(name, results[0].count, results[0].size, typical([each.run for each in results]))
+    for turn in range(bench.runs):
+        print(f"Round {turn + 1} of {bench.runs}", file=sys.stderr)
+        for name, (measure, of) in _BASELINES.items():
+            results[name].append(apart(measure, measured[of]))
+        for name, each in measured.items():
+            results[name].append(baselines.Baseline(each.count, each.size, replay(each.folder)))
+    for_each = {}
+    for name, rounds in results.items():
+        count, size, run = *rounds[0][:2], typical([each.run for each in rounds])
+        for_each[name] = run.seconds / count
+        yield _row(name, count, size, run) + shares.get(name, [])
+    for name, base in _RATIOS:
+        yield _ratio(f"{name}, over: {base}", for_each[name] / for_each[base])
 
 
-def sqf(home: Path, entries: int) -> Iterator[Row]:
-    """Two rows of the table, without the wait for the others."""
-    measured = {"FIX logs": _logs(home, entries), _SQF: _sqf(home, entries)}
-    rounds = [[replay(session.folder) for session in measured.values()] for _ in range(RUNS)]
-    as_fix, as_sqf = map(typical, zip(*rounds, strict=True))
-    for (name, session), run in zip(measured.items(), (as_fix, as_sqf), strict=True):
-        yield _row(name, session.count, session.size, run)
-    yield _ratio("SQF over FIX logs", as_sqf, as_fix)
-
-
-def scaling(home: Path, entries: int) -> Iterator[Row]:
+def scaling(bench: Bench) -> Iterator[Row]:
     runs = []
-    for session in (_logs(home, entries // 5), _logs(home, 2 * entries)):
-        runs.append(typical_replay(session.folder))
-        yield _row("FIX logs", session.count, session.size, runs[-1])
-    yield _ratio("Ratio", runs[1], runs[0], times=10)
+    for entries in (bench.entries // 5, 2 * bench.entries):
+        session = bench.quoting("logs", entries)
+        runs.append(typical_replay(session.folder, bench.runs))
+        yield _row(_PLAIN, session.count, session.size, runs[-1])
+    yield _ratio("Memory for ten times the entries", runs[1].peak_bytes / runs[0].peak_bytes)
 
 
-def market(home: Path, _entries: int) -> Iterator[Row]:
-    session = built(home, "market", sessions.whole_market, sessions.MARKET)
-    replay(built(home, "small", simulated, Plan()).folder)  # compiles, if need be
+def market(bench: Bench) -> Iterator[Row]:
+    session = built(bench.home, "market", sessions.whole_market, sessions.MARKET)
+    replay(built(bench.home, "small", simulated, Plan()).folder)  # compiles, if need be
     run, spent = profiled_replay(session.folder)
     yield _row("A whole market, one run", session.count, session.size, run) + _shares(spent)
 
 
-def cluster(home: Path, entries: int) -> Iterator[Row]:
-    for logs in (_logs(home, entries), _logs(home, 2 * entries)):
-        runs = [profiled_replay(logs.folder, "--workers", "2") for _ in range(RUNS)]
-        yield _row("Two workers", logs.count, logs.size, typical([run for run, _ in runs]))
-        own = median(sum(spent.values()) for _, spent in runs)
-        yield _row("CPU time of the command's own process", logs.count, logs.size, Run(own, own))
+def cluster(bench: Bench) -> Iterator[Row]:
+    from cluster import alone, on_cluster, workers
+
+    entries, small = 3 * bench.entries, built(bench.home, "small", simulated, Plan())
+    dates = bench.quoting("dates", entries // 6, days=6)._replace(count=entries // 6 * 6)
+    kinds = {
+        "Six dates": dates,
+        "One date": bench.quoting("logs", entries),
+        "One book with its feed": bench.quoting("feed", entries, feed=True),
+    }
+    with workers(1) as one, workers(2) as two:
+        ways = {
+            "no cluster, one core": partial(alone, cores=1),
+            "one worker, one core": partial(on_cluster, scheduler=one, cores=1),
+            "two workers, two cores": partial(on_cluster, scheduler=two, cores=2),
+        }
+        # The second run of a small session costs what every run does, whatever its size.
+        fixed = [[way(small.folder) for way in ways.values()] for _ in range(2)][-1]
+        for kind, session in kinds.items():
+            rounds = [[way(session.folder) for way in ways.values()] for _ in range(bench.runs)]
+            runs = [typical(each) for each in zip(*rounds, strict=True)]
+            for way, run in zip(ways, runs, strict=True):
+                yield _row(f"{kind}: {way}", session.count, session.size, run)
+            yield _ratio(f"{kind}: no cluster over two workers", runs[0].seconds / runs[2].seconds)
+            yield _ratio(f"{kind}: one worker over two", runs[1].seconds / runs[2].seconds)
+            own = [
+                run.cpu_seconds - base.cpu_seconds for run, base in zip(runs, fixed, strict=True)
+            ]
+            yield _ratio(
+                f"{kind}: the command's CPU time, over that with no cluster", own[2] / own[0]
+            )
 
 
-def first_run(home: Path, _entries: int) -> Iterator[Row]:
-    small = built(home, "small", simulated, Plan())
+def first_run(bench: Bench) -> Iterator[Row]:
+    small = built(bench.home, "small", simulated, Plan())
     with tempfile.TemporaryDirectory() as kernels:
         first = replay(small.folder, kernels=Path(kernels))
-        later = typical_replay(small.folder, Path(kernels))
+        later = typical_replay(small.folder, bench.runs, Path(kernels))
     yield _row("The first run, compiling", small.count, small.size, first)
     yield _row("Later runs", small.count, small.size, later)
 
 
-def _logs(home: Path, entries: int) -> Session:
-    return built(home, f"logs-{entries}", simulated, quoting(entries))
-
-
-def _sqf(home: Path, entries: int) -> Session:
-    return built(home, f"sqf-{entries}", simulated, quoting(entries, protocol="sqf"))
-
-
-def _ratio(name: str, run: Run, base: Run, times: int = 1) -> Row:
-    seconds, memory = run.seconds / base.seconds, run.peak_bytes / base.peak_bytes
-    return [name, str(times), f"{seconds:.2f}", "", "", f"{memory:.2f}", ""]
+def _ratio(name: str, ratio: float) -> Row:
+    return [name, "", f"{ratio:.3g} times"]
 
 
 def _row(name: str, count: int, size: int, run: Run) -> Row:
@@ -152,9 +176,8 @@ def _markdown(rows: Sequence[Row]) -> Iterable[str]:
         yield "| " + " | ".join(row + [""] * (width - len(row))) + " |"
 
 
-_MEASURES: dict[str, Callable[[Path, int], Iterator[Row]]] = {
+_MEASURES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "table": table,
-    "sqf": sqf,
     "scaling": scaling,
     "market": market,
     "cluster": cluster,
@@ -172,18 +195,19 @@ def main() -> None:
         metavar="N",
         help="the size of the plain FIX logs",
     )
+    parser.add_argument("--runs", type=int, default=5, metavar="N", help="of each session")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the sessions here for reuse")
     options = parser.parse_args()
     load = os.getloadavg()[0]
     try:
         with tempfile.TemporaryDirectory(prefix="firmquote-bench-") as scratch:
             home = (options.keep or Path(scratch)).resolve()
-            rows = list(_MEASURES[options.measure](home, options.entries))
+            rows = list(_MEASURES[options.measure](Bench(home, options.entries, options.runs)))
     except FirmquoteError as error:
         sys.exit(str(error))
     print(f"{hardware()}. Load average {load:.1f} before, {os.getloadavg()[1]:.1f} during.\n")
     print(*_markdown(rows), sep="\n")
-    print(f"\nSynthetic sessions. Medians of {RUNS} runs, unless a row says otherwise.")
+    print(f"\nSynthetic sessions. Medians of {options.runs} runs, unless a row says otherwise.")
 
 
 if __name__ == "__main__":

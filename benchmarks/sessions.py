@@ -23,7 +23,6 @@ MARKET = Plan(
     classes=5_000,
     series=1_500_000,
     entries=24_000_000,
-    feed=False,
 )
 _REFERENCE = ("series.csv", "badges.csv", "assignments.csv")
 _SEGMENT_BYTES = 1_460
@@ -47,10 +46,8 @@ class Tape(NamedTuple):
     participants: str  # they take turns; X is the one that is judged
 
 
-def quoting(entries: int, *, feed: bool = False, protocol: str = "fix") -> Plan:
-    return Plan(
-        members=8, classes=130, series=26_000, entries=entries, feed=feed, protocol=protocol
-    )
+def quoting(entries: int, *, feed: bool = False) -> Plan:
+    return Plan(members=8, classes=130, series=26_000, entries=entries, feed=feed)
 
 
 def apart(work: Callable[..., Any], *arguments: object) -> Any:

@@ -26,6 +26,7 @@ _FUNCTIONS = {
     "Decompress": [f"{_CAPTURES}.decompress:_decompressed"],
     "Decode": [f"{_CAPTURES}.read:CaptureReader.capture_events"],
     "Merge, sequence": ["firmquote.replay.stream.sequencer:Sequencer.run"],
+    "Set aside": ["firmquote.gateway.drivers.batch.spool:Spool.add"],
     "Book": ["firmquote.replay.engine.day_pass:DayPass.run"],
     "Mitigation, feed": [
         f"{_FEED}:DisseminationCheck.{name}" for name in ("push_steps", "push_feed", "finish")

@@ -12,8 +12,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-RUNS = 5
-_FIRMQUOTE = [Path(sys.executable).with_name("firmquote")]
+FIRMQUOTE = [Path(sys.executable).with_name("firmquote")]
 
 
 class Run(NamedTuple):
@@ -26,7 +25,7 @@ def replay(
     session: Path,
     *options: str,
     kernels: Path | None = None,
-    program: Sequence[Path | str] = _FIRMQUOTE,
+    program: Sequence[Path | str] = FIRMQUOTE,
 ) -> Run:
     """One whole process. It must pass: a run that went wrong has no speed."""
     environment = dict(os.environ)
@@ -53,9 +52,9 @@ def typical(runs: Sequence[Run]) -> Run:
     return Run(*map(median, zip(*runs, strict=True)))
 
 
-def typical_replay(session: Path, kernels: Path | None = None) -> Run:
+def typical_replay(session: Path, runs: int, kernels: Path | None = None) -> Run:
     print(f"Timing {session}", file=sys.stderr)
-    return typical([replay(session, kernels=kernels) for _ in range(RUNS)])
+    return typical([replay(session, kernels=kernels) for _ in range(runs)])
 
 
 def profiled_replay(session: Path, *options: str) -> tuple[Run, dict[str, float]]:

@@ -7,6 +7,7 @@ import polars as pl
 from ..events import EARLIEST, LATEST
 from . import spellings
 from .cells import Cells
+from .iso_times import zoned_times
 
 _WALL = "%Y-%m-%dT%H:%M:%S%.f"
 _ISO = (
@@ -40,6 +41,8 @@ def times(cells: Cells, column: str, *, bare_dates: bool = False) -> pl.Series:
     text = cells.text(column)
     if text.null_count() == len(text):
         return text.cast(pl.Int64)
+    if (zoned := zoned_times(text)) is not None:
+        return zoned
     unit = cells.habits.time_unit
     if unit == "ns" and cells.is_float(column):
         complaint = "is a float, which cannot hold nanoseconds; store a timestamp or an integer"

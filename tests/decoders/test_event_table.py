@@ -177,8 +177,7 @@ def test_batches_change_neither_the_bytes_nor_the_events(read, monkeypatch, form
     whole = written(events, format, catalog)
     assert written(events, format, catalog, cuts=[0, 1, 15, 50]) == whole
     monkeypatch.setattr(batches, "read_lines", partial(read_lines, batch_bytes=211))
-    monkeypatch.setattr(batches, "BATCH_ROWS", 7)
-    monkeypatch.setattr(batches, "_PARQUET_ROWS", 21)
+    monkeypatch.setattr(batches, "PARQUET_ROWS", 21)
     assert read(whole) == described(events, catalog)
 
 
@@ -432,7 +431,7 @@ def test_other_files_are_not_tables(saved, content):
 @pytest.mark.parametrize("format", FORMATS)
 def test_disorder_is_measured_across_batches(saved, monkeypatch, format):
     monkeypatch.setattr(batches, "read_lines", partial(read_lines, batch_bytes=150))
-    monkeypatch.setattr(batches, "BATCH_ROWS", 2)
+    monkeypatch.setattr(batches, "PARQUET_ROWS", 2)
     events = blank_events(7)
     events["kind"], events["time"] = Kind.HEARTBEAT, OPEN + np.array([0, 9, 8, 7, 6, 2, 10])
     assert preview_table(saved(written(events, format, Catalog())), format).disorder == 7

@@ -19,6 +19,7 @@ from firmquote.codecs.table.cells import LINE, column_named, nearest_column, sho
 from firmquote.codecs.table.columns import KEY_COLUMNS, KINDS, READ_COLUMNS
 from firmquote.codecs.table.decode import decode_events, event_times
 from firmquote.codecs.table.headings import Layout
+from firmquote.codecs.table.repeats import RepeatedCells
 from firmquote.configs.errors import InputError
 from firmquote.configs.settings import Settings
 from firmquote.configs.tables import TableMapping, mappings_for
@@ -30,6 +31,7 @@ from .decompress import open_capture
 from .likely_mapping import advice, changes_reading, likely_mapping
 from .sniff import content_of
 
+_SAMPLED_ROWS = 20_000
 _JSON_WITHIN = 5  # lines
 _JSON_KEY = re.compile(r'"([^"]*)"\s*:')
 _STANDARD = Layout(KEY_COLUMNS, KEY_COLUMNS, None)
@@ -86,12 +88,13 @@ def read_table(
 ) -> Iterator[tuple[Rows, int]]:
     """Yields batches of events in file order, each with the count of bytes read so far."""
     table = _table(path, format, name, settings, READ_COLUMNS)
+    repeats = RepeatedCells(lambda cells: decode_events(cells, catalog, name, participant))
     with _advised(table, name):
         for cells, consumed in _filled(table):
             if table.layout.mapping:
                 stray = (each for each in cells.ignored if nearest_column(each, _DECISIVE, 0.6))
                 cells = replace(cells, ignored=tuple(stray))
-            yield decode_events(cells, catalog, name, participant), consumed
+            yield repeats.events(cells), consumed
     if notices is not None:
         notices.update(f"{name}: {notice}." for notice in table.notices)
 
@@ -111,7 +114,9 @@ def preview_table(
             times = event_times(cells)
             peaks = np.maximum(np.maximum.accumulate(times), latest)
             latest, disorder = int(peaks[-1]), max(disorder, int((peaks - times).max()))
-            named = (column_named(word, KINDS) for word in cells.text("kind").drop_nulls().unique())
+            # It is only a guess, so a large batch is sampled.
+            some = replace(cells, frame=cells.frame.gather_every(len(cells) // _SAMPLED_ROWS + 1))
+            named = (column_named(word, KINDS) for word in some.text("kind").drop_nulls().unique())
             holds |= content_of(np.array([KINDS[kind] for kind in named if kind], np.int64))
     return Preview(disorder, holds)
 

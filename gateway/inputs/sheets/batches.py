@@ -21,8 +21,7 @@ from .lines import HEAD_BYTES, Lines, head_lines, read_lines
 from .sheet import Sheet, no_column
 from .source import Source, is_workbook, open_source
 
-BATCH_ROWS = 100_000
-_PARQUET_ROWS = 5 * BATCH_ROWS  # read at once, since each read decodes whole row groups
+PARQUET_ROWS = 400_000  # read at once, since each read decodes whole row groups
 
 Batches = Iterator[tuple[Cells, int]]  # each with the count of bytes read so far
 
@@ -135,14 +134,13 @@ class Table:
                 for heading, key in (named | others).items()
             )
             spelt = {key: heading for heading, key in named.items()}
-            for start in range(0, max(count, 1), _PARQUET_ROWS):
+            for start in range(0, max(count, 1), PARQUET_ROWS):
                 with parquet_errors(path):
-                    rows = table.slice(start, _PARQUET_ROWS).collect()
+                    rows = table.slice(start, PARQUET_ROWS).collect()
                 numbers = pl.int_range(start, start + rows.height, dtype=pl.Int64)
                 rows = rows.with_columns(numbers.alias(OFFSET), numbers.alias(LINE))
-                for frame in rows.iter_slices(BATCH_ROWS) if count else [rows]:
-                    cells = Cells(frame, str(path), row_word="row", ignored=ignored, headings=spelt)
-                    yield cells, size * (frame[OFFSET][-1] + 1) // count if count else size
+                cells = Cells(rows, str(path), row_word="row", ignored=ignored, headings=spelt)
+                yield cells, size * (start + rows.height) // count if count else size
 
     def _refuse_missing(self, headings: list[str]) -> None:
         for column in self.layout.missing(headings):

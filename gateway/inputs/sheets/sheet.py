@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
+import numpy as np
 import polars as pl
 
 from firmquote.codecs.table.cells import (
@@ -23,8 +24,10 @@ from firmquote.codecs.table.cells import (
 from firmquote.codecs.table.headings import Layout
 from firmquote.configs.errors import InputError
 from .lines import HEAD_BYTES
+from .plain import is_plain
 
 _DELIMITERS = ",;\t|"
+LEAST_PLAIN_ROWS = 5_000
 HEADER_WITHIN = 100  # lines
 _MAX_ROW_LINES = 1000
 _BLANKS = SPACES + "\t\r\n\x1a"
@@ -137,6 +140,32 @@ class Sheet:
         lines = lines.filter(pl.col(LINE) > self._header.line)
         if self._waiting is not None:
             lines, self._waiting = pl.concat([self._waiting, lines]), None
+        frame = self._split_plain(lines) if len(lines) >= LEAST_PLAIN_ROWS else None
+        frame = self._split(lines) if frame is None else frame
+        # Files joined end to end repeat their header.
+        headings = (frame[name] == heading for name, heading in self._headings.items())
+        return Cells(
+            frame.filter(~pl.all_horizontal(headings).fill_null(False)),
+            self._origin,
+            self._header.delimiter,
+            ignored=self._ignored,
+            headings=self._headings,
+        )
+
+    def _split_plain(self, lines: pl.DataFrame) -> pl.DataFrame | None:
+        """Polars is far quicker where no cell is quoted or padded, and no row is blank or long."""
+        mark, places = self._header.delimiter, self._places | self._others
+        text = ("\n" + lines["text"].str.join("").item()).encode()
+        if not is_plain(np.frombuffer(text, np.uint8), ord(mark), len(self._header.headings)):
+            return None
+        schema = {str(at): pl.String for at in range(len(self._header.headings))}
+        try:
+            frame = pl.read_csv(text, has_header=False, skip_lines=1, separator=mark, schema=schema)
+        except pl.exceptions.PolarsError:  # A short row has made up for a long one.
+            return None
+        return lines.select(LINE, OFFSET, **{name: frame[str(at)] for name, at in places.items()})
+
+    def _split(self, lines: pl.DataFrame) -> pl.DataFrame:
         quoted = lines["text"].str.contains('"', literal=True).any()
         if quoted:
             lines = self._joined(lines)
@@ -148,17 +177,7 @@ class Sheet:
         columns = self._columns(pl.col("parts"), quoted)
         frame = parts.lazy().select(LINE, OFFSET, *columns).collect(engine="in-memory")
         self._refuse_long_rows(frame)
-        frame = frame.drop(_BEYOND)
-        # Files joined end to end repeat their header.
-        headings = (frame[name] == heading for name, heading in self._headings.items())
-        frame = frame.filter(~pl.all_horizontal(headings).fill_null(False))
-        return Cells(
-            frame,
-            self._origin,
-            self._header.delimiter,
-            ignored=self._ignored,
-            headings=self._headings,
-        )
+        return frame.drop(_BEYOND)
 
     def finish(self) -> None:
         if self._waiting is not None:
