@@ -1,4 +1,4 @@
-"""What other code needs for the same bytes: simplefix, QuickFIX, DuckDB, and reading with SHA-256."""
+"""What other code needs for the same bytes: simplefix, QuickFIX, DuckDB, and hashing."""
 
 import hashlib
 import sys

@@ -15,6 +15,7 @@ from ..book.state import Standing
 from ..evidence.notices import assumptions, notices, statements, with_nothing_judged
 from ..evidence.quoting import QuotingVerdicts
 from ..evidence.sections import coverage, feed_verdict
+from ..evidence.statistics import has_carried
 from ..market.market import Market
 from ..market.schedule import Directed
 from ..opening.verdict import judge_opening
@@ -45,13 +46,14 @@ class DayResult:
 class DayPass(Pipeline):
     """Call `run` with all of the date's events, and `result` if it asks for no other pass."""
 
-    _stands = False
+    _stands = _is_void = False
 
     def run(self, batches: Iterable[Rows]) -> Assumptions | None:
         """The assumptions with which the day must be replayed, or None if this pass stands."""
         for events in map(self.with_one_feed, self._read_ahead(batches)):
-            self.trade(events)
+            (self.follow_status if self._is_void else self.trade)(events)
             self.take_stock(events)
+            self._is_void = self._is_void or self._has_lost_quotes()
             if (event := self.losses.earlier_date) is not None:
                 source, offset = self.findings.place(event["source"], event["offset"])
                 raise InputError(
@@ -62,6 +64,15 @@ class DayPass(Pipeline):
         revised = self._finish() if self.is_trading else None
         self._stands = revised is None
         return revised
+
+    def _has_lost_quotes(self) -> bool:
+        """A first pass that meets a gap among a member's quotes is all but sure to be repeated."""
+        names, closes = self.captured.names, self.market.first_close
+        return self.start.assumed.runs_late is None and any(
+            has_carried(names[number], Kind.QUOTE) and names["last"][number] < closes
+            for number in self.losses.connections
+            if has_carried(names[number], Kind.GAP)
+        )
 
     def _read_ahead(self, batches: Iterable[Rows]) -> Iterable[Rows]:
         assumed, book = self.start.assumed, self.book.state
@@ -89,6 +100,8 @@ class DayPass(Pipeline):
         self.feed.finish(self.coverage)
         if revised := revised_assumptions(assumed, evidence, book):
             return revised
+        if self._is_void:
+            return settled_assumptions(assumed, book)
         # The reconciler must hear each series open. On the next pass the catalog has them all.
         if assumed.has_feed and captured.series["seen"][self.book.first_latecomer :].any():
             return assumed

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmquote.codecs.events import NEVER, NONE, Kind
+from firmquote.codecs.events import NEVER, NONE, STATUS_KINDS, Kind, blank_events
 from firmquote.codecs.jit import Rows, joined, selected
 from firmquote.codecs.registry import connection_named
 from firmquote.codecs.table.columns import among
@@ -36,6 +36,13 @@ class Start:
     day: TradeDay
     assumed: Assumptions
     carried: Directed  # from the days before
+
+
+def heartbeat_at(time: int) -> Rows:
+    """After a part of the events, it runs the schedule as far as they all would have."""
+    beat = blank_events(1)
+    beat["kind"], beat["time"] = Kind.HEARTBEAT, time
+    return beat
 
 
 class Pipeline:
@@ -72,6 +79,13 @@ class Pipeline:
     def trade(self, events: Rows) -> None:
         self._follow(self.book.push(events))
         self.feed.push_feed(events, int(events["time"][-1]))
+
+    def follow_status(self, events: Rows) -> None:
+        """Give the book only what the day's assumptions are checked against."""
+        picked = selected(
+            events, among(events["kind"], *STATUS_KINDS, Kind.DIRECTED, Kind.UNDIRECTED)
+        )
+        self._follow(self.book.push(joined([picked, heartbeat_at(int(events["time"][-1]))])))
 
     def close(self) -> None:
         """Run the rest of the day's schedule."""

@@ -118,10 +118,15 @@ def _may_be_purged(book: BookState, number: int, layers: int, time: int) -> None
 def note_quote(book: BookState, quote: Record, event: Record, counted: bool) -> None:
     """Call after entering a quote. `counted` is whether the one that it replaced counted."""
     series, bit = book.series[event.series], book.names[event.badge].bit
+    member, losses = book.ledger.members[book.names[event.badge].member], book.cursor.losses
+    terms = book.classes[series.option_class]
+    is_sure = not (member.has_doubt or member.lossy or member.lost_acks or member.unconfirmed)
+    is_sure &= not (losses[Subject.HALT_PURGES] or losses[Subject.SOME_HALT_PURGES])
+    if is_sure and member.quoters & bit and not terms.underlying_in_doubt:
+        return  # Most members have lost nothing, and their accounts need not be fetched.
     number = account_of(book, series, assignment_of(book, event.badge, series.option_class))
     if number == NONE:
         return
-    member, losses = book.ledger.members[book.names[event.badge].member], book.cursor.losses
     doubted, counts = book.ledger.doubts[number].doubted, quote.standing == Standing.QUOTED
     is_partial = book.rules.omitted_side_stays and min(event.size[BID], event.size[ASK]) == OMITTED
     kept = -1 if is_partial else ~bit | SHARED_BIT
@@ -136,7 +141,6 @@ def note_quote(book: BookState, quote: Record, event: Record, counted: bool) -> 
     is_illegal = Standing.TOO_WIDE <= quote.standing <= Standing.CROSSED
     if is_illegal and (counted or doubted[0] & bit):  # If it was rejected, the one before stands.
         first |= member.unconfirmed & bit
-    terms = book.classes[series.option_class]
     is_wide = quote.price[ASK] - quote.price[BID] > series.width
     if is_wide and terms.underlying_in_doubt and terms.is_equity:
         first |= bit if counts or quote.standing == Standing.TOO_WIDE else 0

@@ -154,7 +154,7 @@ def _check_sheet(source: Source, lines: Lines) -> None:
     for line, text in enumerate(header.above, 1):
         if _is_event(header.cells_of(text), header, source.layout):
             raise InputError(f"{origin}: line {line}: an event is above the header; move it below")
-    for line, text in lines.frame.select(LINE, "text").tail(1).iter_rows():
+    for line, text in () if lines.ascii else lines.frame.select(LINE, "text").tail(1).iter_rows():
         _refuse_cut_row(header, origin, line, text)
 
 

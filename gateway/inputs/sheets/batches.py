@@ -101,7 +101,7 @@ class Table:
             sheet = Sheet(source.origin, source.header, keys, keeps_others=self.keeps_others)
             for lines in source.lines:
                 self.check(source, lines)
-                yield sheet.cells(lines.frame), lines.consumed
+                yield sheet.cells(lines), lines.consumed
             sheet.finish()
 
     def _json(self) -> Batches:

@@ -3,6 +3,8 @@
 import codecs
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -35,10 +37,21 @@ _ENCODINGS = (
 )
 
 
-class Lines(NamedTuple):
-    frame: pl.DataFrame  # LINE, OFFSET and `text`, which keeps its line break
+@dataclass
+class Lines:
+    places: pl.DataFrame  # LINE and OFFSET, and `text` unless that is still `ascii`
     consumed: int
     legacy: bool  # some bytes were not UTF-8, and were read as Windows-1252
+    ascii: bytes = b""  # whole lines, which may never need to be cut up
+
+    @cached_property
+    def frame(self) -> pl.DataFrame:
+        """LINE, OFFSET and `text`, which keeps its line break."""
+        return (
+            self.places.with_columns(text=_split(self.ascii.decode()))
+            if self.ascii
+            else self.places
+        )
 
 
 def encoding_of(head: bytes) -> Encoding:
@@ -69,19 +82,21 @@ def read_lines(stream: BinaryIO, origin: str, batch_bytes: int = BATCH_BYTES) ->
         more = bool(following)
         ends = _line_ends(data, encoding, more)
         if len(ends):
-            whole = int(ends[-1])
-            try:
-                text, legacy = _decoded(data[:whole], encoding)
-            except UnicodeDecodeError as error:
-                place = f"{origin}: line {line + int((ends <= error.start).sum())}"
-                raise InputError(f"{place}: not valid {encoding.name}; save it as UTF-8") from None
-            frame = {
-                LINE: np.arange(line, line + len(ends)),
-                OFFSET: offset + np.concatenate(([0], ends[:-1])),
-                "text": _split(text),
-            }
-            data, offset, line = data[whole:], offset + whole, line + len(ends)
-            yield Lines(pl.DataFrame(frame), offset, legacy)
+            whole, data = data[: ends[-1]], data[ends[-1] :]
+            starts = offset + np.concatenate(([0], ends[:-1]))
+            places = pl.DataFrame({LINE: np.arange(line, line + len(ends)), OFFSET: starts})
+            offset += len(whole)
+            if encoding.name == _UTF8.name and whole.endswith(b"\n") and whole.isascii():
+                yield Lines(places, offset, False, whole)
+            else:
+                try:
+                    text, legacy = _decoded(whole, encoding)
+                except UnicodeDecodeError as error:
+                    place = f"{origin}: line {line + int((ends <= error.start).sum())}"
+                    cure = f"not valid {encoding.name}; save it as UTF-8"
+                    raise InputError(f"{place}: {cure}") from None
+                yield Lines(places.with_columns(text=_split(text)), offset, legacy)
+            line += len(ends)
         if len(data) > MAX_LINE_BYTES:
             cause = f"it is longer than {MAX_LINE_BYTES >> 20} MiB; put each row on its own line"
             raise InputError(f"{origin}: line {line}: {cause}")

@@ -23,7 +23,7 @@ from firmquote.codecs.table.cells import (
 )
 from firmquote.codecs.table.headings import Layout
 from firmquote.configs.errors import InputError
-from .lines import HEAD_BYTES
+from .lines import HEAD_BYTES, Lines
 from .plain import is_plain
 
 _DELIMITERS = ",;\t|"
@@ -136,12 +136,11 @@ class Sheet:
         self._open_row = re.compile(rf"(?:{cell}[{mark}])*{_OPENED}")
         self._waiting: pl.DataFrame | None = None  # a row whose quotation is still open
 
-    def cells(self, lines: pl.DataFrame) -> Cells:
-        lines = lines.filter(pl.col(LINE) > self._header.line)
-        if self._waiting is not None:
-            lines, self._waiting = pl.concat([self._waiting, lines]), None
-        frame = self._split_plain(lines) if len(lines) >= LEAST_PLAIN_ROWS else None
-        frame = self._split(lines) if frame is None else frame
+    def cells(self, lines: Lines) -> Cells:
+        is_large = len(lines.places) >= LEAST_PLAIN_ROWS and self._waiting is None
+        frame = self._split_plain(lines) if lines.ascii and is_large else None
+        frame = self._split(lines.frame) if frame is None else frame
+        frame = frame.filter(pl.col(LINE) > self._header.line)
         # Files joined end to end repeat their header.
         headings = (frame[name] == heading for name, heading in self._headings.items())
         return Cells(
@@ -152,10 +151,10 @@ class Sheet:
             headings=self._headings,
         )
 
-    def _split_plain(self, lines: pl.DataFrame) -> pl.DataFrame | None:
+    def _split_plain(self, lines: Lines) -> pl.DataFrame | None:
         """Polars is far quicker where no cell is quoted or padded, and no row is blank or long."""
         mark, places = self._header.delimiter, self._places | self._others
-        text = ("\n" + lines["text"].str.join("").item()).encode()
+        text = b"\n" + lines.ascii
         if not is_plain(np.frombuffer(text, np.uint8), ord(mark), len(self._header.headings)):
             return None
         schema = {str(at): pl.String for at in range(len(self._header.headings))}
@@ -163,9 +162,12 @@ class Sheet:
             frame = pl.read_csv(text, has_header=False, skip_lines=1, separator=mark, schema=schema)
         except pl.exceptions.PolarsError:  # A short row has made up for a long one.
             return None
-        return lines.select(LINE, OFFSET, **{name: frame[str(at)] for name, at in places.items()})
+        return lines.places.with_columns(**{name: frame[str(at)] for name, at in places.items()})
 
     def _split(self, lines: pl.DataFrame) -> pl.DataFrame:
+        lines = lines.filter(pl.col(LINE) > self._header.line)
+        if self._waiting is not None:
+            lines, self._waiting = pl.concat([self._waiting, lines]), None
         quoted = lines["text"].str.contains('"', literal=True).any()
         if quoted:
             lines = self._joined(lines)

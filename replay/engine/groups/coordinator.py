@@ -5,12 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmquote.codecs.events import STATUS_KINDS
-from firmquote.codecs.jit import Rows, joined, selected
-from firmquote.codecs.table.columns import among
+from firmquote.codecs.jit import Rows, joined
 from ..day_pass import DayPass
-from .group import GroupTask, Tally, heartbeat_at
-from .lanes import DIRECTED, Routes
+from .group import GroupTask, Tally
+from .lanes import Routes
 from .partition import partition
 
 
@@ -45,8 +43,7 @@ class Coordinator(DayPass):
             self.feed.absorb(np.flatnonzero(tally.owned), tally.feed)
 
     def trade(self, events: Rows) -> None:
-        picked = selected(events, among(events["kind"], *STATUS_KINDS, *DIRECTED))
-        self._follow(self.book.push(joined([picked, heartbeat_at(int(events["time"][-1]))])))
+        self.follow_status(events)
 
     def _follow(self, batches: Iterator[Rows]) -> None:
         super()._follow(steps[:0] for steps in batches)

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from firmquote.codecs.events import Kind, blank_events
 from firmquote.codecs.jit import Rows
 from ...feed.coverage import Coverage
 from ...feed.dissemination import FeedTally
 from ...market.setup import Setup
 from ..passes import until_settled
-from ..pipeline import Pipeline, Start
+from ..pipeline import Pipeline, Start, heartbeat_at
 from ..revision import revised_for_feed
 
 
@@ -39,13 +38,6 @@ class Tally:
     breaches: list[Rows]  # the first few of each kind
     breach_counts: Rows
     feed: FeedTally
-
-
-def heartbeat_at(time: int) -> Rows:
-    """After a part of the events, it runs the schedule as far as they all would have."""
-    beat = blank_events(1)
-    beat["kind"], beat["time"] = Kind.HEARTBEAT, time
-    return beat
 
 
 def replay_group(setup: Setup, task: GroupTask, events: Callable[[], Iterable[Rows]]) -> Tally:

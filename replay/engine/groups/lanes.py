@@ -17,7 +17,7 @@ from .summary import Summary
 
 SUMMARY, COMMON, FIRST_OF_CLASSES = range(3)
 MOST_BUFFERED, _LARGEST_BUFFER = 1 << 18, 1 << 14  # events: of all lanes, and of one
-DIRECTED = (Kind.DIRECTED, Kind.UNDIRECTED)
+_DIRECTED = (Kind.DIRECTED, Kind.UNDIRECTED)
 _OF_A_SERIES = (Kind.QUOTE, Kind.FILL, Kind.ORDER, Kind.DISSEMINATED)
 _OF_WHAT_THEY_NAME = (*STATUS_KINDS, Kind.PURGE, Kind.DISCONNECT, Kind.UNDERLYING, Kind.MULTIPLIER)
 _LETTERS = 3
@@ -108,4 +108,4 @@ def _lane_of(of_series: Rows, of_name: Rows, event: Record) -> int:
         return int(of_series[event.series])
     if event.kind in _OF_WHAT_THEY_NAME:
         return int(of_series[event.series] if event.series else of_name[event.underlying])
-    return COMMON if event.kind in DIRECTED else SUMMARY
+    return COMMON if event.kind in _DIRECTED else SUMMARY
