@@ -4,18 +4,20 @@ import codecs
 import re
 import tomllib
 from collections.abc import Mapping
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import msgspec
 from msgspec import inspect
 
 from .errors import UsageError, suggestion
-from .settings import USUAL_ROLES, Duration, Settings
+from .settings import USUAL_ROLES, ClassKind, Duration, Settings
 
 DEFAULT_RULEBOOK = "phlx-1081"
 _HERE = Path(__file__).parent
+_PHLX_AMENDED = date(2021, 1, 1)  # The texts are unread, so the whole year gets the notice.
 _OF_THE_CAPTURES = {"participant", "book", "what_if", "max_findings", "look_ahead", "fix", "lines"}
 _OF_THE_CAPTURES |= {"ignore", "stated", "clocks", "sqf", "feed", "tables", "date_order"}
 
@@ -53,6 +55,13 @@ def load_settings(
         table = _overlaid(table, layer)
         # Checked layer by layer, so that an error names the file that made it.
         settings = typed(table, Settings, origin, also=("rulebook", "profile"))
+        terms = settings.long_dated
+        by_kind = isinstance(terms, dict) and len(terms) < len(get_args(ClassKind))
+        if "long_dated_months" in layer and terms and not by_kind:
+            raise UsageError(
+                f"{origin}: long_dated_months has no effect, since long_dated covers every kind "
+                "of class; remove one of them"
+            )
     return settings
 
 
@@ -68,7 +77,18 @@ def departures(settings: Settings) -> list[str]:
     if settings.name not in shipped_rulebooks():
         return []
     shipped, own = as_plain(load_settings(settings.name)), as_plain(settings)
-    return [key for key in own if own[key] != shipped[key] and key not in _OF_THE_CAPTURES]
+    return [key for key in own if own[key] != shipped.get(key) and key not in _OF_THE_CAPTURES]
+
+
+def amendments(settings: Settings, day: date) -> list[str]:
+    """A notice, if Phlx may have amended by that date the duty that a shipped rulebook gives."""
+    name = settings.name
+    if day < _PHLX_AMENDED or not name.startswith("phlx") or name not in shipped_rulebooks():
+        return []
+    return [
+        f"Phlx amended its quoting duty in 2021 and 2024, and rulebook {name} has none of those "
+        f"amendments. Check it against the rule in force on {day}, or write your own rulebook."
+    ]
 
 
 def as_plain(settings: Settings) -> Table:
@@ -136,6 +156,7 @@ def _check_keys(
         raise UsageError(f"{origin}: {place.rstrip('.')} cannot be {value!r}; {cure}")
     elif isinstance(shape, inspect.DictType) and isinstance(value, dict):
         for key, item in value.items():
+            _check_keys(key, shape.key_type, origin, f"a key of {place}")
             # A role of the user's own must name its formula, so a misspelt role is not one.
             if (
                 place == "roles."

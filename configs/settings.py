@@ -3,15 +3,16 @@
 import re
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from .clocks import parse_clock
 from .tables import DateOrder, TableMapping
 
 Exemption = Literal["intraday_add", "quarterly", "adjusted", "long_dated"]
 ExclusionReason = Literal["outage", "exception", "limit_state", "straddle_state"]
+ClassKind = Literal["equity", "etf", "index"]
 
 USUAL_ROLES = ("market_maker", "specialist", "directed")  # A rulebook may add others.
 MAX_MITIGATION_PERCENT = 20
@@ -22,6 +23,7 @@ Destination = Annotated[str, Meta(pattern=r"^(\d{1,3}\.){3}\d{1,3}:\d{1,5}$")]
 
 _UNITS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
 _LONGEST_NS = 3600 * 10**9
+_LONGEST_TERM = {"month": 120, "day": 3660}
 
 
 class Duration:
@@ -50,6 +52,16 @@ def check_range(name: str, value: Decimal, most: int) -> None:
         raise ValueError(f"{name} is {value}; it must be from 0 to {most}, with up to 4 decimals")
 
 
+def parse_term(text: str) -> tuple[int, int]:
+    """Return the months and the days of a time to expiry. One of the two is 0."""
+    match = re.fullmatch(r"\s*([0-9]{1,4})\s*(month|day)s?\s*", text)
+    if not match or not 1 <= int(match[1]) <= _LONGEST_TERM[match[2]]:
+        raise ValueError(
+            f'long_dated cannot be {text!r}; write it as "9 months" or "270 days", up to ten years'
+        )
+    return (int(match[1]), 0) if match[2] == "month" else (0, int(match[1]))
+
+
 class _Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     pass
 
@@ -60,6 +72,7 @@ class Duty(_Table, frozen=True, kw_only=True, omit_defaults=True):
     required_percent: Decimal
     exempt: tuple[Exemption, ...]
     formula: str | None = None
+    only_quoted_classes: bool = False  # A class is owed only on a date on which it is quoted.
 
     def __post_init__(self) -> None:
         check_range("required_percent", self.required_percent, 100)
@@ -153,7 +166,12 @@ class Settings(_Table, frozen=True, kw_only=True):
     omitted_side: Literal["removed", "unchanged"]
     halt_purges: bool
     disconnect_purges: bool
-    long_dated_months: Annotated[int, Meta(ge=1, le=120)]
+    # A setting that is UNSET stays out of the manifest.
+    long_dated_months: Annotated[int, Meta(ge=1, le=120)] | UnsetType = UNSET
+    long_dated: str | dict[ClassKind, str] | UnsetType = UNSET
+    long_dated_any_width: bool | UnsetType = UNSET
+    directed_in: Literal["all_classes", "class_of_order"] | UnsetType = UNSET
+    verdict_by: Literal["day", "month"] | UnsetType = UNSET
     exclusions: tuple[ExclusionReason, ...]
     mitigation_percent: Decimal | None = None
     decrement_by_trades: bool = False
@@ -190,3 +208,16 @@ class Settings(_Table, frozen=True, kw_only=True):
             parse_clock(key, text)
         if len({(table.files, table.holds) for table in self.tables}) < len(self.tables):
             raise ValueError("two [[tables]] entries have the same files and holds; keep one")
+        for kind in get_args(ClassKind):
+            long_dated_term(self, kind)
+
+
+def long_dated_term(settings: Settings, kind: ClassKind) -> tuple[int, int]:
+    """Return the months and the days to expiry from which a series of this kind is long-dated."""
+    given = settings.long_dated
+    text = given.get(kind, UNSET) if isinstance(given, dict) else given
+    if text is not UNSET:
+        return parse_term(text)
+    if settings.long_dated_months is UNSET:
+        raise ValueError(f"long_dated_months is missing; set it, or long_dated.{kind}")
+    return settings.long_dated_months, 0

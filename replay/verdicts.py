@@ -107,6 +107,7 @@ class Day(Struct, frozen=True, kw_only=True):
     def outcomes(self) -> set[Outcome]:
         sections = {self.dissemination.verdict, self.opening.verdict}
         outcomes = sections | {row.verdict for row in self.verdicts}
-        if self.missing or (outcomes == {"not_checked"} and "damaged" in self.findings):
+        is_unjudged = outcomes == {"not_checked"} and not self.verdicts
+        if self.missing or (is_unjudged and "damaged" in self.findings):
             outcomes.add("inconclusive")  # What is missing or damaged may hide a verdict.
         return outcomes

@@ -28,7 +28,10 @@ def doubt_note(part: Verdict | Dissemination | Opening) -> str:
     """The sentence that goes beside a verdict, or nothing if the captures lack nothing."""
     if part.verdict == "inconclusive":
         return doubt_sentence("Inconclusive", part)
-    return doubt_sentence("It holds despite this doubt", part) if part.missing else ""
+    lead = (
+        "The figure is in doubt" if part.verdict == "not_checked" else "It holds despite this doubt"
+    )
+    return doubt_sentence(lead, part) if part.missing else ""
 
 
 def unjudged_note(day: Day) -> str:

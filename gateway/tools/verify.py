@@ -19,7 +19,7 @@ from firmquote.configs.errors import InputError
 from firmquote.replay.engine.day_pass import DayResult
 from firmquote.replay.engine.passes import Scope
 from firmquote.replay.evidence.unread import doubt_for_unread
-from firmquote.replay.market.schedule import Directed
+from firmquote.replay.market.directed import Directed
 from firmquote.replay.verdicts import FORMAT, Day
 from ..drivers.batch.replayer import Progress, Replayer
 from ..outputs.report.day_page import day_page

@@ -21,10 +21,8 @@ def restate(book: BookState, number: int, time: int) -> None:
             _add_by_the_clock(book, account, state.COUNTING, time)
     if book.rules.layers:
         spend_doubt(book, number, plane_of(account), time)
-    account.since, account.role = time, account.assigned_role
-    if ledger.members[account.member].directed:
-        account.role = ledger.roles[account.role].when_directed
-    account.running = book.series[account.series].status.is_open and not account.is_unlisted
+    account.since = time
+    account.running = book.series[account.series].status.is_open and not is_unsure(account)
     if account.exempt >> account.role & 1:
         account.standing = Standing.EXEMPT
     elif account.exclusions:
@@ -68,6 +66,22 @@ def account_of(book: BookState, series: Record, assignment: int) -> int:
 @inline
 def plane_of(account: Record) -> int:
     return OWN if account.role == account.assigned_role else DIRECTED
+
+
+@inline
+def is_unsure(account: Record) -> bool:
+    return bool(account.unsure >> plane_of(account) & 1)
+
+
+@inner
+def assignments_in(book: BookState, member: int, option_class: int) -> range:
+    """The member's assignment in one class, or with NONE all its assignments."""
+    row = book.ledger.members[member]
+    first, count = row.first_assignment, row.assignments
+    if option_class != NONE:
+        first = find(book.ledger.assignment_index, member, option_class)
+        count = int(first != NONE)
+    return range(first, first + count)
 
 
 @inner
@@ -131,9 +145,17 @@ def exclude(book: BookState, series: Record, member: int, change: int, time: int
 
 
 @inner
-def set_directed(book: BookState, member: Record, directed: bool, time: int) -> None:
-    if member.directed != directed:
-        member.directed = directed
-        for at in range(member.first_assignment, member.first_assignment + member.assignments):
-            for number in accounts_in(book.ledger.assignments[at]):
-                restate(book, number, time)
+def set_directed(
+    book: BookState, member: int, option_class: int, directed: bool, time: int
+) -> None:
+    ledger = book.ledger
+    for at in assignments_in(book, member, option_class):
+        assignment = ledger.assignments[at]
+        if assignment.directed == directed:
+            continue
+        assignment.directed = directed
+        role = ledger.roles[assignment.role].when_directed if directed else assignment.role
+        for number in accounts_in(assignment):
+            restate(book, number, time)  # The time so far belongs to the role that ends.
+            ledger.accounts[number].role = role
+            restate(book, number, time)

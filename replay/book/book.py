@@ -1,7 +1,7 @@
 """The Python side of the book: it owns the arrays, and grows them between calls of the kernel."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
@@ -13,8 +13,8 @@ from firmquote.codecs.jit.hash_table import Index
 from firmquote.configs.settings import OpeningRules
 from ..duty.ledger import Accounts
 from ..engine.assumptions import Assumptions
+from ..market.directed import DirectedState, Reach
 from ..market.market import Market
-from ..market.schedule import DirectedState
 from . import quote_index, state
 from .breaches import BREACH, Breach
 from .dispatch import QUOTES_AT_ONCE, ROOM_A_LEVEL, apply_events
@@ -49,6 +49,7 @@ class Book:
                 omitted_side_stays=settings.omitted_side == "unchanged",
                 halt_purges=settings.halt_purges,
                 disconnect_purges=settings.disconnect_purges,
+                directed_by_class=market.directed_by_class,
                 layers=assumed.layers,
                 overtime=[assumed.until(Subject.OVERTIME), assumed.until(Subject.SOME_OVERTIME)],
                 clock_skew=settings.clock_skew.ns,
@@ -137,16 +138,18 @@ class Book:
             **{name: getattr(book, name)[:0].copy() for name in ("quotes", "quote_index", "levels")}
         )
 
-    def directed(self, carried: Mapping[str, DirectedState]) -> dict[str, DirectedState]:
-        """The directed state to carry into the next day."""
+    def directed(self) -> dict[Reach, DirectedState]:
+        """The last that the day's captures said of each member, and since then of its classes."""
         members, names = self.state.ledger.members, self._market.members.names
-        state = {
-            names[at]: DirectedState(
+        said = {
+            (names[at], ""): DirectedState(
                 int(members["directed_at"][at]), bool(members["said_directed"][at])
             )
             for at in np.flatnonzero(members["directed_at"])
         }
-        return dict(sorted({**carried, **state}.items()))
+        times = self.state.ledger.assignments["directed_at"][1:].tolist()
+        classes = zip(self._market.roles, times, strict=True)
+        return said | {reach: DirectedState(time, True) for reach, time in classes if time}
 
     def _make_room(self, events: int) -> None:
         book, cursor = self.state, self.state.cursor
@@ -228,7 +231,7 @@ class Book:
     def _set_terms(self, number: int) -> None:
         terms = self._market.terms(self._market.classes.names[number])
         row = self.state.classes[number]
-        row["min_size"], row["is_equity"] = terms.min_size, terms.kind == "equity"
+        row["min_size"], row["is_equity"] = terms.min_size, terms.kind != "index"
         row["tick_below_3"], row["tick_from_3"] = (cents * _CENT for cents in _TICKS[terms.tick])
         row["closes"] = self._market.day.closes(terms.closes)
         row["status"] = self.state.classes[0]["status"]

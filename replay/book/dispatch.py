@@ -4,7 +4,7 @@ from firmquote.codecs.events import NEVER, NONE, Flag, Kind
 from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel
 from firmquote.codecs.jit.hash_table import room, room_in
 from ..evidence.tracking import begin_doubt, doubt_quote, end_doubt
-from .accounts import assignment_of, exclude, restate_series, set_directed
+from .accounts import assignment_of, assignments_in, exclude, restate_series, set_directed
 from .expiries import next_expiry, take_expiry
 from .prefetch import fetch_ahead
 from .quote_index import find_quote
@@ -170,19 +170,36 @@ def _hear_underlying(book: BookState, terms: Record, event: Record) -> None:
 def _hear_directed(book: BookState, event: Record) -> None:
     number = book.names[event.badge].member
     member, directed = book.ledger.members[number], event.kind == Kind.DIRECTED
+    if directed and book.rules.directed_by_class:
+        _direct_class(book, number, event)
+        return
     assigned = member.assignments > 0
     if event.series != NONE:
         assigned = assignment_of(book, event.badge, book.series[event.series].option_class) != NONE
     if assigned or not directed:
         member.directed_at, member.said_directed = event.time, directed
-        set_directed(book, member, directed, event.time)
+        set_directed(book, number, NONE, directed, event.time)
+        for at in assignments_in(book, number, NONE):
+            book.ledger.assignments[at].directed_at = 0
+
+
+@inner
+def _direct_class(book: BookState, member: int, event: Record) -> None:
+    """An order that names no class is taken to be one in each, and the result says so."""
+    option_class = book.names[event.underlying].option_class
+    if event.series != NONE:
+        option_class = book.series[event.series].option_class
+    for at in assignments_in(book, member, option_class):
+        book.ledger.assignments[at].directed_at = event.time
+        book.cursor.saw_classless_order |= option_class == NONE
+    set_directed(book, member, option_class, True, event.time)
 
 
 @inner
 def _apply_entry(book: BookState, entry: Record, scheduled: Record, day_is_over: bool) -> None:
     action, scheduled.time = entry.action, entry.time
     if action in (Action.DIRECT, Action.UNDIRECT):
-        set_directed(book, book.ledger.members[entry.member], action == Action.DIRECT, entry.time)
+        set_directed(book, entry.member, entry.option_class, action == Action.DIRECT, entry.time)
     elif action == Action.DOUBT_BEGINS:
         begin_doubt(book, entry)
     elif action == Action.DOUBT_ENDS:

@@ -173,16 +173,17 @@ MEMBER = layout(
     has_doubt="?",
     directed_at="i8",  # when the captures last said that it is, or is not, directed
     said_directed="?",
-    directed="?",
 )
 ROLE = layout(when_directed="u1", leads_opening="?")  # a row for each role in the rulebook
 ASSIGNMENT = layout(
     first="i8",  # this and the next two are the range of the member's accounts in the class
     end="i8",
     step="i8",
+    directed_at="i8",  # its latest Directed Order since any notice, where each class has its own
     place="i4",  # of its account among those of each series
     member="i4",
     role="u1",
+    directed="?",
 )
 ACCOUNT = layout(  # a member's time in one series
     since="i8",
@@ -194,7 +195,7 @@ ACCOUNT = layout(  # a member's time in one series
     assigned_role="u1",
     role="u1",  # the one that it is in now
     cause="u1",  # its standing when no quote counts
-    is_unlisted="?",  # the captures name its series, and the list does not
+    unsure="u1",  # a bit for OWN and one for DIRECTED: only the bounds count that time
     running="?",
     standing="u1",
 )
@@ -254,6 +255,7 @@ RULES = layout(
     omitted_side_stays="?",
     halt_purges="?",
     disconnect_purges="?",
+    directed_by_class="?",
     layers="i8",  # of doubt; 0 on a day with none
     overtime=("i8", 2),  # by layer, until when a series may have stayed open
     clock_skew="i8",
@@ -280,6 +282,7 @@ CURSOR = layout(
     most_steps="i8",  # that one event can give
     losses=("i8", len(Subject)),  # how many are going on, by subject
     saw_opening="?",  # an open that ended no halt
+    saw_classless_order="?",  # a Directed Order that named no class, where each class has its own
 )
 
 

@@ -26,7 +26,7 @@ DOUBT_COLUMNS = (
     *("eligible_low_change_ns", "eligible_high_change_ns"),
 )
 SOME_CLASSES_COLUMNS = tuple(f"some_{name}" for name in DOUBT_COLUMNS)  # These are never stored.
-_LISTING = layout(series="i4", exempt="u2", is_unlisted="?")
+_LISTING = layout(series="i4", exempt="u2", unsure="u1")
 _Times = dict[int, Rows]  # by standing, where there is any
 
 
@@ -59,6 +59,7 @@ class Accounts:
             self.counts *= owned[market.accounted["number"].to_numpy()]
         self.firsts = np.cumsum(self.counts, dtype=np.int64) - self.counts + 1
         self.ledger = self._open(assigned)
+        self._set_aside_unquoted()
 
     def _open(self, assigned: pl.DataFrame) -> Ledger:
         market, assignments = self._market, self._assignments(assigned)
@@ -93,6 +94,21 @@ class Accounts:
             checkpoints=np.zeros(0, state.CHECKPOINT),
         )
 
+    def _set_aside_unquoted(self) -> None:
+        """A class that is owed only if quoted, and was not, is exempt. In doubt, it may be owed."""
+        market, ledger = self._market, self.ledger
+        if not market.assumed.unquoted:
+            return
+        for key, row in zip(market.roles, ledger.assignments[1:], strict=True):
+            if (in_doubt := market.assumed.unquoted.get(key)) is None:
+                continue
+            accounts = ledger.accounts[row["first"] : row["end"] : row["step"]]
+            roles = int(row["role"]), int(ledger.roles["when_directed"][row["role"]])
+            for plane, role in zip((OWN, DIRECTED), roles, strict=True):
+                if market.role_names[role] in market.roles_if_quoted:
+                    field, bit = ("unsure", plane) if in_doubt else ("exempt", role)
+                    accounts[field] |= 1 << bit
+
     def _assignments(self, assigned: pl.DataFrame) -> Rows:
         """Series are listed by class, so a class's accounts lie together."""
         series = self._market.accounted.select("underlying", first=self.firsts, step=self.counts)
@@ -110,10 +126,8 @@ class Accounts:
     def _listings(self) -> Rows:
         listed = self._market.accounted
         rows = np.zeros(len(listed), _LISTING)
-        rows["series"], rows["is_unlisted"] = (
-            listed["number"].to_numpy(),
-            listed["unlisted"].to_numpy(),
-        )
+        rows["series"] = listed["number"].to_numpy()
+        rows["unsure"][listed["unlisted"].to_numpy()] = 1 << OWN | 1 << DIRECTED
         for number, formula in enumerate(self.formulas.values()):
             for reason in formula.duty.exempt:
                 rows["exempt"][listed[reason].to_numpy()] |= 1 << number
@@ -235,7 +249,7 @@ def _open_accounts(listings: Rows, assignments: Rows, firsts: Rows, accounts: Ro
             row += 1
         account, listing = accounts[number], listings[row]
         account.series, account.exempt = listing.series, listing.exempt
-        account.is_unlisted = listing.is_unlisted
+        account.unsure = listing.unsure
     for at in range(1, len(assignments)):
         assignment = assignments[at]
         for number in accounts_in(assignment):

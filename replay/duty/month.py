@@ -58,6 +58,7 @@ class Total(Struct, frozen=True, kw_only=True, omit_defaults=True):
     verdict: Outcome
     failing_days: tuple[date, ...]
     inconclusive_days: tuple[date, ...]
+    days_without_verdict: tuple[date, ...] = ()  # Their rulebook judges by the month alone.
     assumed: tuple[str, ...] = ()  # on any of its days
     stated: tuple[str, ...] = ()
     unsettled: tuple[Unsettled, ...] = ()  # the days that are inconclusive, or that make it so
@@ -144,6 +145,9 @@ def _total(rulebook: str, formula: Formula, by_date: dict[date, Verdict]) -> Tot
         failing_days=tuple(day for day, row in by_date.items() if row.verdict == "fail"),
         inconclusive_days=tuple(
             day for day, row in by_date.items() if row.verdict == "inconclusive"
+        ),
+        days_without_verdict=tuple(
+            day for day, row in by_date.items() if row.verdict == "not_checked"
         ),
         assumed=tuple(dict.fromkeys(phrase for row in rows for phrase in row.assumed)),
         stated=tuple(dict.fromkeys(phrase for row in rows for phrase in row.stated)),

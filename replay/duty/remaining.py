@@ -6,6 +6,7 @@ import numpy as np
 
 from firmquote.codecs.events import SECOND
 from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel
+from ..book.accounts import is_unsure
 from ..book.state import BIN, COUNTING, ELIGIBLE, BookState, Standing, Trading
 from ..market.market import Market
 
@@ -63,7 +64,7 @@ def _look(book: BookState, account: Record, now: int, row: Rows) -> None:
         status.has_opened and status.trading == Trading.SHUT
     )
     ahead = closes - (now if status.is_open else max(now, book.rules.opens))
-    is_over |= account.is_unlisted
+    is_over |= is_unsure(account)
     ahead = 0 if is_over or account.exempt >> account.role & 1 else max(ahead, 0)
     trading = ahead if status.trading < Trading.HALTED else 0
     passed = max(now - account.since, 0)

@@ -35,6 +35,8 @@ class Assumptions:
     roots_quoted: frozenset[tuple[str, str]] = frozenset()  # by member, failing assignments
     doubts: tuple[Doubt, ...] = ()
     unlisted: frozenset[int] = frozenset()  # series of assigned classes that the list lacks
+    # The members and classes with no captured quote, where that excuses: whether one may be lost.
+    unquoted: dict[tuple[str, str], bool] = field(default_factory=dict)
     reordered: frozenset[int] = frozenset()  # series whose steps are tried in other orders too
     coverage: Coverage | None = None  # of the feed, once there is too much in doubt to hold
 

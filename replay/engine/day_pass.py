@@ -15,8 +15,8 @@ from ..book.state import Standing
 from ..evidence.notices import assumptions, notices, statements, with_nothing_judged
 from ..evidence.quoting import QuotingVerdicts
 from ..evidence.sections import coverage, feed_verdict
+from ..market.directed import Directed
 from ..market.market import Market
-from ..market.schedule import Directed
 from ..opening.verdict import judge_opening
 from ..verdicts import Day
 from .assumptions import Assumptions

@@ -51,7 +51,13 @@ class LiveDay(Pipeline):
         while self.book.next_expiry <= now:
             self.advance(self.book.next_expiry)
         now = max(now, self.clock)
-        return list(project(self.book.state, self.market, self.accounts, now, self._doubt(now)))
+        book, doubt = self.book.state, self._doubt(now)
+        return list(project(book, self.market, self.accounts, now, doubt, self._quoted_classes))
+
+    def _quoted_classes(self, member: str) -> list[str]:
+        pairs = self.book.state.log.classes_quoted.entries()
+        own = pairs["second"][pairs["first"] == self.market.members.number(member)]
+        return [self.market.classes.names[number] for number in own]
 
     def _doubt(self, now: int) -> Callable[[str, str], str | None]:
         """A live figure has no bounds, so any loss that touches a member marks it for the day."""

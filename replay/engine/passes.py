@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from firmquote.codecs.jit import Rows
 from ..market.calendar import TradeDay, trade_date
-from ..market.schedule import Directed
+from ..market.directed import Directed
 
 Guess = TypeVar("Guess")
 Result = TypeVar("Result")

@@ -16,13 +16,14 @@ from ..duty.remaining import time_left_by_role
 from ..evidence.evidence import Evidence
 from ..evidence.links import FEED_KINDS
 from ..evidence.losses import TELLING, Losses
-from ..evidence.quoting import directed_spells
+from ..evidence.lost_orders import directed_spells
 from ..evidence.statistics import CaptureStatistics, has_carried, has_logged_out
 from ..feed.dissemination import DisseminationCheck
 from ..findings import Findings
 from ..market.calendar import TradeDay
+from ..market.directed import NOTHING_SAID, Directed, DirectedState, state_in, with_states
 from ..market.market import Market
-from ..market.schedule import Directed, DirectedState, schedule
+from ..market.schedule import schedule
 from ..market.setup import Setup
 from .assumptions import Assumptions
 
@@ -85,14 +86,14 @@ class Pipeline:
 
     def directed(self) -> Directed:
         """The directed state to carry into the next day."""
-        states = self.book.directed(self.start.carried)
-        for member in sorted({member for member, _ in self.market.roles}):
-            spells = directed_spells(self.book.state, self.market.members.number(member))
-            until = spells[-1].until if spells and spells[-1].through else 0
-            said = states.get(member, DirectedState(0, False))
-            if until > max(said.time_ns, self.market.day.start):
-                states[member] = DirectedState(until, False, in_doubt=True)
-        return dict(sorted(states.items()))
+        states, doubted = with_states(self.start.carried, self.book.directed()), {}
+        for member in self.market.classes_of:
+            for name, spells in directed_spells(self.book.state, self.market, member).items():
+                until = spells[-1].until if spells[-1].through else 0
+                said = state_in(states.get(member, NOTHING_SAID), name)
+                if until > max(said.time_ns, self.market.day.start):
+                    doubted[member, name] = DirectedState(until, False, in_doubt=True)
+        return with_states(states, doubted)
 
     def take_stock(self, events: Rows) -> None:
         """Note what the events show of the captures themselves."""

@@ -12,6 +12,7 @@ from firmquote.codecs.symbols import root_of
 from ..book.state import BookState, LastWord
 from ..evidence.evidence import Evidence
 from ..evidence.links import FEED_KINDS
+from ..evidence.quoted_classes import unquoted_classes
 from ..evidence.statistics import CaptureStatistics
 from ..feed.coverage import Coverage
 from ..feed.dissemination import DisseminationCheck
@@ -43,8 +44,9 @@ def revised_assumptions(
             class_terms=basis[1],
             feed=feed,
         )
+    unquoted = unquoted_classes(evidence)
     if used.runs_late is not None:  # Only now are the assignments sure, on which doubt depends.
-        seen = replace(used, doubts=evidence.doubts, unlisted=evidence.unlisted)
+        seen = replace(used, doubts=evidence.doubts, unlisted=evidence.unlisted, unquoted=unquoted)
         return None if seen == used else seen
 
     judges_time = has_book or bool(market.roles)
@@ -55,6 +57,7 @@ def revised_assumptions(
         open_assumed=judges_time and not book.cursor.saw_opening,
         doubts=evidence.doubts,
         unlisted=evidence.unlisted,
+        unquoted=unquoted,
     )
     if not has_feed:
         seen = replace(seen, has_book=used.has_book)

@@ -30,10 +30,18 @@ class Totals(NamedTuple):
 
     @classmethod
     def of(cls, ledger: pl.DataFrame) -> "Totals":
-        doubts = SOME_CLASSES_COLUMNS if SOME_CLASSES_COLUMNS[0] in ledger else DOUBT_COLUMNS
-        return cls(
-            *ledger.select(pl.col("quoted_ns", "eligible_ns", *doubts).cast(pl.Int128).sum()).row(0)
-        )
+        return cls(*ledger.select(_sums(ledger)).row(0))
+
+    @classmethod
+    def by_class(cls, ledger: pl.DataFrame) -> dict[str, "Totals"]:
+        rows = ledger.group_by("underlying").agg(_sums(ledger)).iter_rows()
+        return {name: cls(*times) for name, *times in rows}
+
+    @property
+    def ends(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        """The quoted and the eligible time, at worst and at best."""
+        low = self.quoted - self.doubtful_quoted, self.eligible + self.low_change
+        return low, (self.quoted + self.doubtful_unquoted, self.eligible + self.high_change)
 
     def plus(self, other: "Totals") -> "Totals":
         return Totals(*map(add, self, other))
@@ -49,12 +57,15 @@ class Totals(NamedTuple):
 
     def verdicts(self, member: str, role: str, formula: Formula) -> list[Verdict]:
         """The worst and the best that these totals allow."""
-        low = self.quoted - self.doubtful_quoted, self.eligible + self.low_change
-        high = self.quoted + self.doubtful_unquoted, self.eligible + self.high_change
-        return [formula.by_time(member, role, *case) for case in (low, high) if case[1]]
+        return [formula.by_time(member, role, *case) for case in self.ends if case[1]]
 
 
 NO_TIME = Totals(0, 0, 0, 0, 0, 0)
+
+
+def _sums(ledger: pl.DataFrame) -> pl.Expr:
+    doubts = SOME_CLASSES_COLUMNS if SOME_CLASSES_COLUMNS[0] in ledger else DOUBT_COLUMNS
+    return pl.col("quoted_ns", "eligible_ns", *doubts).cast(pl.Int128).sum()
 
 
 def worst_classes(
@@ -176,8 +187,26 @@ def widened(
     )
 
 
+def blank(member: str, role: str, required: Decimal) -> Verdict:
+    return Verdict(
+        member=member,
+        role=role,
+        quoted_seconds=Decimal(0),
+        eligible_seconds=Decimal(0),
+        percent=NOTHING,
+        required_percent=required,
+        verdict="inconclusive",
+    )
+
+
+def unmeasured(member: str, role: str, required: Decimal, lack: Lack) -> Verdict:
+    """The verdict on a duty that may have been owed, though none of its time was seen."""
+    verdict = replace(blank(member, role, required), eligible_in_doubt=True)
+    return widened(verdict, lack, required, low=True, high=True)
+
+
 def with_lack(verdict: Verdict, lack: Lack) -> Verdict:
-    cure = lack.settled_by if verdict.verdict == "inconclusive" else None
+    cure = lack.settled_by if verdict.verdict in ("inconclusive", "not_checked") else None
     return replace(verdict, missing=lack.missing, settled_by=cure)
 
 

@@ -12,8 +12,8 @@ from ..book.state import BookState, Subject
 from ..engine.assumptions import Doubt
 from ..findings import Finding, Findings
 from ..market.calendar import trade_date
+from ..market.directed import Directed, directed_in_doubt
 from ..market.market import Market
-from ..market.schedule import Directed, directed_in_doubt
 from .clocks import wrong_clock
 from .doubt import OVERRUN, Cast, Doubts, missing_direction
 from .lacks import Lack, lack_of
@@ -72,10 +72,13 @@ class Evidence:
 
     def _carried(self, carried: Directed) -> Iterator[Cast]:
         start = self.market.day.start
-        for member in set(directed_in_doubt(self.market, carried)) & set(self.assigned):
-            missing = (
-                f"a Directed Order may have been lost on {trade_date(carried[member].time_ns)}"
-            )
+        doubted = directed_in_doubt(self.market, carried)
+        for member, time in sorted({(member, time) for (member, _), time in doubted.items()}):
+            if member not in self.assigned:
+                continue
+            missing = f"a Directed Order may have been lost on {trade_date(time)}"
+            if carried[member].directed and carried[member].time_ns == time:
+                missing = f"the class of the Directed Order of {trade_date(time)} was not stored"
             cure = (
                 "replay that date from whole captures, or give the member's state in directed.csv"
             )
@@ -133,13 +136,6 @@ class Evidence:
         }
 
     @cached_property
-    def _classes(self) -> dict[str, dict[str, str]]:
-        found: dict[str, dict[str, str]] = {member: {} for member in self.assigned}
-        for (member, name), role in self.market.roles.items():
-            found[member][name] = role
-        return found
-
-    @cached_property
     def permitted(self) -> set[str]:
         """The members whose classes are known only from the permissions in the captures."""
         badges = self.captured.permissions() if self.market.reference.assignments is None else ()
@@ -147,7 +143,7 @@ class Evidence:
 
     def classes_of(self, member: str) -> dict[str, str]:
         """The member's role in each of its classes."""
-        return self._classes.get(member, {})
+        return self.market.classes_of.get(member, {})
 
     def unseen_series(self, member: str, role: str) -> Lack | None:
         """Why the member may owe, in this role, series that nothing names."""
@@ -158,6 +154,8 @@ class Evidence:
         if not stated and member not in self.permitted:
             return or_review("assignments.csv", self.market, NO_ASSIGNMENTS)
         for name, own in self.classes_of(member).items():
+            if self.market.is_excused(member, name, role):
+                continue
             if name in self._unseen and role in (own, "directed" if own != "specialist" else own):
                 return self._unseen[name]
         return None
@@ -178,7 +176,7 @@ class Evidence:
         strays = sorted(
             badge
             for badge, name in self.quoted_classes
-            if name in classes and market.member_of(badge) not in self._classes
+            if name in classes and market.member_of(badge) not in market.classes_of
             if never_quoted or (badge in own and badge not in market.reference.members)
         )
         if strays and not vouched:

@@ -63,6 +63,19 @@ def assumptions(
                 f"{counted(adjusted, 'series', 'series')}."
             ),
         )
+    if kindless := market.classes_of_assumed_kind():
+        yield (
+            "classes of no stated kind are equities",
+            (
+                "What is long-dated depends on the kind of class, and classes.csv gives none for "
+                f"these, so they are assumed to be equities: {some_of(kindless)}."
+            ),
+        )
+    if book.cursor.saw_classless_order:
+        yield (
+            "an order with no class directs all",
+            "A Directed Order names no class, so it is assumed to direct all its member's classes.",
+        )
 
 
 def statements(settings: Settings) -> Iterator[str]:
@@ -80,7 +93,8 @@ def with_nothing_judged(day: Day, evidence: Evidence) -> Day:
     """A session with the exchange and no assignments may be a member that never quoted."""
     has_session = any(link.connection.peer for link in evidence.links)
     if (
-        day.outcomes != {"not_checked"}
+        day.verdicts
+        or day.outcomes != {"not_checked"}
         or evidence.market.reference.assignments is not None
         or not has_session
     ):
@@ -97,13 +111,19 @@ def notices(evidence: Evidence) -> Iterator[str]:
         yield f"Rulebook {settings.name} was not in force until {since}."
     if until and market.day.date > until:
         yield f"Rulebook {settings.name} was not in force after {until}."
+    if settings.verdict_by == "month" and market.roles:
+        yield (
+            f"Rulebook {settings.name} judges the quoting duty by the month alone, so a day has "
+            "figures and no verdict. Run firmquote month."
+        )
     yield from sorted(
         {link.connection.caveat for link in evidence.links if not link.is_quiet} - {""}
     )
     if not market.day.is_trading_day:
         yield f"{market.day.date} is not a trading day, but the captures hold an open on it."
     if absent:
-        fate = "not judged, on a partial book" if settings.book == "partial" else "at 0%"
+        fate = "at 0% wherever they owe quotes" if market.roles_if_quoted else "at 0%"
+        fate = "not judged, on a partial book" if settings.book == "partial" else fate
         names = some_of(absent, 50)
         yield f"The captures hold nothing of these assigned members, who are {fate}: {names}."
     if market.reference.assignments is not None and not market.roles:
@@ -148,6 +168,7 @@ def _stray_classes(market: Market) -> Iterator[str]:
     named = {
         "classes.csv": set(reference.classes),
         "exclusions.csv": {row.underlying for row in reference.exclusions if row.underlying},
+        "directed.csv": {row.underlying for row in reference.directed if row.underlying},
         "relief.csv": {row.underlying for row in reference.relief},
     }
     for file, names in named.items():

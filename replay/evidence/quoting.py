@@ -3,24 +3,21 @@
 from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
-from firmquote.codecs.events import SECOND, Kind
+from firmquote.codecs.events import Kind
 from firmquote.configs.settings import USUAL_ROLES
 from ..book.state import Action, BookState, Subject
 from ..duty.ledger import DOUBT_COLUMNS, Accounts
 from ..text import some_of
 from ..verdicts import Verdict
 from .bounds import (
-    NO_TIME,
-    NOTHING,
-    Totals,
+    blank,
     bounded,
     cases,
+    unmeasured,
     widened,
     with_lack,
     with_margins,
@@ -28,41 +25,13 @@ from .bounds import (
 )
 from .evidence import Evidence
 from .lacks import Lack
+from .lost_orders import directed_spells, if_directed
+from .quoted_classes import perhaps_not_owed, unconfirmed_classes, unseen_start
 
 _NOBODY = Lack(
     "no assigned member is in the captures", "add a member's captures, or its badges to badges.csv"
 )
 _NO_ROLE = Lack("the captures give its classes, and not its role in them", "add assignments.csv")
-
-
-class Spell(NamedTuple):
-    """A member may have become directed in this stretch. The totals are its time until then."""
-
-    since: int
-    until: int
-    before: Totals
-    through: Totals | None  # None if the captures show that it was directed by the end
-
-
-def directed_spells(book: BookState, member: int) -> list[Spell]:
-    points = book.ledger.checkpoints
-    entries = book.schedule[: len(points)]
-    own = np.flatnonzero((entries["subject"] == Subject.DIRECTED) & (entries["member"] == member))
-
-    def totals(at: int) -> Totals:
-        parts = zip(points["seconds"][at].tolist(), points["rest"][at].tolist(), strict=True)
-        return Totals(*(seconds * SECOND + rest for seconds, rest in parts))
-
-    return [
-        Spell(
-            int(entries["time"][begin]),
-            int(entries["time"][end]),
-            totals(begin),
-            totals(end) if points["is_taken"][end] else None,
-        )
-        for begin, end in own.reshape(-1, 2)
-        if points["is_taken"][begin]
-    ]
 
 
 class QuotingVerdicts:
@@ -85,30 +54,61 @@ class QuotingVerdicts:
     def ledger(self, *, eligible: bool) -> Iterator[pl.DataFrame]:
         for part in self._accounts.table(self.judged, eligible=eligible):
             formula = self._accounts.formulas[part["role"][0] if len(part) else "market_maker"]
-            yield worst_classes(part, self._evidence.most_classes, formula)
+            yield worst_classes(self._if_owed(part), self._evidence.most_classes, formula)
+
+    def _if_owed(self, part: pl.DataFrame) -> pl.DataFrame:
+        if not len(part) or part["role"][0] not in self._market.roles_if_quoted:
+            return part
+        return perhaps_not_owed(part, self._unconfirmed(part["member"][0]))
+
+    def _unconfirmed(self, member: str) -> set[str]:
+        return unconfirmed_classes(self._evidence, member, self._accounts.parts([member]))
 
     def __iter__(self) -> Iterator[Verdict]:
+        by_month = self._market.settings.verdict_by == "month"
         for member in self.judged:
-            parts = {part["role"][0]: part for part in self._accounts.parts([member])}
-            others = self._if_directed(member, parts)
-            for role in sorted(self._market.role_names):
-                if role in parts:
-                    verdict = self._in_any_role(self._measured(parts[role], others), parts[role])
-                    yield self._widened(verdict, unknown=others is None)
-                elif lack := self._nothing_to_judge(member, role, set(parts)):
-                    yield self._unmeasured(member, role, lack)
+            for row in self._of_member(member):
+                is_figure = by_month and row.eligible_seconds
+                yield replace(row, verdict="not_checked") if is_figure else row
+
+    def _of_member(self, member: str) -> Iterator[Verdict]:
+        parts = {part["role"][0]: self._if_owed(part) for part in self._accounts.parts([member])}
+        others = self._if_directed(member, parts)
+        for role in sorted(self._market.role_names):
+            if role in parts:
+                verdict = self._measured(parts[role], others, is_directed="directed" in parts)
+                yield self._widened(self._in_any_role(verdict, parts[role]), unknown=others is None)
+                continue
+            lack = self._nothing_to_judge(member, role, set(parts))
+            if role == "directed" and self._hides_directed_duty(set(parts), others):
+                lack = self._evidence.lack_about(Subject.DIRECTED, member)
+            if lack:
+                yield unmeasured(member, role, self._required(role), lack)
+
+    def _hides_directed_duty(
+        self, judged: set[str], others: dict[str, list[Verdict]] | None
+    ) -> bool:
+        """Whether a lost order may have begun a failing duty that no other verdict allows for."""
+        by_month = self._market.settings.verdict_by == "month"
+        if others is None:
+            return by_month or not judged - {"specialist"}
+        cases = others.get("market_maker", ())
+        return by_month and any((each.role, each.verdict) == ("directed", "fail") for each in cases)
 
     def _measured(
-        self, part: pl.DataFrame, if_directed: dict[str, list[Verdict]] | None
+        self, part: pl.DataFrame, if_directed: dict[str, list[Verdict]] | None, *, is_directed: bool
     ) -> Verdict:
         member, role, evidence = part["member"][0], part["role"][0], self._evidence
         formula, most = self._accounts.formulas[role], evidence.most_classes
         ledger = worst_classes(part, most, formula)
         verdict, others = formula.judge(ledger), cases(ledger, formula)
-        verdict = verdict or self._blank(member, role)
+        unjudged = blank(member, role, self._required(role))
+        verdict = verdict or unjudged
         scenarios = (if_directed or {}).get(role, [])
         widest = bounded(verdict, [*others, *scenarios])
-        if scenarios and self._fails_either_way(verdict, others):
+        # Where other classes are directed already, their surplus may absorb what is cut off.
+        is_absorbed = is_directed and self._market.directed_by_class
+        if scenarios and not is_absorbed and self._fails_either_way(verdict, others):
             widest = replace(widest, verdict="fail")
         if (
             scenarios
@@ -117,8 +117,11 @@ class QuotingVerdicts:
             rate = Fraction(formula.duty.required_percent) / 100
             at_rate = cases(worst_classes(part, most, formula, rate), formula)
             own = [each for each in scenarios if each.role == role]
-            no_duty = [self._blank(member, role)] * (len(at_rate) == 1 or bool(scenarios))
+            no_duty = [unjudged] * (len(at_rate) == 1 or bool(scenarios))
             widest = with_margins(widest, [*at_rate, *own, *no_duty])
+        may_owe_nothing = role in self._market.roles_if_quoted and len(others) == 1
+        if may_owe_nothing and widest.verdict == "fail":
+            widest = replace(widest, verdict="inconclusive")
         lack = evidence.chief_lack(member) if widest.percent_low is not None else None
         return with_lack(widest, lack) if lack else widest
 
@@ -151,47 +154,42 @@ class QuotingVerdicts:
         self, member: str, parts: dict[str, pl.DataFrame]
     ) -> dict[str, list[Verdict]] | None:
         """By role, the verdicts if a Directed Order was lost. None if they cannot be worked out."""
-        number, formulas, entries = (
-            self._market.members.number(member),
-            self._accounts.formulas,
-            self._book.schedule,
-        )
-        spells = directed_spells(self._book, number)
-        if not spells or not set(parts) - {"specialist", "directed"}:
+        market, formulas, entries = self._market, self._accounts.formulas, self._book.schedule
+        spells = directed_spells(self._book, market, member)
+        if not spells:
+            return {}
+        if "directed" not in market.roles_if_quoted and any(
+            market.is_excused(member, name, role) and (name in spells or "" in spells)
+            for name, role in self._evidence.classes_of(member).items()
+            if role != "specialist"
+        ):
+            return None
+        if not set(parts) - {"specialist", "directed"}:
             return {}
         own, directed = formulas["market_maker"], formulas["directed"]
         ends = (
             (entries["action"] == Action.UNDIRECT)
-            & (entries["member"] == number)
-            & (entries["time"] > spells[0].since)
+            & (entries["member"] == market.members.number(member))
+            & (entries["time"] > min(each[0].since for each in spells.values()))
         )
         is_alike = (
             own.adds_up and directed.adds_up and set(own.duty.exempt) == set(directed.duty.exempt)
         )
+        if own.duty.only_quoted_classes != directed.duty.only_quoted_classes:
+            is_alike &= not any(who == member for who, _ in market.assumed.unquoted)
         if (
             not is_alike
             or ends.any()
             or self._evidence.captured.count(Kind.UNDIRECTED)
             or set(parts) - set(USUAL_ROLES)
+            or self._unconfirmed(member)
         ):
             return None
-        spent = {role: Totals.of(parts[role]) for role in USUAL_ROLES if role in parts}
-        undirected = spent.get("market_maker", NO_TIME)
-        whole = undirected.plus(spent.get("directed", NO_TIME))
-        found: dict[str, list[Verdict]] = {"market_maker": [], "directed": []}
-        for _, _, before, through in spells:
-            within = (through or undirected).less(before)
-            after = whole.less(through or undirected)
-            # The order may have come at any moment, so either role may get any part of the spell.
-            for part in (NO_TIME, within.any_part()):
-                found["market_maker"] += before.plus(part).verdicts(member, "market_maker", own)
-                row = "directed" if "directed" in parts else "market_maker"
-                found[row] += after.plus(part).verdicts(member, "directed", directed)
-        return found
+        return if_directed(member, parts, spells, formulas)
 
     def _widened(self, verdict: Verdict, *, unknown: bool) -> Verdict:
         member, evidence = verdict.member, self._evidence
-        required = self._accounts.formulas[verdict.role].duty.required_percent
+        required = self._required(verdict.role)
         lost_order = (
             unknown
             and verdict.role != "specialist"
@@ -200,6 +198,9 @@ class QuotingVerdicts:
         nobody = self._is_partial and member in evidence.absent and _NOBODY
         if lack := evidence.unseen_quotes(member, self._shown_on_feed):
             verdict = widened(verdict, lack, required, high=True)
+        if lack := unseen_start(evidence, member, verdict.role, self._shown_on_feed):
+            verdict = widened(verdict, lack, required, low=True, high=True)
+            verdict = replace(verdict, eligible_in_doubt=True)
         if lack := evidence.unseen_series(member, verdict.role):
             # A lost message may have quoted the unseen series too.
             may_be_more = verdict.percent_high is not None and evidence.has_lost_quotes(member)
@@ -215,25 +216,16 @@ class QuotingVerdicts:
         classes = {name for name, own in self._evidence.classes_of(member).items() if own == role}
         if not classes or (role == "market_maker" and "directed" in judged):
             return None
+        if unseen := unseen_start(self._evidence, member, role, self._shown_on_feed):
+            return unseen
         if unseen := self._evidence.unseen_series(member, role):
             return unseen
+        classes = {name for name in classes if not self._market.is_excused(member, name, role)}
         if not judged and (empty := sorted(classes - self._with_series)):
             return Lack(
                 f"no series of {some_of(empty)} is known for this date", "list them in series.csv"
             )
         return None if judged else self._evidence.wrong_clock(member)
 
-    def _blank(self, member: str, role: str) -> Verdict:
-        return Verdict(
-            member=member,
-            role=role,
-            quoted_seconds=Decimal(0),
-            eligible_seconds=Decimal(0),
-            percent=NOTHING,
-            required_percent=self._accounts.formulas[role].duty.required_percent,
-            verdict="inconclusive",
-        )
-
-    def _unmeasured(self, member: str, role: str, lack: Lack) -> Verdict:
-        blank = replace(self._blank(member, role), eligible_in_doubt=True)
-        return widened(blank, lack, blank.required_percent, low=True, high=True)
+    def _required(self, role: str) -> Decimal:
+        return self._accounts.formulas[role].duty.required_percent

@@ -103,7 +103,7 @@ class CaptureStatistics:
         """Noting each quote's root is slow, so it is done only where the answer is needed."""
         market, self.names = self._market, grown(self.names, count)
         every = market.reference.assignments is None or bool(
-            market.assumed.doubts and market.assumed.has_feed
+            market.roles_if_quoted or (market.assumed.doubts and market.assumed.has_feed)
         )
         for number in range(self._named, count):
             member = market.member_of(self._catalog.name(number))

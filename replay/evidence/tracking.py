@@ -3,7 +3,14 @@
 from firmquote.codecs.events import ASK, BID, NONE, OMITTED, SECOND, Flag, Kind
 from firmquote.codecs.jit import Record, inner
 from ..book import state
-from ..book.accounts import account_of, accounts_in, assignment_of, restate, restate_series
+from ..book.accounts import (
+    account_of,
+    accounts_in,
+    assignment_of,
+    assignments_in,
+    restate,
+    restate_series,
+)
 from ..book.state import SHARED_BIT, BookState, LastWord, Standing, Subject, Trading
 
 
@@ -23,7 +30,7 @@ def begin_doubt(book: BookState, entry: Record) -> None:
         for number in range(book.cursor.classes):
             book.classes[number].underlying_in_doubt = True
     elif subject == Subject.DIRECTED:
-        _take_checkpoint(book, member, entry.time)
+        _take_checkpoint(book, entry)
     elif subject == Subject.HALT_PURGES or subject == Subject.SOME_HALT_PURGES:
         for number in range(1, len(book.ledger.accounts)):
             _may_be_purged(book, number, 1 << (subject - Subject.HALT_PURGES), entry.time)
@@ -43,7 +50,7 @@ def end_doubt(book: BookState, entry: Record) -> None:
     elif subject == Subject.ACKS:
         member.lost_acks &= ~entry.bit
     elif subject == Subject.DIRECTED:
-        _take_checkpoint(book, member, entry.time)
+        _take_checkpoint(book, entry)
     elif subject >= Subject.OVERTIME:
         for number in range(1, book.cursor.series):
             series = book.series[number]
@@ -219,16 +226,16 @@ def mark_spell(book: BookState, series: int, change: int, since: int, until: int
 
 
 @inner
-def _take_checkpoint(book: BookState, member: Record, time: int) -> None:
+def _take_checkpoint(book: BookState, entry: Record) -> None:
     """Add up the member's time so far as a market maker, in case it became directed just now."""
     ledger, point = book.ledger, book.ledger.checkpoints[book.cursor.entry]
-    point.is_taken = not member.directed
     doubt = state.DOUBT_PLANES + state.CHANGES * (book.rules.layers - 1)
-    for at in range(member.first_assignment, member.first_assignment + member.assignments):
+    for at in assignments_in(book, entry.member, entry.option_class):
+        point.is_taken = not ledger.assignments[at].directed
         if ledger.assignments[at].role != 0:
             continue
         for number in accounts_in(ledger.assignments[at]):
-            restate(book, number, time)
+            restate(book, number, entry.time)
             spent = ledger.spent[state.OWN, :, number]
             _add(point, 0, spent[Standing.QUOTED])
             for standing in range(Standing.QUOTED + 1):

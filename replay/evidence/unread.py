@@ -6,8 +6,8 @@ from msgspec.structs import replace
 
 from firmquote.configs.settings import Settings
 from ..text import some_of
-from ..verdicts import Day
-from .bounds import widened
+from ..verdicts import Day, Verdict
+from .bounds import unmeasured, widened
 from .lacks import Lack
 
 
@@ -19,11 +19,24 @@ def doubt_for_unread(
         return day
     missing = f"all or part of {some_of(unread, 3)} could not be read"
     lack = Lack(missing, "make it readable, as its notice says, or name it under ignore")
-    rows = (
-        widened(row, lack, row.required_percent, high=True) if row.member in unheard else row
+    # Where only quoted classes are owed, an unread quote can add a duty as well as meet one.
+    if_quoted = {
+        role: duty for role, duty in settings.roles.items() if duty and duty.only_quoted_classes
+    }
+    rows = [
+        _doubted(row, lack, may_owe_more=row.role in if_quoted) if row.member in unheard else row
         for row in day.verdicts
-    )
+    ]
+    for role, duty in list(if_quoted.items())[:1]:
+        unjudged = set(unheard) - {row.member for row in rows if row.role in if_quoted}
+        rows += [unmeasured(member, role, duty.required_percent, lack) for member in unjudged]
+        rows.sort(key=lambda row: (row.member, row.role))
     feed = day.dissemination
     if feed.verdict == "not_checked" and settings.mitigation_percent is not None:
         feed = replace(feed, verdict="inconclusive", **lack._asdict())
     return replace(day, verdicts=tuple(rows), dissemination=feed)
+
+
+def _doubted(row: Verdict, lack: Lack, *, may_owe_more: bool) -> Verdict:
+    row = widened(row, lack, row.required_percent, low=may_owe_more, high=True)
+    return replace(row, eligible_in_doubt=row.eligible_in_doubt or may_owe_more)

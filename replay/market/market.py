@@ -1,14 +1,17 @@
 """Who and what exists on one trade date: series, classes, members and their assignments."""
 
 from collections.abc import Iterable
+from datetime import date, timedelta
 from decimal import Decimal
+from typing import get_args
 
 import numpy as np
 import polars as pl
 
-from firmquote.codecs.events import DOLLAR
+from firmquote.codecs.events import DOLLAR, NEVER
 from firmquote.codecs.jit import Rows
 from firmquote.codecs.symbols import expiry_of, is_call, root_of, strike_of
+from firmquote.configs.settings import ClassKind, long_dated_term
 from ..book.state import MULTIPLIER_UNIT
 from ..engine.assumptions import Assumptions
 from .calendar import TradeDay, months_after
@@ -58,7 +61,14 @@ class Market:
         ]
         self.first_close, self.last_close = min(closes), max(closes)  # by the schedule
         self.role_names = [role for role, duty in self.settings.roles.items() if duty]
+        self.roles_if_quoted = {
+            role for role, duty in self.settings.roles.items() if duty and duty.only_quoted_classes
+        }
+        self.directed_by_class = self.settings.directed_in == "class_of_order"
         self.roles = self._roles(assumed)
+        self.classes_of: dict[str, dict[str, str]] = {}  # by member: its role in each class
+        for (member, name), role in self.roles.items():
+            self.classes_of.setdefault(member, {})[name] = role
         self.members = Numbering(sorted({member for member, _ in self.roles}))
         self.classes = Numbering(sorted(self._known_classes))
 
@@ -87,6 +97,11 @@ class Market:
         """A role that the rulebook lacks is that of a market maker, which comes first."""
         return self.role_names.index(role) if role in self.role_names else 0
 
+    def is_excused(self, member: str, underlying: str, role: str) -> bool:
+        """Whether the role owes only classes that were quoted, and this one surely was not."""
+        is_unquoted = self.assumed.unquoted.get((member, underlying)) is False
+        return is_unquoted and role in self.roles_if_quoted
+
     def terms(self, underlying: str) -> ClassTerms:
         return self.class_terms.get(underlying) or ClassTerms()
 
@@ -108,7 +123,30 @@ class Market:
     def widths(self, series: pl.DataFrame) -> pl.Series:
         usual = int(self.settings.intraday_width * DOLLAR)
         granted = [(row, row.intraday_width) for row in self.reference.relief]
-        return self._relieved(series, granted, usual)
+        widths = self._relieved(series, granted, usual)
+        if not self.settings.long_dated_any_width:
+            return widths
+        return series.select(
+            pl.when(self._is_long_dated()).then(NEVER).otherwise(widths)
+        ).to_series()
+
+    def _long_dated_from(self, kind: ClassKind) -> date:
+        months, days = long_dated_term(self.settings, kind)
+        return months_after(self.day.date, months) + timedelta(days)
+
+    def _is_long_dated(self) -> pl.Expr:
+        usual = self._long_dated_from(ClassTerms().kind)
+        firsts = {name: self._long_dated_from(own.kind) for name, own in self.class_terms.items()}
+        first = pl.col("underlying").replace_strict(firsts, default=usual, return_dtype=pl.Date)
+        return expiry_of(pl.col("series")) >= first
+
+    def classes_of_assumed_kind(self) -> list[str]:
+        """The assigned classes with no stated kind, and a series that another kind would change."""
+        firsts = [self._long_dated_from(kind) for kind in get_args(ClassKind)]
+        expiry = expiry_of(pl.col("series"))
+        between = self.accounted.filter(expiry >= min(firsts), expiry < max(firsts))
+        names = set(between["underlying"]) & {name for _, name in self.roles}
+        return sorted(name for name in names if "kind" not in self.terms(name).stated)
 
     def opening_multipliers(self, series: pl.DataFrame) -> pl.Series:
         granted = [
@@ -156,7 +194,7 @@ class Market:
             quarterly=pl.col("quarterly").fill_null(False),
             adjusted=pl.col("adjusted").fill_null(root_of(symbol).str.contains(r"\d$")),
             adjusted_assumed=pl.col("adjusted").is_null() & root_of(symbol).str.contains(r"\d$"),
-            long_dated=expiry_of(symbol) >= months_after(today, self.settings.long_dated_months),
+            long_dated=self._is_long_dated(),
         )
 
     def _roles(self, assumed: Assumptions) -> dict[tuple[str, str], str]:

@@ -7,7 +7,7 @@ from typing import Literal
 
 import polars as pl
 
-from firmquote.configs.settings import ExclusionReason
+from firmquote.configs.settings import ClassKind, ExclusionReason
 
 SERIES_SCHEMA = pl.Schema(
     {
@@ -36,7 +36,7 @@ class ClassTerms:
     mitigation_percent: Decimal | None = None  # at most 20, with up to four decimals
     tick: Literal["nickel", "penny", "all_penny"] = "nickel"
     closes: time = time(16)
-    kind: Literal["equity", "index"] = "equity"
+    kind: ClassKind = "equity"
     stated: frozenset[str] = field(default=frozenset(), compare=False)  # those that a file gives
 
 
@@ -55,6 +55,7 @@ class DirectedSpell:
     member: str
     start: int
     end: int | None = None
+    underlying: str | None = None  # None for all of the member's classes
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -47,6 +47,7 @@ class Spellings:
             assignments=reference.assignments and rows(reference.assignments),
             classes={self._noted(name): terms for name, terms in reference.classes.items()},
             exclusions=rows(reference.exclusions),
+            directed=rows(reference.directed),
             relief=rows(reference.relief),
         )
 

@@ -128,3 +128,12 @@ def test_a_clock_offset_is_measured_over_all_groups(tmp_path, same_in_groups, mo
     monkeypatch.setattr(diagnosis, "_MOST_SAMPLES", 500)
     (day,) = same_in_groups(tmp_path / "session", max_delay="1us", clock_skew="0ms")
     assert day.dissemination.likely_causes
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_desks_own_rules_with_lost_messages(seed, same_in_groups, tmp_path):
+    write_fix_logs(random_session(seed), tmp_path / "session", Random(seed))
+    lose_messages(tmp_path / "session", Random(seed))
+    roles = {"market_maker": {"only_quoted_classes": bool(seed % 2)}}
+    rules = {"directed_in": "class_of_order", "long_dated_any_width": True, "roles": roles}
+    assert same_in_groups(tmp_path / "session", verdict_by="month", **rules)

@@ -89,6 +89,8 @@ class Book:
         )
         if quote.has_size():
             width = self.day.relief(series, "intraday_width", self.day.setting("intraday_width"))
+            if self.day.own_rule("long_dated_any_width") and self.day.is_long_dated(series):
+                width = quote.ask.price or 0
             if fault := self.fault(series, quote.bid, quote.ask, width):
                 self.findings[fault] += 1
                 self.causes[member, series] = fault
@@ -119,7 +121,7 @@ class Book:
         in_the_money = (
             series.strike <= stock.ask if series.right == "C" else series.strike >= stock.bid
         )
-        if not in_the_money or self.day.class_term(series, "kind", "equity") != "equity":
+        if not in_the_money or self.day.class_term(series, "kind", "equity") == "index":
             return 0
         below, above = INCREMENTS[self.day.class_term(series, "tick", "nickel")]
         increment = below if bid < 3 else above

@@ -25,6 +25,11 @@ class Day:
         named = {event.series for event in self.events if event.series}
         self.listed = sorted(series for series in self._list(named) if self._exists(series))
         self.series = sorted(named.union(self.listed))
+        self.quoted_classes = {
+            (self.member_of(event.badge), self.class_of(event.series.root))
+            for event in self.events
+            if event.kind == "quote" and (event.bid_size or event.ask_size)
+        }
         self.assignments = self._assignments()
 
     def _stated_classes(self):
@@ -45,11 +50,7 @@ class Day:
     def _assignments(self):
         """The (member, class, role) in force."""
         if self.session.assignments is None:
-            return {
-                (self.member_of(event.badge), self.class_of(event.series.root), "market_maker")
-                for event in self.events
-                if event.kind == "quote" and (event.bid_size or event.ask_size)
-            }
+            return {(*pair, "market_maker") for pair in self.quoted_classes}
         return {
             (row["member"], row["underlying"], row["role"])
             for row in self.session.assignments
@@ -119,14 +120,29 @@ class Day:
         members = {member for member, _, _ in self.assignments}
         return members & self.captured_members if self.setting("book") == "partial" else members
 
+    def own_rule(self, name):
+        """A setting that no shipped rulebook has."""
+        return self.session.overrides.get(name)
+
+    def is_long_dated(self, series):
+        term = self.own_rule(f"long_dated.{self.class_term(series, 'kind', 'equity')}")
+        count, unit = (term or f"{self.setting('long_dated_months')} months").split()
+        if unit == "days":
+            return (series.expiry - self.date).days >= int(count)
+        return series.expiry >= months_after(self.date, int(count))
+
+    def is_excused(self, member, series, role):
+        return self.own_rule(f"roles.{role}.only_quoted_classes") and (
+            (member, self.class_of(series.root)) not in self.quoted_classes
+        )
+
     def is_exempt(self, series, role):
         row = self.rows.get(series, {})
-        far_off = months_after(self.date, self.setting("long_dated_months"))
         facts = {
             "intraday_add": row.get("added") == self.date,
             "quarterly": row.get("quarterly", False),
             "adjusted": row.get("adjusted", series.root[-1].isdigit()),
-            "long_dated": series.expiry >= far_off,
+            "long_dated": self.is_long_dated(series),
         }
         return any(facts[name] for name in self.setting(f"roles.{role}.exempt"))
 

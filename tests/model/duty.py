@@ -68,7 +68,7 @@ def duties(day, book, directed):
                 continue
             if "specialist" in assigned and day.has_role("specialist"):
                 yield member, "specialist", series
-            elif member in directed.members and day.has_role("directed"):
+            elif directed.covers(member, day.class_of(series.root)) and day.has_role("directed"):
                 yield member, "directed", series
             else:
                 yield member, "market_maker", series
@@ -76,7 +76,7 @@ def duties(day, book, directed):
 
 def columns(book, member, role, series, now):
     """The ledger's columns in which this instant counts."""
-    if book.day.is_exempt(series, role):
+    if book.day.is_exempt(series, role) or book.day.is_excused(member, series, role):
         return ["exempt"]
     if book.day.is_excluded(member, series, now):
         return ["excluded"]
@@ -110,24 +110,29 @@ class Directed:
     """Who is directed. This alone carries from one trade date to the next."""
 
     def __init__(self, rows):
-        self.members = set()
+        self.classes = defaultdict(set)  # by member; None stands for all
         self.notices = sorted(notices(rows))
 
     def catch_up(self, now):
         while self.notices and self.notices[0][0] <= now:
             _, member, begins = self.notices.pop(0)
-            (self.members.add if begins else self.members.discard)(member)
+            self.classes[member] = {None} if begins else set()
+
+    def covers(self, member, underlying):
+        return bool(self.classes[member] & {None, underlying})
 
     def apply(self, day, event):
         member = day.member_of(event.badge)
         if event.kind == "undirected":
-            self.members.discard(member)
+            self.classes[member].clear()
         elif event.kind == "directed":
             classes = {where for who, where, _ in day.assignments if who == member}
             if event.series:
                 classes &= {day.class_of(event.series.root)}
-            if classes:
-                self.members.add(member)
+            if day.own_rule("directed_in") == "class_of_order":
+                self.classes[member] |= classes
+            elif classes:
+                self.classes[member].add(None)
 
 
 def notices(rows):

@@ -13,7 +13,7 @@ import msgspec
 from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.jit import Rows
 from firmquote.codecs.protocol import Carries
-from firmquote.configs.load import departures
+from firmquote.configs.load import amendments, departures
 from firmquote.configs.settings import Settings
 from firmquote.replay.engine.assumptions import Assumptions
 from firmquote.replay.engine.day_pass import DayPass, DayResult
@@ -21,7 +21,7 @@ from firmquote.replay.engine.morning import after_morning
 from firmquote.replay.engine.passes import Scope, until_settled
 from firmquote.replay.engine.pipeline import Start
 from firmquote.replay.evidence.unread import doubt_for_unread
-from firmquote.replay.market.schedule import Directed
+from firmquote.replay.market.directed import Directed
 from firmquote.replay.market.setup import Setup
 from firmquote.replay.verdicts import Day
 from ...inputs.captures.discover import Inputs
@@ -132,7 +132,8 @@ class Replayer:
         """Add what only the whole run shows. Call once every result has been taken."""
         respelt = sorted({*self.setup.catalog.respelt_roots(), *self.reader.reading.respelt})
         roots = [f"The root {met} is taken to be {listed}." for met, listed in respelt]
-        notices = *day.notices, *self._notices, *roots, *self.reader.reading.notices
+        amended = amendments(self.setup.settings, day.date)
+        notices = *day.notices, *amended, *self._notices, *roots, *self.reader.reading.notices
         day = msgspec.structs.replace(day, notices=notices)
         unread = sorted({*self.inputs.unread, *self.reader.reading.unread})
         return doubt_for_unread(day, unheard, unread, self.setup.settings)

@@ -13,7 +13,7 @@ from firmquote.configs.load import as_plain, load_settings
 from firmquote.configs.settings import Settings
 from firmquote.replay.engine.day_pass import DayResult
 from firmquote.replay.engine.passes import Scope
-from firmquote.replay.market.schedule import Directed
+from firmquote.replay.market.directed import Directed
 from firmquote.replay.text import some_of
 from firmquote.replay.verdicts import Day
 from ...inputs.captures.discover import Inputs, find_inputs, find_session_file

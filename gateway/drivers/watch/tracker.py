@@ -22,7 +22,7 @@ from firmquote.replay.engine.live import LiveDay
 from firmquote.replay.engine.passes import by_date
 from firmquote.replay.engine.pipeline import Start
 from firmquote.replay.engine.revision import with_listings
-from firmquote.replay.market.schedule import Directed
+from firmquote.replay.market.directed import Directed
 from firmquote.replay.market.setup import Setup
 from firmquote.replay.stream.feed_lines import FeedLines
 from firmquote.replay.stream.merge import merged

@@ -39,7 +39,7 @@ _FILES = {
     "exclusions.csv": _File(
         "exclusions", tables.exclusions, "reason start end", "member underlying series"
     ),
-    "directed.csv": _File("directed", tables.directed, "member start", "end"),
+    "directed.csv": _File("directed", tables.directed, "member start", "end underlying"),
     "relief.csv": _File(
         "relief", tables.relief, "underlying from to", "series intraday_width opening_multiplier"
     ),

@@ -13,7 +13,7 @@ import polars as pl
 from firmquote.codecs.table import spellings
 from firmquote.codecs.table.cells import Cells, column_named, nearest_column
 from firmquote.codecs.table.times import dates, times
-from firmquote.configs.settings import MAX_MITIGATION_PERCENT, ExclusionReason
+from firmquote.configs.settings import MAX_MITIGATION_PERCENT, ClassKind, ExclusionReason
 from firmquote.replay.market.reference import (
     SERIES_SCHEMA,
     Assignment,
@@ -102,7 +102,7 @@ def classes(cells: Cells) -> dict[str, ClassTerms]:
         mitigation_percent=_decimals(cells, "mitigation_percent", MAX_MITIGATION_PERCENT, "%"),
         tick=_words(cells, "tick", ("nickel", "penny", "all_penny")),
         closes=cells.each("closes", cells.text("closes"), _closing_time, pl.Time()),
-        kind=_words(cells, "kind", ("equity", "index")),
+        kind=_words(cells, "kind", get_args(ClassKind)),
     )
     terms = (ClassTerms(**row, stated=frozenset(row)) for row in rows)
     return agreed(cells, "underlying", zip(underlyings(cells), terms, strict=True))
@@ -123,7 +123,7 @@ def exclusions(cells: Cells) -> tuple[Exclusion, ...]:
 
 def directed(cells: Cells) -> tuple[DirectedSpell, ...]:
     start, end = _time_span(cells)
-    rows = _rows(member=names(cells, "member"), start=start, end=end)
+    rows = _rows(member=names(cells, "member"), start=start, end=end, underlying=underlyings(cells))
     return tuple(dict.fromkeys(DirectedSpell(**row) for row in rows))
 
 

@@ -23,7 +23,7 @@ def month_page(month: Month) -> bytes:
         tally=Counter(total.verdict for total in verdicts),
         failing=Counter(day for total in verdicts for day in total.failing_days),
         inconclusive=Counter(day for total in verdicts for day in total.inconclusive_days),
-        judged={day for total in verdicts for day in total.days},
+        judged={day for total in verdicts for day in {*total.days} - {*total.days_without_verdict}},
         rulebooks=sorted({day.rulebook for day in month.days}),
         fines=fines_in_all(month.violations or ()),
         doubts=list(month_doubts(month)),

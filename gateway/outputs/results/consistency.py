@@ -125,6 +125,8 @@ def _follows_from_bounds(row: Verdict, ledger: pl.DataFrame, formula: Formula) -
         return False
     if row.verdict == "inconclusive":
         return bool(row.settled_by)
+    if row.verdict == "not_checked":  # The rulebook judges by the month alone.
+        return bool(figure)
     if not figure or row.verdict != figure.verdict:
         return False
     if low is None or high is None or row.score.unit:  # What a count needs may move with doubt.

@@ -10,7 +10,7 @@ from typing import Any
 from msgspec import UNSET, Struct, UnsetType
 
 from firmquote.configs.errors import InputError
-from firmquote.replay.market.schedule import DirectedState
+from firmquote.replay.market.directed import DirectedState
 from firmquote.replay.verdicts import FORMAT
 from ...inputs.captures.discover import Inputs
 from ...inputs.captures.formats import READERS

@@ -13,7 +13,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from firmquote.configs.errors import UsageError
-from firmquote.replay.market.schedule import Directed
+from firmquote.replay.market.directed import Directed
 from ...logs import log
 from .change import change_text
 from .durable import sync_folder, write_durably, writing
@@ -101,10 +101,14 @@ def is_stale(day: Manifest, before: Manifest) -> bool:
     return _directed(before.directed_after) != _directed(day.directed_before)
 
 
-def _directed(state: Directed) -> dict[str, tuple[bool, bool]]:
+def _directed(state: Directed) -> dict[tuple[str, str], tuple[bool, bool]]:
     """A member that is surely not directed is the same as one of which nothing was said."""
-    told = {member: (one.directed, one.in_doubt) for member, one in state.items()}
-    return {member: flags for member, flags in told.items() if any(flags)}
+    told = {
+        (member, name): (one.directed, one.in_doubt)
+        for member, whole in state.items()
+        for name, one in {"": whole, **whole.classes}.items()
+    }
+    return {reach: flags for reach, flags in told.items() if any(flags)}
 
 
 @contextmanager

@@ -64,7 +64,10 @@ def _set_aside(row: dict[str, Any], spells: list[Spell], market: Market) -> Iter
     if row["exempt_ns"]:
         terms = market.accounted.filter(series=row["series"]).row(0, named=True)
         duty = formula_of(row["role"], market.settings).duty
-        yield f"Exempt as: {', '.join(why.replace('_', ' ') for why in duty.exempt if terms[why])}."
+        reasons = [why.replace("_", " ") for why in duty.exempt if terms[why]]
+        if market.is_excused(row["member"], row["underlying"], row["role"]):
+            reasons.append("in a class that the member did not quote that day")
+        yield f"Exempt as: {', '.join(reasons)}."
     excluded = [spell for spell in spells if spell.standing == Standing.EXCLUDED]
     for one in market.reference.exclusions:
         names_it = one.member in (None, row["member"]) and one.series in (None, row["series"])
