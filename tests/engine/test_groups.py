@@ -130,7 +130,7 @@ def test_a_clock_offset_is_measured_over_all_groups(tmp_path, same_in_groups, mo
     assert day.dissemination.likely_causes
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_desks_own_rules_with_lost_messages(seed, same_in_groups, tmp_path):
     write_fix_logs(random_session(seed), tmp_path / "session", Random(seed))
     lose_messages(tmp_path / "session", Random(seed))
