@@ -145,7 +145,7 @@ def _overlaid(table: Table, layer: Table) -> Table:
 def _check_keys(
     value: Any, shape: inspect.Type, origin: object, place: str, also: tuple[str, ...] = ()
 ) -> None:
-    if isinstance(shape, inspect.UnionType):
+    if isinstance(shape, inspect.UnionType) and value is not None:
         for choice in shape.types:
             _check_keys(value, choice, origin, place)
     elif isinstance(shape, inspect.VarTupleType) and isinstance(value, list):

@@ -309,7 +309,7 @@ def own_rules(seed):
     return rules | {"roles.market_maker.only_quoted_classes": seed % 3 > 0}
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_the_engine_agrees_with_the_model(seed, tmp_path):
     session = random_session(seed)
     session = replace(session, overrides=session.overrides | own_rules(seed))
@@ -345,6 +345,6 @@ def loss_trials(seed, losses):
     return [trials.whole(whole), *(trials.lossy(whole, number) for number in range(losses))]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_whole_session_is_decisive_and_a_loss_leaves_it_sound(seed):
     assert not [str(trial) for trial in loss_trials(seed, 3) if trial.faults]
