@@ -16,8 +16,8 @@ from ..evidence.notices import assumptions, notices, statements, with_nothing_ju
 from ..evidence.quoting import QuotingVerdicts
 from ..evidence.sections import coverage, feed_verdict
 from ..evidence.statistics import has_carried
+from ..market.directed import Directed
 from ..market.market import Market
-from ..market.schedule import Directed
 from ..opening.verdict import judge_opening
 from ..verdicts import Day
 from .assumptions import Assumptions
