@@ -49,6 +49,8 @@ def reject(window: Window, position: int, rejection: Record) -> bool:
     _unmake(window, position, rejection)
     rejection.kind = Kind.HEARTBEAT
     rejection.flags |= Flag.ACKED
+    if rejection.series == NONE or _end_of(window, position) == position + 1:
+        event_at(window, position).flags |= Flag.ACKED  # So it takes no other request's answer.
     return True
 
 
@@ -62,6 +64,8 @@ def reject_if_answered(window: Window, position: int) -> None:
     head = event_at(window, position)
     if head.flags & Flag.FRAGMENT:
         _reject_entries(window, position)
+    elif head.flags & Flag.ACKED:
+        return
     first = _next_answer(window, position)
     if first == window.cursor.end:
         return

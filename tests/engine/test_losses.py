@@ -21,7 +21,7 @@ TRIALS = Trials(replay, FirmquoteError)
 whole = cache(whole_session)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, 29])
 def test_a_whole_session_is_decisive(seed):
     trial = TRIALS.whole(whole(seed))
     assert not trial.faults, str(trial)
