@@ -36,17 +36,13 @@ def load_settings(
 ) -> Settings:
     """The rulebook, then the session's own file, then `overrides`: the later one wins."""
     session = read_toml(session_file) if session_file else {}
-    named = session.pop("rulebook", None)
-    profile = session.pop("profile", None)
-    if rulebook is None and session_file and named is not None:
-        path = _rulebook_path(str(named), session_file)
-    else:
-        path = _rulebook_path(str(rulebook or DEFAULT_RULEBOOK), None)
-
+    session.pop("rulebook", None)
+    session.pop("profile", None)
+    files = settings_files(rulebook, session_file)
+    path = files["rulebook"]
     layers: list[tuple[object, Table]] = [(path, {"name": path.stem} | read_toml(path))]
-    if session_file and profile is not None:
-        profile_file = session_file.parent / str(profile)
-        layers.append((profile_file, {"fix": read_toml(profile_file)}))
+    if profile := files.get("profile"):
+        layers.append((profile, {"fix": read_toml(profile)}))
     layers += [(session_file, session), ("the command line", dict(overrides or {}))]
 
     table = {"fix": read_toml(_HERE / "profiles" / "default.toml")}
@@ -63,6 +59,18 @@ def load_settings(
                 "of class; remove one of them"
             )
     return settings
+
+
+def settings_files(rulebook: str | Path | None, session_file: Path | None) -> dict[str, Path]:
+    """The `rulebook` that is in use, and the `profile` if the session names one."""
+    session = read_toml(session_file) if session_file else {}
+    if rulebook is None and "rulebook" in session:
+        files = {"rulebook": _rulebook_path(str(session["rulebook"]), session_file)}
+    else:
+        files = {"rulebook": _rulebook_path(str(rulebook or DEFAULT_RULEBOOK), None)}
+    if session_file and "profile" in session:
+        files["profile"] = session_file.parent / str(session["profile"])
+    return files
 
 
 def files_named_in(session_file: Path) -> set[Path]:

@@ -14,7 +14,9 @@ from firmquote.configs.errors import FirmquoteError, file_error
 from .allocator import keep_freed_memory
 from .commands.options import COULD_NOT_RUN, PASSED, LogJson
 
-_COMMANDS = "init replay demo decode inspect explain month verify publish simulate watch certify"
+_COMMANDS = (
+    "init replay demo decode inspect explain month review verify publish simulate watch certify"
+)
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports those signals
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000  # imports and the compiler make many, and free few
 _THREAD_TURN_SECONDS = 0.0005  # the longest that a stage waits to get back to its kernel

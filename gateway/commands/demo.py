@@ -12,7 +12,6 @@ def demo(out: Out = Path("firmquote-demo"), log_json: LogJson = False) -> int:
     from ..tools.simulate.demo import write_demo
 
     write_demo(session := out / "session")
-    (day,) = run_and_show(Request(paths=[session], out=out))
+    run_and_show(Request(paths=[session], out=out))
     print(f"The session is synthetic. Its captures are in {session}")
-    print(f"The report is {out / str(day.date) / 'report.html'}")
     return PASSED

@@ -127,5 +127,5 @@ def run_and_show(request: "Request") -> list[Day]:
     for day in days:
         for remark in (*day.assumptions, *day.notices):
             log.warning(remark, date=str(day.date))
-        show_day(day)
+        show_day(day, request.out)
     return days

@@ -6,6 +6,7 @@ from .options import FAILED, PASSED, LogJson, MovedSession, Results, announce_co
 def verify(out: Results, session: MovedSession = None, log_json: LogJson = False) -> int:
     """Check stored results against their inputs and a fresh replay."""
     from ..logs import printable
+    from ..outputs.results.reviews import read_reviews
     from ..outputs.terminal import progress_bar
     from ..tools.verify import verify as check_days
 
@@ -17,4 +18,7 @@ def verify(out: Results, session: MovedSession = None, log_json: LogJson = False
         if check.faults:
             outcome = f"NOT VERIFIED: {'. Also, '.join(check.faults)}"
         print(f"{check.date}  {printable(outcome)}")
-    return FAILED if any(check.faults for check in checks) else PASSED
+    flaws = read_reviews(out).flaws
+    for flaw in flaws:
+        print(f"NOT VERIFIED: {printable(flaw)}")
+    return FAILED if flaws or any(check.faults for check in checks) else PASSED

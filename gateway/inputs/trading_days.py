@@ -17,6 +17,11 @@ def trade_day(day: date) -> TradeDay:
     return TradeDay(day, is_trading_day=day in year, closes_early=year.get(day, False))
 
 
+def trade_dates(first: date, last: date) -> list[date]:
+    days = map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1))
+    return [day for day in days if trade_day(day).is_trading_day]
+
+
 @functools.cache
 def _year(year: int) -> _Year:
     """Kept on disk, since loading the calendar takes longer than a small replay."""

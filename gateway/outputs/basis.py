@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from firmquote.replay.duty.month import Month, Total, Unsettled
 from firmquote.replay.text import some_of
 from firmquote.replay.verdicts import Day, Dissemination, Opening, Verdict
+from .phrases import to_the_millisecond
 
 _UNJUDGED = "Nothing could be judged"
 
@@ -21,7 +22,7 @@ class Premise(NamedTuple):
 def doubt_sentence(lead: str, basis: Verdict | Dissemination | Opening | Day | Unsettled) -> str:
     """A result of the first release does not say what it lacks, but its findings do."""
     cure = f" To settle it, {basis.settled_by}." if basis.settled_by else ""
-    return f"{lead}: {basis.missing or 'see the findings of that day'}.{cure}"
+    return to_the_millisecond(f"{lead}: {basis.missing or 'see the findings of that day'}.{cure}")
 
 
 def doubt_note(part: Verdict | Dissemination | Opening) -> str:

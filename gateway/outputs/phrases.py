@@ -1,9 +1,12 @@
 """Wording that the terminal and the reports share."""
 
+import re
 from collections.abc import Iterator
+from decimal import Decimal
+from fractions import Fraction
 from math import floor
 
-from firmquote.replay.text import counted, milliseconds, seconds
+from firmquote.replay.text import counted, milliseconds, rounded, seconds
 from firmquote.replay.verdicts import Dissemination, Verdict, WhatIf
 
 _SINGULARS = {"classes": "class"}
@@ -20,6 +23,26 @@ CAUSE_NAMES = {
 }
 
 
+def seconds_text(value: Decimal) -> str:
+    """Rounded to the millisecond. Time that was there never reads as none."""
+    shown = rounded(Fraction(value), 3)
+    return "under 0.001" if value and not shown else f"{shown:,f}".rstrip("0").rstrip(".")
+
+
+def ns_text(ns: int) -> str:
+    return seconds_text(seconds(ns))
+
+
+def delay_text(ns: int) -> str:
+    """A feed's delays are often under a millisecond, so they keep their microseconds."""
+    return milliseconds(round(ns, -3) or ns)
+
+
+def to_the_millisecond(text: str) -> str:
+    """Cuts each time of day in a stored sentence, as a clock would show it."""
+    return re.sub(r"(\d\d:\d\d:\d\d\.\d{3})\d+", r"\1", text)
+
+
 def bounds_text(verdict: Verdict) -> str:
     low, high = verdict.percent_low, verdict.percent_high
     return "" if low is None or high is None else f" ({low:f} to {high:f})"
@@ -28,7 +51,7 @@ def bounds_text(verdict: Verdict) -> str:
 def amount_text(amount: int, unit: str | None) -> str:
     """`unit` is a plural, or None for nanoseconds."""
     if unit is None:
-        return f"{seconds(amount):,f} s"
+        return f"{ns_text(amount)} s"
     return counted(amount, _SINGULARS.get(unit, unit), unit)
 
 
@@ -57,10 +80,10 @@ def feed_figures(feed: Dissemination) -> Iterator[str]:
     if feed.held_back_percent is not None:
         yield f"{feed.held_back_percent}% of changes held back"
     delays = {"median": feed.median_delay_ns, "p99": feed.p99_delay_ns, "max": feed.max_delay_ns}
-    if known := [f"{name} {milliseconds(ns)}" for name, ns in delays.items() if ns is not None]:
+    if known := [f"{name} {delay_text(ns)}" for name, ns in delays.items() if ns is not None]:
         yield f"delay {', '.join(known)}"
 
 
 def what_if_cells(row: WhatIf) -> tuple[str, ...]:
     counts = f"{row.messages:,}", f"{row.peak_messages:,}"
-    return f"{row.percent:f}", *counts, row.peak_second or "", f"{row.understated_seconds:,f}"
+    return f"{row.percent:f}", *counts, row.peak_second or "", seconds_text(row.understated_seconds)

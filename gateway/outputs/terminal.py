@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -13,7 +14,8 @@ from rich.text import Text
 from firmquote.replay.verdicts import Day, Dissemination, Opening, Verdict
 from ..logs import printable
 from .basis import Premise, doubt_note, doubt_sentence, premises, unjudged_note
-from .phrases import amount_text, bounds_text, feed_figures, what_if_cells
+from .phrases import amount_text, bounds_text, feed_figures, to_the_millisecond, what_if_cells
+from .results.files import REPORT
 
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow", "not_checked": "dim"}
 _STYLES |= {"secured": "green", "at_risk": "yellow", "unreachable": "bold red"}
@@ -64,7 +66,7 @@ def verdict_table(verdicts: Sequence[Verdict]) -> Table:
     return table(("Member", "Role", ">Quoted", ">Eligible", ">%", ">Needs", "Verdict"), rows)
 
 
-def show_day(day: Day) -> None:
+def show_day(day: Day, out: Path | None = None) -> None:
     screen = console()
     screen.print(Text(f"{day.date}  {printable(day.rulebook)}", style="bold"))
     if day.verdicts:
@@ -82,6 +84,8 @@ def show_day(day: Day) -> None:
     screen.print(f"Findings: {findings or 'none'}")
     for remark in remarks(day):
         screen.print(remark)
+    if out:
+        screen.print(printable(f"The report is {out / str(day.date) / REPORT}"), soft_wrap=True)
     screen.print()
 
 
@@ -108,7 +112,7 @@ def _show_doubt(screen: Console, part: Dissemination | Opening) -> None:
 def remarks(day: Day) -> Iterator[Text]:
     for label, texts in (("Warning", day.assumptions), ("Notice", day.notices)):
         for text in texts:
-            yield Text.assemble((f"{label}: ", "yellow"), printable(text))
+            yield Text.assemble((f"{label}: ", "yellow"), printable(to_the_millisecond(text)))
 
 
 def _show_dissemination(screen: Console, day: Day) -> None:

@@ -1,154 +1,23 @@
-"""The months of a results folder: reading its days, and writing a page for each month."""
+"""Judging the months of a results folder, and writing a page for each."""
 
-import os
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from datetime import date, timedelta
+from collections.abc import Sequence
 from decimal import Decimal
-from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
 
-from firmquote.configs.errors import InputError
-from firmquote.replay.duty.month import (
-    Judged,
-    Month,
-    StoredDay,
-    Total,
-    Unsettled,
-    totals,
-    violations,
-)
-from firmquote.replay.market.calendar import months_after
-from firmquote.replay.text import counted, some_of
-from firmquote.replay.verdicts import Day
-from ..inputs.trading_days import trade_day
-from ..outputs.report.month_page import month_page
-from ..outputs.report.terms import read_terms
-from ..outputs.results.files import VERDICTS, no_results, read_day, read_manifest, stored_dates
-from ..outputs.results.locations import WORK_FOLDER
-from ..outputs.results.manifest import sha256
+from firmquote.replay.duty.month import Month
+from ..outputs.results.files import no_results, stored_dates
 from ..outputs.results.store import open_store
+from .pages import write_pages
+from .stored_months import months_of, read_stored
 
 FORMAT = 1
 
 
-class _Read(NamedTuple):
-    judged: Judged
-    stored: StoredDay
-    settings: dict[str, Any]
-
-
 def report_months(out: Path, fines: Sequence[Decimal] = ()) -> list[Month]:
-    """Judge each month that has a day in `out`, and write its page there."""
     if not stored_dates(out):
         raise no_results(out)
-    with open_store(out) as store:
-        days = [_read(out, day) for day in stored_dates(out)]
-        months = list(_months(days, fines, store.stale_after(date.min)))
-        for month in months:
-            _write_whole(out / month.report, month_page(month))
+    with open_store(out):
+        days = [read_stored(out, day) for day in stored_dates(out)]
+        months = list(months_of(days, fines))
+        write_pages(out, days, months, fines)
     return months
-
-
-def _read(out: Path, when: date) -> _Read:
-    day, manifest = read_day(out, when), read_manifest(out, when)
-    if other := {day.date, manifest.date} - {when}:
-        raise InputError(f"{out / str(when)}: it holds the result of {min(other)}; move it away")
-    stored = StoredDay(
-        date=when,
-        rulebook=day.rulebook,
-        dissemination=day.dissemination.verdict,
-        opening=day.opening.verdict,
-        assumptions=len(day.assumptions),
-        notices=len(day.notices),
-        version=manifest.version,
-        sha256=sha256(out / str(when) / VERDICTS),
-        stated=day.stated,
-        unsettled=dict(_unsettled(day)),
-    )
-    return _Read(Judged(day, read_terms(out, manifest)), stored, manifest.settings)
-
-
-def _unsettled(day: Day) -> Iterator[tuple[str, Unsettled]]:
-    parts = {day.dissemination.verdict, day.opening.verdict, *(row.verdict for row in day.verdicts)}
-    if day.missing or day.outcomes != parts:  # Damage too may have left nothing to judge.
-        yield "day", Unsettled(day.date, day.missing, day.settled_by)
-    for name, part in (("dissemination", day.dissemination), ("opening", day.opening)):
-        if part.verdict == "inconclusive":
-            yield name, Unsettled(day.date, part.missing, part.settled_by)
-
-
-def _months(days: list[_Read], fines: Sequence[Decimal], stale: list[date]) -> Iterator[Month]:
-    trade_dates = _trade_dates(days[0].stored.date, days[-1].stored.date)
-    candidates = violations([day.judged for day in days], trade_dates, fines)
-    counting = [day.stored for day in days if day.judged.terms.minor_violations]
-    for first, group in groupby(days, lambda day: day.stored.date.replace(day=1)):
-        own, last = list(group), months_after(first, 1) - timedelta(days=1)
-        dates = {day.stored.date for day in own}
-        verdicts = totals([day.judged for day in own])
-        counts = any(day.date in dates for day in counting)
-        notices = [*_on_adding_up(own, verdicts), *(_on_violations(counting) if counts else ())]
-        notices += [
-            f"{day} started from another directed state than the day before it left; replay it."
-            for day in stale
-            if day in dates
-        ]
-        if fines and not counts:
-            notices.append("--fines is not used: no rulebook of this month has minor_violations.")
-        yield Month(
-            month=f"{first:%Y-%m}",
-            report=f"report-{first:%Y-%m}.html",
-            verdicts=verdicts,
-            violations=[found for found in candidates if found.date in dates] if counts else None,
-            days=[day.stored for day in own],
-            missing_days=[day for day in _trade_dates(first, last) if day not in dates],
-            unjudged_days=[day.stored.date for day in own if "day" in day.stored.unsettled],
-            notices=notices,
-        )
-
-
-def _trade_dates(first: date, last: date) -> list[date]:
-    days = map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1))
-    return [day for day in days if trade_day(day).is_trading_day]
-
-
-def _on_adding_up(days: list[_Read], verdicts: list[Total]) -> Iterator[str]:
-    rulebooks = sorted({day.stored.rulebook for day in days})
-    if len(rulebooks) > 1:
-        yield f"Days under different rulebooks are added up apart: {', '.join(rulebooks)}."
-    rows = Counter((total.rulebook, total.member, total.role) for total in verdicts)
-    if split := sorted({member for (_, member, _), count in rows.items() if count > 1}):
-        yield f"The requirement changed, and each has its own row, for {some_of(split)}."
-    for rulebook in rulebooks:
-        first, *rest = (day.settings for day in days if day.stored.rulebook == rulebook)
-        keys = {key for other in rest for key in first | other if first.get(key) != other.get(key)}
-        if keys:
-            yield f"The days under {rulebook} differ in these settings: {', '.join(sorted(keys))}."
-    if closed := [str(d.stored.date) for d in days if not trade_day(d.stored.date).is_trading_day]:
-        yield f"Counted, though the calendar has no trading then: {', '.join(closed)}."
-    if assuming := sum(day.stored.assumptions > 0 for day in days):
-        yield f"Assumptions were made on {counted(assuming, 'day')}; each day's report lists them."
-
-
-def _on_violations(counting: list[StoredDay]) -> Iterator[str]:
-    yield (
-        f"Violations are counted from {counting[0].date}, the first day stored under such a rule. "
-        "Any before it would raise the numbers, and may raise the fines."
-    )
-    if len(rulebooks := sorted({day.rulebook for day in counting})) > 1:
-        yield f"Violations are counted apart under each of {', '.join(rulebooks)}."
-
-
-def _write_whole(path: Path, content: bytes) -> None:
-    unfinished = path.parent / WORK_FOLDER / path.name
-    try:
-        with unfinished.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        unfinished.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path and the disk") from None
-    finally:
-        unfinished.unlink(missing_ok=True)

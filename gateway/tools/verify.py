@@ -20,8 +20,11 @@ from firmquote.replay.engine.day_pass import DayResult
 from firmquote.replay.engine.passes import Scope
 from firmquote.replay.evidence.unread import doubt_for_unread
 from firmquote.replay.market.directed import Directed
+from firmquote.replay.text import some_of
 from firmquote.replay.verdicts import FORMAT, Day
 from ..drivers.batch.replayer import Progress, Replayer
+from ..inputs.captures.discover import COPIES
+from ..logs import log
 from ..outputs.report.day_page import day_page
 from ..outputs.results.compare import compare
 from ..outputs.results.consistency import contradictions
@@ -34,7 +37,7 @@ from ..outputs.results.files import (
     table_files,
     verdict_files,
 )
-from ..outputs.results.manifest import Fingerprints, Manifest
+from ..outputs.results.manifest import Fingerprints, Manifest, applied_exclusions
 from ..outputs.results.origin import ChangedInput, Origins, stored_settings
 from ..outputs.results.store import is_stale
 
@@ -61,6 +64,7 @@ def verify(out: Path, session: Path | None = None, progress: Progress | None = N
     for days in runs.values():
         _replay(out, days, origins, progress, checks)
     for manifest in manifests:
+        _check_copies(manifest, origins, checks[manifest.date])
         if _is_earlier(manifest.version) and (found := contradictions(out, manifest.date)):
             checks[manifest.date].faults.append(f"it contradicts itself: {'; '.join(found)}")
     for earlier, later in pairwise(manifests):
@@ -133,6 +137,19 @@ def _replay(
             checks[day].faults.append("a fresh replay gives no result for this date")
 
 
+def _check_copies(manifest: Manifest, origins: Origins, check: Check) -> None:
+    """A copy that is merely absent is no fault: a day's folder may have been copied by itself."""
+    references = (file for file in manifest.inputs if file.format == "reference")
+    absent = []
+    for file in (*references, *manifest.settings_files):
+        try:
+            absent += [] if origins.copy(file) else [file.name]
+        except ChangedInput as error:
+            check.faults += [] if str(error) in check.faults else [str(error)]
+    if absent and manifest.settings_files:
+        log.warning(f"{manifest.date} has lost its copy of {some_of(absent)}; restore {COPIES}")
+
+
 def _is_earlier(release: str) -> bool:
     stored, own = (re.findall(r"[0-9]{1,9}", text)[:3] for text in (release, version("firmquote")))
     return bool(stored) and list(map(int, stored)) < list(map(int, own))
@@ -144,7 +161,12 @@ def _compare(out: Path, stored: Manifest, day: Day, result: DayResult, check: Ch
         # A day's own notices come first. The rest tell of its run, such as a file that was skipped.
         notices = read_day(out, day.date).notices
         day = replace(day, notices=(*day.notices, *notices[len(day.notices) :]))
-    manifest = replace(stored, assumptions=day.assumptions, directed_after=dict(result.directed))
+    manifest = replace(
+        stored,
+        assumptions=day.assumptions,
+        exclusions=applied_exclusions(result.market),
+        directed_after=dict(result.directed),
+    )
     files = verdict_files(day, manifest) | table_files(result)
     if _is_earlier(stored.version):
         _compare_earlier(folder, stored, files, result.directed, check)

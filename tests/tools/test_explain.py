@@ -61,8 +61,10 @@ def test_the_captures_are_checked_before_they_are_read_again(explain, tmp_path):
     assert explain("", "--series", CALL)[0] == 2
     assert explain("", "--series", CALL, "--session", moved)[0] == 0
     (moved / "classes.csv").write_text("underlying,min_size\nXYZ,1\n")
+    assert explain("", "--series", CALL, "--session", moved)[0] == 0
+    (moved / "FIX.4.4-PHLX-OPS.messages.log").write_text("")
     status, text = explain("", "--series", CALL, "--session", moved)
-    assert status == 2 and "classes.csv: its SHA-256" in text
+    assert status == 2 and "OPS.messages.log: its SHA-256" in text
 
 
 def test_the_older_duty_is_explained_in_series(explain):

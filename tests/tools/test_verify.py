@@ -87,8 +87,8 @@ def test_inputs_that_moved_or_changed(out, session):
     moved = session.rename(session.with_name("moved"))
     assert all("missing; give its folder with --session" in fault for fault in faults(out))
     assert faults(out, moved) == ["", ""]
-    edit(moved / "badges.csv", "MMA", "MMB")
-    assert all("badges.csv: its SHA-256 is not" in fault for fault in faults(out, moved))
+    edit(moved / "directed-orders.csv", "B1", "B2")
+    assert all("directed-orders.csv: its SHA-256 is not" in fault for fault in faults(out, moved))
 
 
 def test_a_day_without_its_manifest_is_not_passed_over(out):

@@ -5,24 +5,32 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from firmquote.configs.errors import InputError, UsageError, file_error
-from firmquote.configs.load import as_plain, load_settings
+from firmquote.configs.load import as_plain, load_settings, settings_files
 from firmquote.configs.settings import Settings
 from firmquote.replay.engine.day_pass import DayResult
 from firmquote.replay.engine.passes import Scope
-from firmquote.replay.market.directed import Directed
 from firmquote.replay.text import some_of
 from firmquote.replay.verdicts import Day
 from ...inputs.captures.discover import Inputs, find_inputs, find_session_file
 from ...logs import log
 from ...outputs.event_table import format_of
 from ...outputs.report.day_page import day_page
+from ...outputs.results.copies import keep, reference_contents, settings_contents
 from ...outputs.results.files import REPORT, table_files, verdict_files
-from ...outputs.results.manifest import Fingerprints, Input, Manifest, unread_names
+from ...outputs.results.manifest import (
+    Fingerprints,
+    Input,
+    Manifest,
+    applied_exclusions,
+    unread_names,
+)
 from ...outputs.results.store import Store, open_store
+from ...tools.pages import refresh_pages
 from .replayer import Progress, Replayer
 
 
@@ -47,7 +55,9 @@ def run(request: Request, progress: Progress | None = None) -> list[Day]:
 
 
 def _run(request: Request, progress: Progress | None) -> list[Day]:
-    settings = load_settings(request.rulebook, find_session_file(request.paths), request.overrides)
+    session_file = find_session_file(request.paths)
+    settings = load_settings(request.rulebook, session_file, request.overrides)
+    rules = dict(settings_contents(settings_files(request.rulebook, session_file)))
     inputs = find_inputs(request.paths, request.emit, settings.ignore, settings.tables)
     if request.emit:
         _check_emit(request.emit, inputs, settings)
@@ -75,10 +85,11 @@ def _run(request: Request, progress: Progress | None) -> list[Day]:
         )
         stack.callback(fingerprints.abandoned.set)
         scope = Scope(stored_directed=store.directed_between) if store else Scope()
-        taken = []
+        taken, exclusions = [], {}
         for result in replay.results(scope, request.emit):
             if store:
                 store.stage(result.day.date, table_files(result))
+                exclusions[result.day.date] = applied_exclusions(result.market)
             if request.on_result:
                 request.on_result(replay, result)
             taken.append((result.day, result.unheard, result.start.carried, result.directed))
@@ -97,7 +108,22 @@ def _run(request: Request, progress: Progress | None) -> list[Day]:
             files = fingerprints.listed(hashing.result() | replay.reader.reading.digests)
             fingerprints.check_unchanged(growing=request.growing)
             unread = {*inputs.unread, *replay.reader.reading.unread}
-            _commit(store, finished, settings, files, unread)
+            manifests = {
+                day.date: Manifest(
+                    version=version("firmquote"),
+                    date=day.date,
+                    settings=as_plain(settings),
+                    inputs=tuple(files),
+                    settings_files=tuple(rules),
+                    exclusions=exclusions[day.date],
+                    unread=unread_names(unread),
+                    assumptions=day.assumptions,
+                    directed_before=dict(before),
+                    directed_after=dict(after),
+                )
+                for day, before, after in finished
+            }
+            _commit(store, [(day, manifests[day.date]) for day, *_ in finished], files, rules)
     return [day for day, *_ in finished]
 
 
@@ -112,28 +138,22 @@ def _check_emit(emit: Path, inputs: Inputs, settings: Settings) -> None:
 
 def _commit(
     store: Store,
-    finished: list[tuple[Day, Directed, Directed]],
-    settings: Settings,
+    days: list[tuple[Day, Manifest]],
     inputs: dict[Input, Path],
-    unread: set[str],
+    rules: dict[Input, bytes],
 ) -> None:
-    for day, before, after in finished:
-        manifest = Manifest(
-            version=version("firmquote"),
-            date=day.date,
-            settings=as_plain(settings),
-            inputs=tuple(inputs),
-            unread=unread_names(unread),
-            assumptions=day.assumptions,
-            directed_before=dict(before),
-            directed_after=dict(after),
-        )
+    for day, manifest in days:
         folder = store.stage(day.date, verdict_files(day, manifest))
         store.stage(day.date, {REPORT: day_page(folder)})
         store.check_replaceable(day.date)
+    # The copies come first, so that no stored day is ever without them.
+    for file, content in chain(reference_contents(inputs), rules.items()):
+        keep(store.out, file, content)
     store.note_locations(inputs)
-    for day, _, _ in finished:
+    for day, _ in days:
         store.commit(day.date)
         log.debug("stored", date=str(day.date), folder=str(store.out / str(day.date)))
-    for stale in store.stale_after(finished[0][0].date):
+    first = days[0][0].date
+    refresh_pages(store.out, since=first)
+    for stale in store.stale_after(first):
         log.warning(f"the stored result for {stale} started from another directed state; replay it")

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from firmquote.configs.errors import InputError, UsageError
 from firmquote.replay.verdicts import Verdict
 from ...outputs.phrases import bounds_text
+from ...outputs.report.citations import filings
 from ...outputs.report.page import render
 from ..batch.run import Request, run
 from .capture import LOG, Plan, read_log
@@ -116,7 +117,7 @@ def check_unused(out: Path, names: Sequence[str] = (JSON, HTML, SESSION)) -> Non
 def write(certificate: Certificate, out: Path) -> None:
     """The JSON comes last and whole, so a program may wait for it."""
     out.mkdir(parents=True, exist_ok=True)
-    (out / HTML).write_bytes(render("certificate.html", certificate=certificate))
+    (out / HTML).write_bytes(render("certificate.html", certificate=certificate, filings=filings))
     encoded = msgspec.json.Encoder(decimal_format="number").encode(certificate)
     draft = out / f".{JSON}"
     draft.write_bytes(msgspec.json.format(encoded) + b"\n")

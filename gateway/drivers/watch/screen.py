@@ -54,7 +54,7 @@ class Screen:
         for day in days:
             if self._publisher:
                 self._publisher.day(self._out, day)
-            show_day(day)
+            show_day(day, self._out)
 
 
 def projection_table(day: date, projections: list[Projection]) -> Table:

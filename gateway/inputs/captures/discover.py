@@ -27,7 +27,8 @@ from .table import table_format
 from .unread_files import OTHER_COMPRESSION, why_unread
 
 _TABLE_HEAD_BYTES = 64 << 10
-_OWN_FOLDER = ".firmquote"
+OWN_FOLDER = ".firmquote"
+INDEX, REVIEWS, COPIES = "index.html", "reviews.jsonl", "reference-copies"  # of a results folder
 _WENT_UNREAD = "went unread:"
 _MONTH_REPORT = re.compile(r"report-\d{4}-\d\d\.html")
 _FIX_MESSAGE = re.compile(rb"8=FIXT?\.\d\.\d.{1,6}?9=\d")
@@ -234,8 +235,8 @@ def named_files(
     for path in paths:
         if not path.exists():
             raise InputError(f"{path}: no such file or folder; check the path")
-        if _OWN_FOLDER in path.resolve().parts:
-            raise InputError(f"{path}: {_OWN_FOLDER} holds results, not captures; give the session")
+        if OWN_FOLDER in path.resolve().parts:
+            raise InputError(f"{path}: {OWN_FOLDER} holds results, not captures; give the session")
         wanted = partial(is_wanted, path)
         for file in (
             _files_under(path, outputs, wanted) if path.is_dir() else filter(wanted, [path])
@@ -282,4 +283,5 @@ def _files_under(
 
 def _holds_results(folder: Path) -> bool:
     written = (folder / "verdicts.json").is_file() and (folder / "manifest.json").is_file()
-    return written or folder.name == _OWN_FOLDER or bool(_MONTH_REPORT.fullmatch(folder.name))
+    written |= folder.name in (INDEX, REVIEWS, COPIES) and (folder.parent / OWN_FOLDER).is_dir()
+    return written or folder.name == OWN_FOLDER or bool(_MONTH_REPORT.fullmatch(folder.name))

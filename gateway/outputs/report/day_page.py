@@ -1,28 +1,31 @@
 """A day's page, made from nothing but the files in its folder."""
 
 from collections import Counter
-from datetime import date
+from datetime import date, datetime
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from firmquote.codecs.events import SECOND
 from firmquote.codecs.table.cells import spreadsheet_text
 from firmquote.replay.duty.formulas import formula_of
-from firmquote.replay.market.calendar import clock_text
+from firmquote.replay.market.calendar import NEW_YORK, clock_text
 from firmquote.replay.verdicts import Verdict
 from ..basis import premises, unjudged_note
-from ..phrases import feed_figures, margin_text, what_if_cells
+from ..phrases import feed_figures, margin_text, to_the_millisecond, what_if_cells
 from ..results.files import DISSEMINATION, FINDINGS, MANIFEST, read_day, read_manifest
 from ..results.manifest import flat_settings, sha256
 from .chart import HEIGHT
+from .citations import citations
 from .members import details
 from .page import URGENCY, render
 from .terms import read_terms
 
 # Whatever is left out is counted on the page, beside the name of the file that has it all.
 MOST_DETAILS, MOST_CLASSES, MOST_OF_A_KIND, MOST_REMARKS, MOST_INPUTS = 200, 20, 10, 100, 1_000
+MOST_EXCLUSIONS = 5_000
 
 
 def day_page(folder: Path) -> bytes:
@@ -45,6 +48,11 @@ def day_page(folder: Path) -> bytes:
         unjudged=unjudged_note(day),
         assumed=premises(day.verdicts, "assumed"),
         stated=premises(day.verdicts, "stated", day.stated),
+        rules=list(citations(manifest)),
+        exclusions=[
+            (row, _moment(row.start_ns, trade_date), _moment(row.end_ns, trade_date))
+            for row in manifest.exclusions[:MOST_EXCLUSIONS]
+        ],
         unread=manifest.unread_files,
         members=members,
         axis=axis,
@@ -59,6 +67,12 @@ def day_page(folder: Path) -> bytes:
         most_remarks=MOST_REMARKS,
         most_inputs=MOST_INPUTS,
     )
+
+
+def _moment(time_ns: int, trade_date: date) -> str:
+    """An exclusion may start or end on another date, which is then named."""
+    day = datetime.fromtimestamp(time_ns // SECOND, NEW_YORK).date()
+    return to_the_millisecond(f"{'' if day == trade_date else day} {clock_text(time_ns)}".strip())
 
 
 def _urgency(verdict: Verdict) -> tuple[int, Fraction]:

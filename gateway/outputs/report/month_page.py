@@ -6,19 +6,38 @@ from datetime import date
 from decimal import Decimal
 
 from firmquote.replay.duty.month import Month, Total, Violation
+from firmquote.replay.verdicts import Day
 from ..basis import month_doubts, month_statements, premises
+from .daily import MOST_CHARTS, histories
 from .page import URGENCY, render
+from .supervision import Supervision
 
 MOST_ROWS = 2_000
+_MOST_COLUMNS = 12  # of days, in one table on a printed page
 
 
-def month_page(month: Month) -> bytes:
+def month_page(
+    month: Month,
+    days: Sequence[Day],
+    rules: Sequence[tuple[str, str]],
+    reviews: Supervision,
+    schedule: Sequence[Decimal],
+) -> bytes:
+    stored = [day.date for day in days]
+    dates = sorted({*stored, *month.missing_days})
+    columns = len(stored) if len(stored) <= _MOST_COLUMNS else -(-len(stored) // 2)
     verdicts = sorted(
         month.verdicts, key=lambda total: (URGENCY.index(total.verdict), -len(total.failing_days))
     )
     return render(
         "month.html",
         month=month,
+        rules=rules,
+        reviews=reviews,
+        schedule=" ".join(f"{fine:f}" for fine in schedule),
+        members=histories(days, dates),
+        spans=[stored[at : at + columns] for at in range(0, len(stored), columns)],
+        most_charts=MOST_CHARTS,
         verdicts=[(total, *figures(total)) for total in verdicts],
         tally=Counter(total.verdict for total in verdicts),
         failing=Counter(day for total in verdicts for day in total.failing_days),

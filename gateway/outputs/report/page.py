@@ -7,9 +7,10 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from firmquote.replay.text import counted, milliseconds, seconds
+from firmquote.replay.text import counted
 from ...logs import printable
 from ..basis import doubt_note
+from ..phrases import bounds_text, delay_text, ns_text, seconds_text, to_the_millisecond
 
 URGENCY = ("fail", "inconclusive", "pass", "not_checked")  # the order of verdicts on a page
 _LONGEST_TEXT = 1_000
@@ -33,18 +34,33 @@ def _environment() -> Environment:
     environment.filters |= {
         "counted": counted,
         "figure": _figure,
-        "milliseconds": milliseconds,
-        "seconds": lambda ns: _figure(seconds(ns)),
+        "delay": delay_text,
+        "duration": lambda value: _figure(None if value is None else seconds_text(value)),
+        "in_full": _in_full,
+        "unbroken": _unbroken,
+        "clocks": lambda text: text and to_the_millisecond(text),
+        "seconds": lambda ns: _figure(ns_text(ns)),
         "words": lambda name: name.replace("_", " "),
     }
-    environment.globals["doubt_note"] = doubt_note
+    environment.globals |= {"doubt_note": doubt_note, "bounds_text": bounds_text}
     return environment
 
 
 def _figure(value: object) -> Markup:
-    """Every decimal stays, but small, and a long figure may fold at its point."""
+    """The decimals are set small, so that whole seconds can be compared at a glance."""
     escaped = str(escape(_shown(value)))
-    return Markup(re.sub(r"\.\d+", r'<wbr><span class="fraction">\g<0></span>', escaped))
+    return Markup(re.sub(r"(?<!under 0)\.\d+", r'<span class="fraction">\g<0></span>', escaped))
+
+
+def _unbroken(text: str) -> Markup:
+    """Keeps each date and each filing's number on one line."""
+    numbers = r"\b(SR-[A-Za-z]{1,8}-)?\d{1,4}(-\d{1,5}){1,2}\b"
+    return Markup(re.sub(numbers, r'<span class="date">\g<0></span>', str(escape(_shown(text)))))
+
+
+def _in_full(text: str) -> Markup:
+    """Keeps the text's lines, and does not cut it short."""
+    return Markup("<br>").join(map(printable, text.splitlines()))
 
 
 def _shown(value: object) -> object:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from firmquote.configs.errors import InputError
+from .locations import WORK_FOLDER
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -27,6 +28,20 @@ def write_durably(path: Path, content: bytes) -> None:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
+
+
+def write_whole(out: Path, path: Path, content: bytes) -> None:
+    """A reader sees the old file or the new. The caller holds the lock of `out`."""
+    draft = staging_folder(out) / path.name
+    with writing(path):
+        draft.parent.mkdir(exist_ok=True)
+        write_durably(draft, content)
+        draft.replace(path)
+        sync_folder(path.parent)
+
+
+def staging_folder(out: Path) -> Path:
+    return out / WORK_FOLDER / "staging"
 
 
 def sync_folder(folder: Path) -> None:

@@ -17,6 +17,7 @@ from firmquote.codecs.table.cells import spreadsheet_text
 from firmquote.codecs.table.encode import iso_time
 from firmquote.configs.errors import InputError
 from firmquote.replay.engine.day_pass import DayResult
+from firmquote.replay.text import some_of
 from firmquote.replay.verdicts import FORMAT, Day, Verdict
 from .manifest import Manifest
 
@@ -34,7 +35,7 @@ UNREADABLE = (
 Stored = TypeVar("Stored", Day, Manifest)
 
 
-class _Versioned(msgspec.Struct):
+class Versioned(msgspec.Struct):
     format: int
 
 
@@ -121,6 +122,16 @@ def no_results(out: Path) -> InputError:
     return InputError(f"{out}: it holds no results; give the --out folder of a replay")
 
 
+def require_stored(out: Path, day: date) -> None:
+    if day not in (dates := stored_dates(out)):
+        cure = f"it has {some_of(list(map(str, dates)))}" if dates else "replay into it first"
+        raise InputError(f"{out}: no result for {day}; {cure}")
+
+
+def month_report(day: date) -> str:
+    return f"report-{day:%Y-%m}.html"
+
+
 def read_day(out: Path, day: date) -> Day:
     return _read(out / str(day) / VERDICTS, Day)
 
@@ -132,7 +143,7 @@ def read_manifest(out: Path, day: date) -> Manifest:
 def _read(path: Path, shape: type[Stored]) -> Stored:
     try:
         raw = path.read_bytes()
-        if (format := msgspec.json.decode(raw, type=_Versioned).format) > FORMAT:
+        if (format := msgspec.json.decode(raw, type=Versioned).format) > FORMAT:
             raise InputError(f"{path}: format {format} is from a later release; upgrade firmquote")
         return msgspec.json.Decoder(shape, float_hook=Decimal).decode(raw)
     except (OSError, msgspec.DecodeError) as error:

@@ -8,7 +8,7 @@ import msgspec
 from .manifest import Input
 
 WORK_FOLDER = ".firmquote"
-LOCATIONS = "locations.json"
+LOCATIONS, SUPERSEDED = "locations.json", "superseded"
 
 
 class Locations(msgspec.Struct):

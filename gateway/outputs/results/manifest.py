@@ -11,6 +11,7 @@ from msgspec import UNSET, Struct, UnsetType
 
 from firmquote.configs.errors import InputError
 from firmquote.replay.market.directed import DirectedState
+from firmquote.replay.market.market import Market
 from firmquote.replay.verdicts import FORMAT
 from ...inputs.captures.discover import Inputs
 from ...inputs.captures.formats import READERS
@@ -25,6 +26,15 @@ class Input(Struct, frozen=True, kw_only=True):
     sha256: str
 
 
+class AppliedExclusion(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    reason: str
+    start_ns: int
+    end_ns: int
+    member: str | None = None
+    underlying: str | None = None
+    series: str | None = None
+
+
 class Manifest(Struct, frozen=True, kw_only=True):
     format: int = FORMAT
     product: str = "firmquote"
@@ -32,6 +42,9 @@ class Manifest(Struct, frozen=True, kw_only=True):
     date: date
     settings: dict[str, Any]
     inputs: tuple[Input, ...]
+    # The first release stored neither of these two, and kept no copies.
+    settings_files: tuple[Input, ...] = ()  # the rulebook, and the user's own FIX profile
+    exclusions: tuple[AppliedExclusion, ...] = ()
     unread: tuple[str, ...] | UnsetType = UNSET  # names of files unread in whole or in part
     assumptions: tuple[str, ...]
     directed_before: dict[str, DirectedState]  # by member: what earlier days' captures last said
@@ -40,6 +53,23 @@ class Manifest(Struct, frozen=True, kw_only=True):
     @property
     def unread_files(self) -> tuple[str, ...]:
         return () if self.unread is UNSET else self.unread
+
+
+def applied_exclusions(market: Market) -> tuple[AppliedExclusion, ...]:
+    day, reasons = market.day, market.settings.exclusions
+    rows = sorted(dict.fromkeys(market.reference.exclusions), key=lambda row: row.start)
+    return tuple(
+        AppliedExclusion(
+            reason=row.reason,
+            start_ns=row.start,
+            end_ns=row.end,
+            member=row.member,
+            underlying=row.underlying,
+            series=row.series,
+        )
+        for row in rows
+        if row.reason in reasons and max(row.start, day.start) < min(row.end, day.end)
+    )
 
 
 def unread_names(names: Iterable[str]) -> tuple[str, ...] | UnsetType:

@@ -16,7 +16,7 @@ from firmquote.configs.errors import UsageError
 from firmquote.replay.market.directed import Directed
 from ...logs import log
 from .change import change_text
-from .durable import sync_folder, write_durably, writing
+from .durable import staging_folder, sync_folder, write_durably, write_whole, writing
 from .files import read_manifest, stored_dates
 from .locations import LOCATIONS, WORK_FOLDER, location_key, read_locations
 from .manifest import Input, Manifest
@@ -28,7 +28,7 @@ _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 class Store:
     def __init__(self, out: Path) -> None:
         self.out = out
-        self._staging = out / WORK_FOLDER / "staging"
+        self._staging = staging_folder(out)
         self._replaced = out / WORK_FOLDER / "replaced"
         self.scratch = out / WORK_FOLDER / "scratch"
         self._superseded = Superseded(out, self._staging)
@@ -77,12 +77,7 @@ class Store:
         locations.paths |= {
             location_key(file): path.resolve().as_uri() for file, path in inputs.items()
         }
-        staged, final = self._staging / LOCATIONS, self.out / WORK_FOLDER / LOCATIONS
-        with writing(final):
-            self._staging.mkdir(exist_ok=True)
-            write_durably(staged, locations.encoded())
-            staged.replace(final)
-            sync_folder(final.parent)
+        write_whole(self.out, self.out / WORK_FOLDER / LOCATIONS, locations.encoded())
 
     def tidy(self) -> None:
         """Put back a day that was moved aside and never replaced, and drop unfinished work."""

@@ -13,7 +13,7 @@ from firmquote.configs.errors import InputError
 from .change import CHANGE, Change, change_between
 from .durable import copy_durably, sync_folder, write_durably, writing
 from .files import as_json, read_manifest
-from .locations import LOCATIONS, WORK_FOLDER, Locations, location_key, read_locations
+from .locations import LOCATIONS, SUPERSEDED, WORK_FOLDER, Locations, location_key, read_locations
 from .manifest import sha256
 
 LITTER = (".DS_Store", "~$", ".~lock")  # what a file browser or a spreadsheet leaves in a folder
@@ -24,7 +24,7 @@ class Superseded:
         """`staging` holds the new days. Whatever else is put there is dropped after the run."""
         self._out, self._staging = out, staging
         self._waiting = out / WORK_FOLDER / "superseding"
-        self._kept = out / WORK_FOLDER / "superseded"
+        self._kept = out / WORK_FOLDER / SUPERSEDED
 
     def copy(self, day: date) -> Change | None:
         """Copies the stored day, unless there is none or the staged one is the same."""
