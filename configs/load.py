@@ -20,6 +20,7 @@ _HERE = Path(__file__).parent
 _PHLX_AMENDED = date(2021, 1, 1)  # The texts are unread, so the whole year gets the notice.
 _OF_THE_CAPTURES = {"participant", "book", "what_if", "max_findings", "look_ahead", "fix", "lines"}
 _OF_THE_CAPTURES |= {"ignore", "stated", "clocks", "sqf", "feed", "tables", "date_order"}
+_NOT_RULES = _OF_THE_CAPTURES | {"citation"}
 
 Table = dict[str, Any]
 Shape = TypeVar("Shape", bound=msgspec.Struct)
@@ -85,7 +86,7 @@ def departures(settings: Settings) -> list[str]:
     if settings.name not in shipped_rulebooks():
         return []
     shipped, own = as_plain(load_settings(settings.name)), as_plain(settings)
-    return [key for key in own if own[key] != shipped.get(key) and key not in _OF_THE_CAPTURES]
+    return [key for key in own if own[key] != shipped.get(key) and key not in _NOT_RULES]
 
 
 def amendments(settings: Settings, day: date) -> list[str]:

@@ -171,6 +171,7 @@ class Settings(_Table, frozen=True, kw_only=True):
     long_dated: str | dict[ClassKind, str] | UnsetType = UNSET
     long_dated_any_width: bool | UnsetType = UNSET
     directed_in: Literal["all_classes", "class_of_order"] | UnsetType = UNSET
+    citation: Annotated[str, Meta(min_length=1)] | UnsetType = UNSET  # for the pages to print
     verdict_by: Literal["day", "month"] | UnsetType = UNSET
     exclusions: tuple[ExclusionReason, ...]
     mitigation_percent: Decimal | None = None

@@ -281,10 +281,11 @@ def test_no_filing_is_claimed_for_what_the_user_set(tmp_path):
     (session / "session.toml").write_text("intraday_width = 6")
     replay(session, out=tmp_path)
     assert "phlx-1081 is not as shipped in intraday_width" in (tmp_path / DAY).read_text()
-    (session / "session.toml").write_text('name = "desk"')
+    (session / "session.toml").write_text('name = "desk"\ncitation = "Rule <9>"')
     replay(session, out=tmp_path)
     text = (tmp_path / DAY).read_text()
     assert "checked it against no filing" in text and "SR-Phlx" not in text
+    assert "Cited by the user</dt><dd>Rule &lt;9&gt;." in text
 
 
 def test_seconds_are_rounded_but_never_to_nothing():
