@@ -20,6 +20,7 @@ _HERE = Path(__file__).parent
 _PHLX_AMENDED = date(2021, 1, 1)  # The texts are unread, so the whole year gets the notice.
 _OF_THE_CAPTURES = {"participant", "book", "what_if", "max_findings", "look_ahead", "fix", "lines"}
 _OF_THE_CAPTURES |= {"ignore", "stated", "clocks", "sqf", "feed", "tables", "date_order"}
+_NOT_RULES = _OF_THE_CAPTURES | {"citation"}
 
 Table = dict[str, Any]
 Shape = TypeVar("Shape", bound=msgspec.Struct)
@@ -36,17 +37,13 @@ def load_settings(
 ) -> Settings:
     """The rulebook, then the session's own file, then `overrides`: the later one wins."""
     session = read_toml(session_file) if session_file else {}
-    named = session.pop("rulebook", None)
-    profile = session.pop("profile", None)
-    if rulebook is None and session_file and named is not None:
-        path = _rulebook_path(str(named), session_file)
-    else:
-        path = _rulebook_path(str(rulebook or DEFAULT_RULEBOOK), None)
-
+    session.pop("rulebook", None)
+    session.pop("profile", None)
+    files = settings_files(rulebook, session_file)
+    path = files["rulebook"]
     layers: list[tuple[object, Table]] = [(path, {"name": path.stem} | read_toml(path))]
-    if session_file and profile is not None:
-        profile_file = session_file.parent / str(profile)
-        layers.append((profile_file, {"fix": read_toml(profile_file)}))
+    if profile := files.get("profile"):
+        layers.append((profile, {"fix": read_toml(profile)}))
     layers += [(session_file, session), ("the command line", dict(overrides or {}))]
 
     table = {"fix": read_toml(_HERE / "profiles" / "default.toml")}
@@ -65,6 +62,18 @@ def load_settings(
     return settings
 
 
+def settings_files(rulebook: str | Path | None, session_file: Path | None) -> dict[str, Path]:
+    """The `rulebook` that is in use, and the `profile` if the session names one."""
+    session = read_toml(session_file) if session_file else {}
+    if rulebook is None and "rulebook" in session:
+        files = {"rulebook": _rulebook_path(str(session["rulebook"]), session_file)}
+    else:
+        files = {"rulebook": _rulebook_path(str(rulebook or DEFAULT_RULEBOOK), None)}
+    if session_file and "profile" in session:
+        files["profile"] = session_file.parent / str(session["profile"])
+    return files
+
+
 def files_named_in(session_file: Path) -> set[Path]:
     """The real paths of the rulebook and the profile that it names."""
     session = read_toml(session_file)
@@ -77,7 +86,7 @@ def departures(settings: Settings) -> list[str]:
     if settings.name not in shipped_rulebooks():
         return []
     shipped, own = as_plain(load_settings(settings.name)), as_plain(settings)
-    return [key for key in own if own[key] != shipped.get(key) and key not in _OF_THE_CAPTURES]
+    return [key for key in own if own[key] != shipped.get(key) and key not in _NOT_RULES]
 
 
 def amendments(settings: Settings, day: date) -> list[str]:
