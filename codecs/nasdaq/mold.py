@@ -16,7 +16,7 @@ from ..jit import Record, Rows, by_reference, grown, inner, kernel, layout, reco
 from ..jit.hash_table import Index, find, mixed
 from ..jit.intrinsics import big16
 from ..multicast import Destination, address_name, named_lines
-from ..pcap.census import is_mold
+from ..pcap.census import has_datagram, is_mold
 from ..pcap.container import Packets
 from ..pcap.network import UDP
 from ..protocol import Carries, Counts, Protocol
@@ -62,6 +62,8 @@ class MoldDecoder:
 
     def decode(self, packets: Packets) -> Rows:
         cursor, progress, events = self._cursor, self._progress, blank_events(0)
+        if not (self._flow_index.usage.count or has_datagram(packets.data, packets.rows, True)):
+            return events
         cursor.at, cursor.event_count, cursor.origin = 0, 0, packets.file_offset
         while True:
             wire = Wire(packets.data, cursor, self._catalog.tables, events, self._types)

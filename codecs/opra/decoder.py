@@ -14,7 +14,7 @@ from ..jit import Record, Rows, by_reference, grown, inner, kernel, record
 from ..jit.hash_table import Index, expect, find
 from ..jit.scanning import INVALID
 from ..multicast import Destination, address_name
-from ..pcap.census import is_mold, is_old_opra
+from ..pcap.census import has_datagram, is_mold, is_old_opra
 from ..pcap.container import Packets
 from ..pcap.network import UDP
 from ..protocol import Carries, Counts, Protocol
@@ -60,6 +60,8 @@ class OpraDecoder:
         )
 
     def decode(self, packets: Packets) -> Rows:
+        if not has_datagram(packets.data, packets.rows, False):
+            return np.empty(0, EVENT)
         cursor = self._cursor
         cursor.packet = cursor.event_count = cursor.named = 0
         cursor.file_offset = packets.file_offset

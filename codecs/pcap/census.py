@@ -158,6 +158,16 @@ def _is_soup(data: Bytes, at: int, end: int) -> bool:
     return count == 3 or (count > 0 and at == end)
 
 
+@kernel
+def has_datagram(data: Bytes, packets: Rows, of_mold: bool) -> bool:
+    """Whether any is MoldUDP64, or any is not. A decoder that has no work need not be compiled."""
+    for at in range(len(packets)):
+        packet = packets[at]
+        if packet.protocol == UDP and is_mold(data, packet.start, packet.end) == of_mold:
+            return True
+    return False
+
+
 @inner
 def is_mold(data: Bytes, start: int, end: int) -> bool:
     at = start + _MOLD_HEADER
