@@ -359,13 +359,14 @@ def test_parquet_types(read, column):
         ("B1", "é" * 129, "badge: .* longer than 256 bytes"),
         ("1.05", "", "bid: a blank cell"),
         ("1.05", "-1", "bid: '-1' is negative"),
-        ("1.05", "NaN", "bid: 'NaN' is not a number"),
+        ("1.05", "NaN", "bid: 'NaN' is not allowed in this quote"),
+        ("1.05", "Inf", "bid: 'Inf' is not a number"),
         ("1.05", "1e999", "bid: .* above the limit"),
         ("1.05", "100000000", "bid: .* above the limit of 99999999.999999999"),
         ("1.05", "1.0000000001", "bid: .* more than 9 decimals"),
         (",10,", ",,", "bid_size: a blank cell"),
         (",10,", ",1.5,", "bid_size: '1.5' is not a whole number"),
-        (",10,", ',"1,000",', "bid_size: '1,000' could mean 1000 or 1;"),
+        ("1.05,10,", '"1,05","1,000",', "bid_size: '1,000' could mean 1000 or 1;"),
     ],
 )
 def test_a_bad_cell_is_named(read, old, new, message):

@@ -198,7 +198,8 @@ def test_a_mistake_is_named(read, name, content, message):
     ("files", "notice"),
     [
         ({"series": "series,quaterly,notes\n"}, "'quaterly' is ignored; did you mean 'quarterly'"),
-        ({"assignments": "member,underlying,role,End Date\n"}, "did you mean 'to'"),
+        ({"assignments": "member,underlying,role,Good Until\n"}, "did you mean 'to'"),
+        ({"assignments": "member,underlying,role,End Date\n"}, "'End Date' is read as to"),
         ({"badges": BADGES.encode("cp1252")}, "read as Windows-1252"),
         ({"badges": "B0,M\n" + BADGES}, "from 'B0,M' to there is skipped"),
         ({"exclusions": EXCLUDED + "outage,2018-06-14,2018-06-14\n"}, "covers no time"),

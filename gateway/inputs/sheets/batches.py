@@ -111,7 +111,8 @@ class Table:
                 cells = json_cells(lines.frame, str(self.path), self.layout.keys, self.keeps_others)
                 seen |= {*cells.headings.values(), *cells.ignored}
                 yield cells, lines.consumed
-        self._refuse_missing(sorted(seen))
+        if seen:
+            self._refuse_missing(sorted(seen))
 
     def _parquet(self) -> Batches:
         path = self.path
