@@ -187,7 +187,7 @@ class Cells:
     ) -> pl.Series:
         """Reads numbers as integers, in units of the last decimal place. `most` is in those.
 
-        With `groups`, 1,200 is read where the file's other numbers show what its comma is.
+        With `groups`, 1,200 or 1.200 is read where the file's other numbers show what its mark is.
         """
         if (typed := self._typed_numbers(column, decimals, most)) is not None:
             return typed
@@ -196,13 +196,13 @@ class Cells:
             return text.cast(pl.Int64)
         limit = f"{most // 10**decimals}.{most % 10**decimals:0{decimals}}".rstrip("0").rstrip(".")
         rounds = decimals > 0 and self.is_float(column)
-        self._refuse_grouping_points(column, text, decimals)
+        text = self._without_grouping_points(column, text, decimals, groups)
 
         def read(spelling: str) -> int | None:
             if re.match(NO_VALUE, spelling):
                 return None
             if groups and re.fullmatch(r"\$?[1-9]\d{0,2},\d{3}", spelling):
-                spelling = spelling.replace(",", "") if self.habits.commas_group else spelling
+                spelling = spelling.replace(",", "") if self.habits.groups_with(",") else spelling
             return min(spellings.scaled(spelling, decimals, unit=unit, rounds=rounds), most + 1)
 
         fraction = rf"(\.[0-9]{{1,{decimals}}})?" if decimals else ""
@@ -224,9 +224,14 @@ class Cells:
         fits = exact.null_count() == digits.null_count() and exact.is_between(0, most // unit).all()
         return exact * unit if fits else None
 
-    def _refuse_grouping_points(self, column: str, text: pl.Series, decimals: int) -> None:
+    def _without_grouping_points(
+        self, column: str, text: pl.Series, decimals: int, groups: bool
+    ) -> pl.Series:
         """Where the comma is the decimal mark, files have semicolons and 1.000 is a thousand."""
         if self.delimiter == ";" or (self.delimiter not in (None, ",") and not decimals):
             doubtful = text.str.contains(r"^[1-9][0-9]{0,2}\.[0-9]{3}$")
             if doubtful.any():
+                if groups and self.habits.groups_with("."):
+                    return text.str.replace(r"^([1-9][0-9]{0,2})\.([0-9]{3})$", "${1}${2}")
                 self.refuse(doubtful, column, spellings.two_numbers(text.filter(doubtful)[0]))
+        return text

@@ -73,9 +73,9 @@ class Habits:
         allowed = self.proof().orders.get(_mark(date), {"mdy", "dmy", "ymd"})
         return {self.date_order} if self.date_order and self.date_order in allowed else allowed
 
-    @property
-    def commas_group(self) -> bool:
-        return self.proof().decimal_marks == {"."}
+    def groups_with(self, mark: str) -> bool:
+        """A mark groups thousands if the file has only the other before its decimals."""
+        return self.proof().decimal_marks == {".", ","} - {mark}
 
     @property
     def scales_strikes(self) -> bool:

@@ -20,6 +20,7 @@ _PARTS = (
     r"\s*(?<half>[ap]\.?m\.?)?\s*(?<zone>.*)$"
 )
 _BASIC = r"^([0-9]{8}T[0-9]{2})([0-9]{2})([0-9]{2})"
+_AS_IN_FIX = r"^([0-9]{8})-([0-9]{2}:)"
 MIDNIGHT = r"(?i)[T ] *(0?0:00(:00(\.0+)?)?Z?|12:00(:00)? *AM)$"
 _NOT_A_TIME = "is not a date with a time of day; write it as 2018-06-14T09:30:00-04:00"
 _OUT_OF_RANGE = "is outside the years 1971 to 2099; correct the date"
@@ -91,7 +92,7 @@ def _parsed(iso: pl.Series, pattern: str) -> pl.Series:
 
 
 def _as_iso(cells: Cells, column: str, text: pl.Series, bare_dates: bool) -> pl.Series:
-    text = text.str.replace(_BASIC, "${1}:${2}:${3}")
+    text = text.str.replace(_BASIC, "${1}:${2}:${3}").str.replace(_AS_IN_FIX, "${1}T${2}")
     if bare_dates:
         text = text.zip_with(text.str.contains(":").fill_null(True), text + " 00:00")
     parts = text.str.extract_groups(_PARTS).struct.unnest()

@@ -135,6 +135,11 @@ def test_a_later_row_proves_the_marks_of_an_event_table(session):
     assert events["time"].tolist() == [OPEN - (13 * 48 - 1) * 1800 * SECOND, OPEN]
 
 
+def test_decimal_commas_prove_that_a_point_groups(session):
+    rows = QUOTES.replace(",", ";") + f"2018-06-14 10:00;quote;{CALL};B;1,05;1.200;;\n"
+    assert session(events=rows)[1]["size"][0][0] == 1200
+
+
 MAPPED = """[[tables]]
 files = "own*"
 columns = { date = "D", time = "T", kind = "A", root = "R", expiry = "E", right = "W", strike = "K", bid = "B", bid_size = "size" }

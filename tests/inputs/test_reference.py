@@ -201,6 +201,7 @@ def test_a_mistake_is_named(read, name, content, message):
         ({"assignments": "member,underlying,role,Good Until\n"}, "did you mean 'to'"),
         ({"assignments": "member,underlying,role,End Date\n"}, "'End Date' is read as to"),
         ({"badges": BADGES.encode("cp1252")}, "read as Windows-1252"),
+        ({"assignments": ASSIGNED + "MMA,X,MM\nmma.,Y,MM\n"}, "'MMA' and 'mma.' are taken for two"),
         ({"badges": "B0,M\n" + BADGES}, "from 'B0,M' to there is skipped"),
         ({"exclusions": EXCLUDED + "outage,2018-06-14,2018-06-14\n"}, "covers no time"),
         ({"assignments": ASSIGNED, "directed": "member,start\nmma,2018-06-14\n"}, "'mma'"),

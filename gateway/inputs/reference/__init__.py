@@ -1,5 +1,6 @@
 """The reference files of a session folder."""
 
+import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -104,7 +105,20 @@ def read_reference(
                 content = joined(found[file.field], content, f"{path}: {paths[standard]}")
             found[file.field], paths[standard] = content, path
     reference = Reference(**found, drafts=tuple(name for name in drafts if name not in paths))
-    return replace(reference, notices=(*dict.fromkeys(notices), *_idle_rows(reference, paths)))
+    return replace(
+        reference,
+        notices=(*dict.fromkeys(notices), *_idle_rows(reference, paths), *_lookalikes(reference)),
+    )
+
+
+def _lookalikes(reference: Reference) -> Iterator[str]:
+    """A member's name is taken as written, so a slip in one row makes another member of it."""
+    assigned = (assignment.member for assignment in reference.assignments or ())
+    firsts: dict[str, str] = {}
+    for name in sorted({*assigned, *reference.members.values()}):
+        bare = "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+        if (first := firsts.setdefault(bare, name)) != name:
+            yield f"{first!r} and {name!r} are taken for two members; if one, spell it one way"
 
 
 def _idle_rows(reference: Reference, files: Mapping[str, Path]) -> Iterator[str]:

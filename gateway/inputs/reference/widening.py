@@ -18,13 +18,14 @@ _SERIES = re.compile(
 _TICKERS = re.compile(r"([A-Z]{1,5}([./-][A-Z])?\d?([,;|/ ]+|$))+")
 _FLAG = re.compile(r"(?i)y|n|yes|no|true|false|all|none|-+|\*")
 _HEADINGS = {
-    "series": r"(?i)series|\bosi|\bocc|strike|expir|maturity|call.*put|put.*call|contract",
+    "series": r"(?i)series|\b(osi|occ)(\b|_|sym)|strike|expir|matur|call.*put|put.*call|contract",
     "underlying": r"(?i)und(er)?l|symbol|ticker|class|product|stock|securit|root|instrument",
     "member": r"(?i)member|firm\b|badge|mpid|acronym|mnemonic",
 }
 _REMARKS = re.compile(
     r"(?i)note|comment|remark|descr|detail|\bby\b|_by|approv|review|author|owner|user|status|"
     r"ticket|ref|\bid\b|source|exchange|venue|market|zone|\btz\b|desk|system|cause|severity"
+    r"|priority|category|initials"
 )
 
 

@@ -37,16 +37,19 @@ def start_session(folder: Path) -> Iterator[str]:
     yield from _section("Files", _files(inputs, survey, settings, suggested))
 
     drafts, days = Drafts(), []
-    lacks = [f"{name} cannot be read, as above." for name in (*survey.refusals, *inputs.unread)]
-    if not inputs.captures:
+    unread = (name for name in (*survey.refusals, *inputs.unread) if name not in suggested)
+    lacks = [f"{name} cannot be read; mend it, or name it under ignore." for name in unread]
+    exports = [mapping for mapping in suggested.values() if mapping.holds == "events"]
+    if not (inputs.captures or exports):
         lacks.append("There is no capture to judge; add FIX logs, packet captures or event tables.")
-    elif not survey.refusals:
+    elif inputs.captures and not survey.refusals:
         try:
             days = run(Request(paths=[folder], on_result=drafts.take))
         except InputError as error:
             lacks.append(f"A replay stops: {error}.")
     firms = set(drafts.members(survey.senders).values())
-    is_one_firm = len(firms) == 1
+    # An export with no column for the badge can only be one firm's.
+    is_one_firm = len(firms) == 1 or (not firms and any("badge" in one.values for one in exports))
     entries = list({mapping.files: mapping for mapping in suggested.values()}.values())
     listed = {
         f"{holds}.csv" for name in inputs.references for holds in kinds_of(name, settings.tables)
@@ -74,9 +77,10 @@ def start_session(folder: Path) -> Iterator[str]:
         lacks.append(f"{name} is not used yet: {check}; then delete its column {UNREVIEWED!r}.")
     if days and not survey.count(Kind.QUOTE):
         lacks.append("The captures hold no member's quotes, so the quoting duty cannot be judged.")
-    lacks += _doubts(days, unreviewed, is_partial=is_one_firm and not session_file)
+    is_partial = settings.book == "partial" or (is_one_firm and not session_file)
+    lacks += _doubts(days, unreviewed, is_partial=is_partial)
     yield from _section("Missing for a decisive verdict", lacks or ["Nothing."])
-    yield from _section("Also", _remarks(survey, settings, firms) if days else [])
+    yield from _section("Also", _remarks(survey, firms, is_partial=is_partial) if days else [])
     yield f"Next: firmquote replay {folder} --out results"
 
 
@@ -162,11 +166,11 @@ def _doubts(days: list[Day], unreviewed: list[str], *, is_partial: bool) -> list
     ]
 
 
-def _remarks(survey: Survey, settings: Settings, firms: set[str]) -> list[str]:
+def _remarks(survey: Survey, firms: set[str], *, is_partial: bool) -> list[str]:
     found = []
     if not survey.count(Kind.DISSEMINATED):
         found.append("There is no capture of the exchange's feed, so the feed is not checked.")
-    if len(firms) > 1 and settings.book != "partial":
+    if firms and not is_partial:
         names = some_of(sorted(firms))
-        found.append(f'{names} quote. Unless that is the whole market, set book = "partial".')
+        found.append(f'The quotes are those of {names}. If others quote too, set book = "partial".')
     return found
