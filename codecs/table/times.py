@@ -1,6 +1,8 @@
 """Columns of dates and times."""
 
+import re
 from datetime import date
+from decimal import Decimal
 
 import polars as pl
 
@@ -20,6 +22,7 @@ _PARTS = (
     r"\s*(?<half>[ap]\.?m\.?)?\s*(?<zone>.*)$"
 )
 _BASIC = r"^([0-9]{8}T[0-9]{2})([0-9]{2})([0-9]{2})"
+_SPELT_COUNT = r"^[0-9]([.,][0-9]+[eE]\+?[0-9]{1,2}|[0-9]{0,2}([,.\s][0-9]{3}){3,})$"
 _AS_IN_FIX = r"^([0-9]{8})-([0-9]{2}:)"
 MIDNIGHT = r"(?i)[T ] *(0?0:00(:00(\.0+)?)?Z?|12:00(:00)? *AM)$"
 _NOT_A_TIME = "is not a date with a time of day; write it as 2018-06-14T09:30:00-04:00"
@@ -48,6 +51,8 @@ def times(cells: Cells, column: str, *, bare_dates: bool = False) -> pl.Series:
     if unit == "ns" and cells.is_float(column):
         complaint = "is a float, which cannot hold nanoseconds; store a timestamp or an integer"
         cells.refuse(text.is_not_null(), column, complaint)
+    if text.str.contains(_SPELT_COUNT).any():
+        text = cells.each(column, text, _plain_count, pl.String())
     digits, fraction = "{9,}" if bare_dates else "+", "" if unit == "ns" else r"([.,][0-9]+)?"
     counted = text.str.contains(f"^-?[0-9]{digits}{fraction}$").fill_null(False)
     written = _of_text(cells, column, text.set(counted, None), bare_dates)
@@ -59,6 +64,16 @@ def times(cells: Cells, column: str, *, bare_dates: bool = False) -> pl.Series:
     cells.refuse(counts < EARLIEST, column, complaint)
     cells.refuse(counted & (counts > LATEST).fill_null(True), column, _OUT_OF_RANGE)
     return written.fill_null(counts)
+
+
+def _plain_count(text: str) -> str:
+    """An exponent is read only if the digits before it are all there, and so were not rounded."""
+    if not re.match(_SPELT_COUNT, text):
+        return text
+    if "e" not in text.lower():
+        return re.sub("[^0-9]", "", text)
+    exact = Decimal(text.replace(",", "."))
+    return f"{exact:f}" if int(exact.as_tuple().exponent) <= 0 else text
 
 
 def _nanoseconds(cells: Cells, column: str, counts: pl.Series) -> pl.Series:

@@ -290,6 +290,8 @@ def test_other_ways_to_save_one_quote(read, text):
         ("6/14/2018 12:30 PM", 3 * 3600 * SECOND),
         ("14-Jun-18 9:30", 0),
         (f"{OPEN + 1}", 1),
+        (f"{OPEN + 1:,}", 1),
+        ("1.528983000000000001E+18", 1),
     ],
 )
 def test_times(read, text, after):
