@@ -3,6 +3,7 @@
 They can hold only what was captured, so each row is marked, and a marked file is not used.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 
 import polars as pl
@@ -35,14 +36,18 @@ class Drafts:
         self._classes |= set(market.roles)
 
     def members(self, senders: Mapping[str, set[str]]) -> dict[str, str]:
-        """A badge that no list places is laid to the one firm that sent its quotes."""
+        """A badge that no list places is laid to its sender, if that has others too."""
         listed = self.reference.members
         named = {*listed.values(), *(row.member for row in self.reference.assignments or ())}
         guessed = {
             badge: min(firms) if len(firms) == 1 and badge not in named else badge
             for badge, firms in senders.items()
         }
-        return {badge: listed.get(badge, firm) for badge, firm in guessed.items()}
+        badges = Counter(guessed.values())
+        return {
+            badge: listed.get(badge, firm if badges[firm] > 1 or firm in named else badge)
+            for badge, firm in guessed.items()
+        }
 
     def files(self, senders: Mapping[str, set[str]]) -> dict[str, pl.DataFrame]:
         """Those that the session lacks, and that have a row."""
