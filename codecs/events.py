@@ -164,7 +164,12 @@ class Flag(IntEnum):
     ORDER_NOTE = 1 << 25  # see order_notes.py
     REFRESH = 1 << 26  # market data that may repeat the standing quote
     MAY_OMIT = 1 << 27  # market data whose empty sides may not be the exchange's word
+    BY_FIRM = 1 << 28  # This and the next say whose a purge is, where its message states that.
+    BY_EXCHANGE = 1 << 29
 
+
+# A purge is the firm's if it has one of the first flags, and else the exchange's by the second.
+FIRMS_PURGE, EXCHANGES_PURGE = int(Flag.REQUEST | Flag.BY_FIRM), int(Flag.ACK | Flag.BY_EXCHANGE)
 
 EVENT = layout(
     time="i8",

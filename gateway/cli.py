@@ -12,6 +12,7 @@ import typer
 
 from firmquote.configs.errors import FirmquoteError, file_error
 from .allocator import keep_freed_memory
+from .commands.help import Command
 from .commands.options import COULD_NOT_RUN, PASSED, LogJson
 
 _COMMANDS = "init replay demo decode inspect explain month verify publish simulate watch certify"
@@ -21,7 +22,7 @@ _THREAD_TURN_SECONDS = 0.0005  # the longest that a stage waits to get back to i
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for name in _COMMANDS.split():  # each is the function of that name in the module of that name
-    app.command()(getattr(import_module(f".commands.{name}", __package__), name))
+    app.command(cls=Command)(getattr(import_module(f".commands.{name}", __package__), name))
 
 
 @app.callback(invoke_without_command=True)
@@ -30,7 +31,10 @@ def _firmquote(
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
     log_json: LogJson = False,
 ) -> None:
-    """Replay options quote captures, and judge them by the exchange's quoting rules."""
+    """Replay options quote captures, and judge them by the exchange's quoting rules.
+
+    Start with `firmquote demo`. `firmquote COMMAND --help` has each command's examples.
+    """
     if version:
         from importlib import metadata
 

@@ -1,7 +1,9 @@
 """Logs: structlog on top of the standard `firmquote` logger, so a host program decides on them."""
 
 import logging
+import os
 import sys
+from contextlib import suppress
 from functools import partial
 from typing import Any, Literal
 
@@ -46,6 +48,15 @@ def log_to_standard_error(*, as_json: bool) -> None:
     _standard.handlers[:] = [_ToStandardError()]
     _standard.setLevel(logging.DEBUG if as_json else logging.INFO)
     log.style = "json" if as_json else "line"
+
+
+def shares_the_output() -> bool:
+    """Whether the log and the results are read in one place, where nothing need be said twice."""
+    with suppress(OSError, ValueError):
+        both = os.fstat(sys.stdout.fileno()), os.fstat(sys.stderr.fileno())
+        is_shared = os.path.samestat(*both) or (sys.stdout.isatty() and sys.stderr.isatty())
+        return is_shared and log.style == "line"
+    return False
 
 
 def _one_line(_logger: Any, _level: str, entry: Any) -> str:

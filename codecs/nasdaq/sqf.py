@@ -335,3 +335,5 @@ def _complete_purge(
     purge.badge, purge.sequence = name(wire, at + 10, 4), big64(wire.data, number_at)
     purge.key = _message_key(wire.data, id_at) if reason == _REQUESTED else NONE
     purge.flags |= Flag.ACK
+    if reason == _REQUESTED:
+        purge.flags |= Flag.BY_FIRM

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..events import ADDED, ASK, BID, PURGES, REPLACED, Closing, Flaw, Kind, Tick
+from ..events import ADDED, ASK, BID, PURGES, REPLACED, Closing, Flag, Flaw, Kind, Tick
 from ..jit import Rows
 
 READ_COLUMNS = (
@@ -39,6 +39,7 @@ _SCOPED = (*_OF_A_SERIES, Kind.PURGE, Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.REO
 _OF_A_CLASS = (Kind.UNDERLYING, Kind.PERMISSION, Kind.MULTIPLIER)
 SIZED = (*TRADING, Kind.GAP, Kind.LOGON, Kind.PERMISSION, Kind.MULTIPLIER)
 MARKS = {Kind.HALT: PURGES, Kind.FILL: REPLACED}  # the one condition that each may have
+PURGERS = {"firm": int(Flag.BY_FIRM), "exchange": int(Flag.BY_EXCHANGE)}  # a purge's condition
 # A listing's condition is some of these words, each of which sets a field.
 LISTING_WORDS = {
     chr(ADDED): ("condition", ADDED),
@@ -58,7 +59,7 @@ USED_BY: dict[str, tuple[Kind, ...]] = {
     "price": TRADING,
     "size": SIZED,
     "order_id": TRADING,
-    "condition": (Kind.DISSEMINATED, Kind.DAMAGE, Kind.LISTING, *MARKS),
+    "condition": (Kind.DISSEMINATED, Kind.DAMAGE, Kind.LISTING, Kind.PURGE, *MARKS),
     "since": (Kind.GAP, Kind.RESET, Kind.DAMAGE, Kind.DISCONNECT, Kind.LOGON),
     "until": (Kind.DISSEMINATED, Kind.QUOTE),
     "participant": (Kind.DISSEMINATED,),

@@ -17,6 +17,7 @@ from .columns import (
     MARKS,
     NEEDED_BY,
     PARTICIPANTS,
+    PURGERS,
     QUOTES,
     READ_COLUMNS,
     SIDE_COLUMNS,
@@ -195,6 +196,10 @@ def _read_conditions(cells: Cells, events: Rows, kinds: Rows) -> None:
         if (kinds == kind).any():
             is_marked = (cells.text("condition") == chr(mark)).fill_null(False).to_numpy()
             events["condition"][(kinds == kind) & is_marked] = mark
+    if (is_purge := kinds == Kind.PURGE).any():
+        purgers = cells.text("condition").str.to_lowercase()
+        for word, flag in PURGERS.items():
+            events["flags"][is_purge & _filled(purgers == word, False)] |= flag
     if (is_listing := kinds == Kind.LISTING).any():
         words = cells.where({"condition": pl.Series(is_listing)}).text("condition").str.split(" ")
         unknown = words.list.set_difference(list(LISTING_WORDS)).list.len() > 0

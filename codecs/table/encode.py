@@ -6,7 +6,19 @@ import numpy as np
 import polars as pl
 
 from ..catalog import Catalog
-from ..events import BID, DOLLAR, NONE, OMITTED, PRICE_DECIMALS, REGULAR, Flag, Flaw, Kind
+from ..events import (
+    BID,
+    DOLLAR,
+    EXCHANGES_PURGE,
+    FIRMS_PURGE,
+    NONE,
+    OMITTED,
+    PRICE_DECIMALS,
+    REGULAR,
+    Flag,
+    Flaw,
+    Kind,
+)
 from ..jit import Rows, joined
 from .cells import spreadsheet_text
 from .columns import (
@@ -18,6 +30,7 @@ from .columns import (
     MARKS,
     NAME_COLUMNS,
     PARTICIPANTS,
+    PURGERS,
     SIDE_COLUMNS,
     SIDES,
     TRADING,
@@ -102,6 +115,10 @@ def _conditions(events: Rows) -> pl.Series:
         )
         text = pl.select(pl.concat_str(words, separator=" ", ignore_nulls=True).replace("", None))
         marks = text.to_series().zip_with(pl.Series(is_listing), marks)
+    if (is_purge := events["kind"] == Kind.PURGE).any():
+        known = [events["flags"] & bits != 0 for bits in (FIRMS_PURGE, EXCHANGES_PURGE)]
+        purgers = pl.Series([*PURGERS, None]).gather(np.select(known, [0, 1], 2))
+        marks = purgers.zip_with(pl.Series(is_purge), marks)
     return flaws.zip_with(pl.Series(events["kind"] == Kind.DAMAGE), marks)
 
 

@@ -68,6 +68,10 @@ def certify(
     """Certify a member's FIX engine, by playing the exchange to it.
 
     Exit status: 0 certified; 1 a step failed; 2 it could not run; 3 the run is incomplete.
+
+    Examples:
+        firmquote certify --demo --out certificate
+        firmquote certify --listen 9878 --comp-id PHLX --member MMA --out certificate
     """
     from ..drivers.acceptor.application import Listening, read_password
 

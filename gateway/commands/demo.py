@@ -7,7 +7,12 @@ from .replay import run_and_show
 
 
 def demo(out: Out = Path("firmquote-demo"), log_json: LogJson = False) -> int:
-    """Replay a built-in synthetic session with passes, a failure and a few feed faults."""
+    """Replay a built-in synthetic session with passes, a failure and a few feed faults.
+
+    Examples:
+        firmquote demo
+        firmquote demo --out trial
+    """
     from ..drivers.batch.run import Request
     from ..tools.simulate.demo import write_demo
 

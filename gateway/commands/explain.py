@@ -5,27 +5,42 @@ from typing import Annotated
 
 from typer import Option
 
-from .options import PASSED, LogJson, MovedSession, Results, announce_compiling
+from firmquote.configs.errors import UsageError
+from .options import PASSED, From, LogJson, MovedSession, Results, To, announce_compiling
 
 
 def explain(
     out: Results,
     date: Annotated[datetime, Option(formats=["%Y-%m-%d"], help="The trade date.")],
-    member: Annotated[str, Option(metavar="M", help="The member to explain.")],
+    member: Annotated[str | None, Option(metavar="M", help="The member to explain.")] = None,
     series: Annotated[
         str | None, Option(metavar="S", help="Show this series' timeline. It reads the captures.")
     ] = None,
     every_quote: Annotated[
-        bool, Option("--all", help="Show requotes that change nothing.")
+        bool, Option("--all", help="Show long runs of quotes and feed messages in full.")
     ] = False,
+    start: From = None,
+    end: To = None,
     session: MovedSession = None,
     log_json: LogJson = False,
 ) -> int:
-    """Say why a member's verdict is what it is."""
+    """Say when and why a member lost time, or what happened in a series.
+
+    Examples:
+        firmquote explain results --date 2018-06-14 --member MMA
+        firmquote explain results --date 2018-06-14 --member MMA --series XYZ180720C00050000
+        firmquote explain results --date 2018-06-14 --series XYZ180720C00050000 --from 11:00 --to 11:05
+    """
+    from ..inputs.moments import span_of
     from ..outputs.terminal import console, progress_bar
     from ..tools.explain.stored import Question, of_member, of_series
 
-    question = Question(out=out, date=date.date(), member=member)
+    span = span_of(start, end)
+    if member == "" or (member is None and series is None):
+        raise UsageError("explain: say what to explain; give --member, --series or both")
+    if span.is_narrowed and series is None:
+        raise UsageError("--from and --to narrow a series' timeline; add --series")
+    question = Question(out=out, date=date.date(), member=member, span=span)
     if series is None:
         parts = list(of_member(question))
     else:

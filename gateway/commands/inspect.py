@@ -14,7 +14,12 @@ def inspect(
     lenient: Lenient = False,
     log_json: LogJson = False,
 ) -> int:
-    """Say what a capture is and holds: its messages, gaps, duplicates and damage."""
+    """Say what a capture is and holds: its messages, gaps, duplicates and damage.
+
+    Examples:
+        firmquote inspect feed.pcap
+        firmquote inspect quotes.log --json
+    """
     import json
 
     import msgspec

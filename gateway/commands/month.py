@@ -27,6 +27,10 @@ def month(
     """Add up the stored days by month, count violations, and write a page for each month.
 
     Exit status: 0 all passed; 1 a month or a day failed; 2 it could not run; 3 one is inconclusive.
+
+    Examples:
+        firmquote month results
+        firmquote month results --json --fines 500,1000,2500
     """
     from ..logs import log, printable
     from ..outputs.results.files import as_json

@@ -28,6 +28,11 @@ Participant = Annotated[
 Lenient = Annotated[
     bool, Option("--lenient", help="Read FIX messages whose length or checksum is wrong.")
 ]
+From = Annotated[
+    str | None,
+    Option("--from", metavar="TIME", help="From this New York time, as 09:30 or 2018-06-14T09:30."),
+]
+To = Annotated[str | None, Option("--to", metavar="TIME", help="Up to this time, not included.")]
 LogJson = Annotated[bool, Option("--log-json", help="Write the log as JSON Lines.")]
 
 

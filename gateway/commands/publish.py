@@ -52,6 +52,9 @@ def publish(
     """Send stored verdicts and findings to an MQTT broker again.
 
     Exit status: 0 all was delivered, whatever the verdicts; 2 it was not.
+
+    Examples:
+        firmquote publish results --mqtt mqtt://localhost
     """
     from ..outputs.results.files import no_results, read_day, stored_dates
 

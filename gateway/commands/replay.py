@@ -71,6 +71,10 @@ def replay(
     """Replay captures, and write a verdict for each trade date.
 
     Exit status: 0 all passed; 1 a verdict failed; 2 it could not run; 3 one is inconclusive.
+
+    Examples:
+        firmquote replay session --out results
+        firmquote replay quotes.log feed.pcap --out results --rulebook phlx-1014
     """
     from ..drivers.batch.run import Request
     from ..drivers.paced.plan import plan_of
@@ -118,14 +122,14 @@ def _run_and_pace(
 
 def run_and_show(request: "Request") -> list[Day]:
     from ..drivers.batch.run import run
-    from ..logs import log
+    from ..logs import log, shares_the_output
     from ..outputs.terminal import progress_bar, show_day
 
     announce_compiling()
     with progress_bar() as progress:
         days = run(request, progress)
     for day in days:
-        for remark in (*day.assumptions, *day.notices):
+        for remark in () if shares_the_output() else (*day.assumptions, *day.notices):
             log.warning(remark, date=str(day.date))
         show_day(day)
     return days

@@ -50,14 +50,28 @@ def simulate(
     fix_version: Annotated[str, Option(help="4.2, 4.4 or 5.0sp2.")] = Plan.fix_version,
     log_json: LogJson = False,
 ) -> int:
-    """Write a seeded synthetic session of any size, with chosen faults."""
+    """Write a seeded synthetic session of any size, with chosen faults.
+
+    Examples:
+        firmquote simulate session
+        firmquote simulate session --protocol sqf --days 5 --fault missed=2 --fault late
+    """
     # Every option sets the plan's field of the same name, but --date and --fault are converted.
     named = {name: value for name, value in context.params.items() if name in Plan.__annotations__}
     named |= {"date": date.date() if date else Plan.date, "faults": _fault_counts(fault or [])}
+    from firmquote.replay.market.calendar import clock_text, trade_date
+    from firmquote.replay.text import counted
     from ..tools.simulate import write
 
-    write.simulate(folder, Plan(**named))
+    made = write.simulate(folder, Plan(**named))
     print(f"Wrote a synthetic session to {folder}")
+    print(
+        f"Planted {counted(len(made.faults), 'fault')}{' (New York time):' if made.faults else '.'}"
+    )
+    for kind, symbol, time in made.faults:
+        print(f"{trade_date(time)} {clock_text(time)}  {symbol}  {kind}")
+    if made.lost_blocks:
+        print(f"Both streams lost {counted(made.lost_blocks, 'block')}.")
     return PASSED
 
 

@@ -4,7 +4,12 @@ from .options import FAILED, PASSED, LogJson, MovedSession, Results, announce_co
 
 
 def verify(out: Results, session: MovedSession = None, log_json: LogJson = False) -> int:
-    """Check stored results against their inputs and a fresh replay."""
+    """Check stored results against their inputs and a fresh replay.
+
+    Examples:
+        firmquote verify results
+        firmquote verify results --session moved/session
+    """
     from ..logs import printable
     from ..outputs.terminal import progress_bar
     from ..tools.verify import verify as check_days

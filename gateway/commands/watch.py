@@ -29,7 +29,12 @@ def watch(
     lenient: Lenient = False,
     log_json: LogJson = False,
 ) -> int:
-    """Follow captures as they grow, warn while there is time, and write the day's verdicts."""
+    """Follow captures as they grow, warn while there is time, and write the day's verdicts.
+
+    Examples:
+        firmquote watch session --out results
+        firmquote watch session --out results --mqtt mqtt://localhost --forever
+    """
     from ..drivers.watch.loop import Watch
     from ..drivers.watch.screen import Screen
     from ..drivers.watch.tracker import Watched

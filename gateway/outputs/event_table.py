@@ -1,6 +1,6 @@
 """Writing events as an event table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -38,8 +38,14 @@ class EventWriter:
     """Use this in a `with` block. A file appears whole on a clean exit, or not at all."""
 
     def __init__(
-        self, target: Path | BinaryIO, format: str, catalog: Catalog, sources: Sequence[str]
+        self,
+        target: Path | BinaryIO,
+        format: str,
+        catalog: Catalog,
+        sources: Sequence[str],
+        keep: Callable[[pl.DataFrame], pl.DataFrame] | None = None,
     ) -> None:
+        self._keep = keep
         self._target = target
         self._format = format
         self._catalog = catalog
@@ -93,7 +99,8 @@ class EventWriter:
                     (self._scratch / "table").replace(self._target.resolve())
 
     def _frame(self, events: Rows) -> pl.DataFrame:
-        return event_frame(events, self._catalog, self._sources)
+        frame = event_frame(events, self._catalog, self._sources)
+        return self._keep(frame) if self._keep else frame
 
     def _set_aside(self, events: Rows) -> None:
         self._parts.append(self._scratch / f"{len(self._parts)}.parquet")

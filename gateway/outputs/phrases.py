@@ -9,7 +9,10 @@ from firmquote.replay.verdicts import Dissemination, Verdict, WhatIf
 _SINGULARS = {"classes": "class"}
 CAUSE_NAMES = {
     "never_quoted_ns": "never quoted",
-    "purged_ns": "purged",
+    "purged_ns": "cancelled or purged",
+    "cancelled_ns": "cancelled by the firm",
+    "exchange_purged_ns": "purged by the exchange",
+    "expired_ns": "expired",
     "exhausted_ns": "exhausted by a fill",
     "too_wide_ns": "too wide",
     "undersized_ns": "undersized",

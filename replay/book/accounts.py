@@ -17,8 +17,9 @@ def restate(book: BookState, number: int, time: int) -> None:
         _spend(ledger, number, account.standing, time)
         if account.standing <= Standing.QUOTED:
             _add_by_the_clock(book, account, state.ELIGIBLE, time)
-        if account.standing == Standing.QUOTED:
-            _add_by_the_clock(book, account, state.COUNTING, time)
+            is_quoted = account.standing == Standing.QUOTED
+            measure = state.COUNTING if is_quoted else state.UNQUOTED + account.standing
+            _add_by_the_clock(book, account, measure, time)
     if book.rules.layers:
         spend_doubt(book, number, plane_of(account), time)
     account.since = time
@@ -46,10 +47,13 @@ def _spend(ledger: Ledger, number: int, standing: int, time: int) -> None:
 def _add_by_the_clock(book: BookState, account: Record, measure: int, time: int) -> None:
     bins = book.ledger.intraday[account.member, account.role, measure]
     start, end = account.since - book.rules.day_start, time - book.rules.day_start
-    bins[start // BIN].running += 1
-    bins[start // BIN].adjustment -= start % BIN
-    bins[end // BIN].running -= 1
-    bins[end // BIN].adjustment += end % BIN
+    first, last, into_last = bins[start // BIN], bins[(end - 1) // BIN], (end - 1) % BIN + 1
+    first.running += 1
+    first.adjustment -= start % BIN
+    first.before_end = max(first.before_end, BIN - start % BIN)
+    last.running -= 1
+    last.adjustment += into_last
+    last.after_start = max(last.after_start, into_last)
 
 
 @inner

@@ -8,7 +8,7 @@ from .accounts import assignment_of, assignments_in, exclude, restate_series, se
 from .expiries import next_expiry, take_expiry
 from .prefetch import fetch_ahead
 from .quote_index import find_quote
-from .quotes import enter_quote, purge, remove
+from .quotes import enter_quote, purge, purge_cause, remove
 from .state import MULTIPLIER_UNIT, Action, BookState, Standing, Subject, Trading
 from .status import Signal, first_in_scope, next_in_scope, signal_all
 from .trace import CAPTURED, trace
@@ -75,7 +75,7 @@ def _expire(book: BookState, event: Record) -> None:
     """It settles no doubt, since a quote that was lost may have replaced the one that expires."""
     if take_expiry(book, event):
         quote = book.quotes[find_quote(book, event.badge, event.series)]
-        remove(book, quote, Standing.PURGED, event)
+        remove(book, quote, Standing.EXPIRED, event)
         if book.cursor.traced_account:
             trace(book, event, CAPTURED)
 
@@ -140,7 +140,8 @@ def _apply_event(book: BookState, event: Record) -> None:
     elif kind == Kind.ORDER:
         set_order(book, event)
     elif kind == Kind.PURGE or (kind == Kind.DISCONNECT and book.rules.disconnect_purges):
-        purge(book, event, Standing.PURGED if kind == Kind.PURGE else Standing.DISCONNECTED)
+        cause = purge_cause(book, event) if kind == Kind.PURGE else Standing.DISCONNECTED.value
+        purge(book, event, cause)
     elif Kind.OPEN <= kind <= Kind.DELISTING:
         if kind != Kind.LISTING or book.series[event.series].status.trading == Trading.DELISTED:
             signal_all(book, Signal.OPEN + kind - Kind.OPEN, event)

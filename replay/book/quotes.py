@@ -1,6 +1,6 @@
 """Each badge's firm quote in each series: entered, and purged."""
 
-from firmquote.codecs.events import ASK, BID, NONE, OMITTED, Flag
+from firmquote.codecs.events import ASK, BID, EXCHANGES_PURGE, FIRMS_PURGE, NONE, OMITTED, Flag
 from firmquote.codecs.jit import Record, inline, inner
 from firmquote.codecs.jit.hash_table import MISSING, find, store
 from ..evidence.tracking import doubt_quote, may_lack_ack, note_purge, note_quote
@@ -36,7 +36,7 @@ def _replace_quote(book: BookState, quote: Record, event: Record) -> None:
     take_step(book, event.series, Move.QUOTE_OR_ORDER, event)
     if not is_live(quote):
         if was_live:
-            set_standing(book, quote, Standing.PURGED, event.time)
+            set_standing(book, quote, Standing.CANCELLED, event.time)
         return
     standing = judge(book, series, quote, series.width)
     if standing == quote.standing == Standing.QUOTED:
@@ -104,6 +104,18 @@ def _note_class_quoted(book: BookState, member: int, option_class: int, event: R
         note(book, Breach.UNASSIGNED, event, event.series, 0)
     else:
         note_first_quote(book, option_class, assignment, event.time)
+
+
+@inner
+def purge_cause(book: BookState, event: Record) -> int:
+    if event.flags & FIRMS_PURGE:
+        return Standing.CANCELLED.value
+    name = book.names[event.badge]
+    # What the exchange reports may only be its ack of a cancel that the capture has lost.
+    may_be_ack = book.ledger.members[name.member].lost_cancels & name.bit
+    if event.flags & EXCHANGES_PURGE and not may_be_ack:
+        return Standing.EXCHANGE_PURGED.value
+    return Standing.PURGED.value
 
 
 @inner

@@ -13,7 +13,7 @@ class Standing(IntEnum):
     """Why a moment of an open series is, or is not, quoted time."""
 
     NEVER_QUOTED = 0
-    PURGED = 1
+    PURGED = 1  # by whom, the captures do not show
     EXHAUSTED = 2
     TOO_WIDE = 3
     UNDERSIZED = 4
@@ -21,12 +21,16 @@ class Standing(IntEnum):
     CROSSED = 6
     HALT_PURGED = 7
     DISCONNECTED = 8
-    QUOTED = 9
-    EXCLUDED = 10
-    EXEMPT = 11
+    CANCELLED = 9
+    EXCHANGE_PURGED = 10
+    EXPIRED = 11
+    QUOTED = 12
+    EXCLUDED = 13
+    EXEMPT = 14
 
 
 CAUSES = tuple(standing for standing in Standing if standing < Standing.QUOTED)
+PURGE_CAUSES = (Standing.CANCELLED, Standing.EXCHANGE_PURGED, Standing.EXPIRED)  # kinds of purge
 # Doubt is kept in two layers. The second adds lost status messages, which can each touch only one
 # class. For each layer the ledger has four changes, beside the standings: the quoted time that the
 # low bound takes away, that the high bound adds, and what each does to the eligible time.
@@ -34,7 +38,7 @@ EVERY_CLASS, SOME_CLASSES = 0, 1
 DOUBT_PLANES, CHANGES = len(Standing), 4
 SHARED_BIT = 1 << 62  # stands for all of a member's badges that are too many to have their own
 OWN, DIRECTED = 0, 1  # An account keeps the time in its assigned role apart from directed time.
-ELIGIBLE, COUNTING = 0, 1
+ELIGIBLE, COUNTING, UNQUOTED = 0, 1, 2  # The last is the first of a row for each cause.
 BIN = 300 * SECOND
 MULTIPLIER_UNIT = 10_000
 
@@ -200,7 +204,12 @@ ACCOUNT = layout(  # a member's time in one series
     standing="u1",
 )
 # A bin's time is the accounts running through it, times its length, plus its adjustment.
-INTRADAY = layout(running="i8", adjustment="i8")  # `running` as a change from the bin before
+INTRADAY = layout(
+    running="i8",  # as a change from the bin before
+    adjustment="i8",
+    before_end="i8",  # how long before the bin's end the first spell began in it
+    after_start="i8",  # how long after its start the last spell ended in it
+)
 ACCOUNT_DOUBT = layout(
     counting="i8",  # This and the next have a bit for each of the member's badges.
     doubted=("i8", 2),  # by layer
@@ -291,7 +300,7 @@ class Ledger(NamedTuple):
     spent: Rows  # nanoseconds by OWN or DIRECTED, standing and account
     has_time: Rows  # by the first two of those
     before_first_quote: Rows  # directed time until its member first quoted in its class, or -1
-    intraday: Rows  # by member, role, ELIGIBLE or COUNTING, and bin
+    intraday: Rows  # by member, role, ELIGIBLE or COUNTING or cause, and bin
     members: Rows
     assignments: Rows  # by member, then class
     assignment_index: Index  # by member and class

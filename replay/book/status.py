@@ -151,7 +151,7 @@ def _signal_series(book: BookState, number: int, signal: int, by_name: bool, eve
         settles = (by_name and signal != Signal.REOPEN) or signal == Signal.CLOSE
         note_status(book, series, settles, halts, event.time)
     if status.trading == Trading.DELISTED:
-        _remove_quotes(book, series, Standing.PURGED, event)
+        _remove_quotes(book, series, Standing.EXCHANGE_PURGED, event)
     if halts and event.condition == PURGES and book.rules.halt_purges and not was_open:
         _remove_quotes(book, series, Standing.HALT_PURGED, event)
     if status.is_open == was_open:

@@ -11,12 +11,15 @@ from firmquote.codecs.jit.arrays import sparse
 from firmquote.codecs.jit.hash_table import Index
 from ..book import state
 from ..book.accounts import accounts_in
-from ..book.state import BIN, CAUSES, DIRECTED, OWN, Ledger, Standing
+from ..book.state import BIN, CAUSES, DIRECTED, OWN, PURGE_CAUSES, Ledger, Standing
 from ..market.market import Market
 from .formula import SINCE_FIRST_QUOTE
 from .formulas import formula_of
 
-CAUSE_COLUMNS = tuple(f"{cause.name.lower()}_ns" for cause in CAUSES)
+_CAUSES = {f"{cause.name.lower()}_ns": cause for cause in CAUSES if cause not in PURGE_CAUSES}
+_PURGES = {f"{cause.name.lower()}_ns": cause for cause in PURGE_CAUSES}
+CAUSE_COLUMNS = tuple(_CAUSES)
+PURGE_COLUMNS = tuple(_PURGES)  # These are parts of `purged_ns`. Release 0.1 stored none.
 _BESIDE = {
     "excluded_ns": Standing.EXCLUDED,
     "exempt_ns": Standing.EXEMPT,
@@ -85,7 +88,9 @@ class Accounts:
             spent=sparse((*planes, len(accounts)), np.dtype(np.int64)),
             has_time=np.zeros(planes, np.bool_),
             before_first_quote=np.full(len(accounts) if measured else 0, -1, np.int64),
-            intraday=np.zeros((len(members), len(roles), 2, bins), state.INTRADAY),
+            intraday=np.zeros(
+                (len(members), len(roles), state.UNQUOTED + len(CAUSES), bins), state.INTRADAY
+            ),
             members=members,
             assignments=assignments,
             assignment_index=Index.empty().with_entries(index),
@@ -184,9 +189,11 @@ class Accounts:
         rows = np.searchsorted(self.firsts, numbers, "right") - 1
         none = np.zeros(len(numbers), np.int64)
         eligible = _eligible(spent, len(numbers))
-        columns: dict[str, int] = {**dict(zip(CAUSE_COLUMNS, CAUSES, strict=True)), **_BESIDE}
+        columns: dict[str, int] = {**_CAUSES, **_BESIDE}
         doubts = DOUBT_COLUMNS + (SOME_CLASSES_COLUMNS if self._market.assumed.layers > 1 else ())
-        columns |= {name: at for at, name in enumerate(doubts, state.DOUBT_PLANES)}
+        columns |= {name: at for at, name in enumerate(doubts, state.DOUBT_PLANES)} | _PURGES
+        purges = (spent[cause] for cause in (Standing.PURGED, *PURGE_CAUSES) if cause in spent)
+        spent = {**spent, Standing.PURGED.value: sum(purges, none)}
         part = pl.DataFrame(
             {
                 "member": pl.repeat(member, len(rows), dtype=pl.String, eager=True),
@@ -204,25 +211,6 @@ class Accounts:
         unmeasured = np.flatnonzero((before < 0) | (role != "directed"))
         since = pl.Series(SINCE_FIRST_QUOTE, eligible - before).scatter(unmeasured, None)
         return part.with_columns(since)
-
-    def intraday(self, members: Sequence[str]) -> pl.DataFrame:
-        """Quoted and eligible time by the clock."""
-        numbers = [self._market.members.number(member) for member in members]
-        changes = self.ledger.intraday[numbers]
-        totals = np.cumsum(changes["running"], axis=-1) * BIN + changes["adjustment"]
-        eligible, quoted = totals[:, :, state.ELIGIBLE], totals[:, :, state.COUNTING]
-        member, role, place = used = np.nonzero(eligible)
-        return pl.DataFrame(
-            {
-                "member": pl.Series(members, dtype=pl.String).gather(member),
-                "role": pl.Series(self._market.role_names).gather(role),
-                "start": pl.Series(self._market.day.start + place * BIN).cast(
-                    pl.Datetime("ns", "UTC")
-                ),
-                "quoted_ns": quoted[used],
-                "eligible_ns": eligible[used],
-            }
-        ).sort("member", "role", "start")
 
 
 def _eligible(spent: _Times, count: int) -> Rows:

@@ -7,7 +7,7 @@ import numpy as np
 from firmquote.codecs.events import SECOND
 from firmquote.codecs.jit import Record, Rows, by_reference, inner, kernel
 from ..book.accounts import is_unsure
-from ..book.state import BIN, COUNTING, ELIGIBLE, BookState, Standing, Trading
+from ..book.state import BIN, COUNTING, ELIGIBLE, UNQUOTED, BookState, Standing, Trading
 from ..market.market import Market
 
 
@@ -26,7 +26,7 @@ _MEASURES = len(TimeLeft._fields)
 
 
 def time_left_by_role(book: BookState, market: Market, now: int) -> dict[tuple[str, str], TimeLeft]:
-    changes = book.ledger.intraday
+    changes = book.ledger.intraday[:, :, :UNQUOTED]
     # Totals can pass 2**63, so the kernel keeps whole seconds apart from the rest.
     totals = np.zeros((*changes.shape[:2], _MEASURES, 2), np.int64)
     _add_up(book, now, np.zeros(_MEASURES, np.int64), totals)

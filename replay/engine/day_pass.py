@@ -7,11 +7,15 @@ from functools import partial
 import msgspec
 import polars as pl
 
-from firmquote.codecs.events import Kind
-from firmquote.codecs.jit import Rows
+from firmquote.codecs.events import NONE, Kind, blank_events
+from firmquote.codecs.jit import Rows, joined
+from firmquote.codecs.registry import connection_named
+from firmquote.codecs.table.columns import among
 from firmquote.configs.errors import InputError
 from ..book.findings import report_breaches
 from ..book.state import Standing
+from ..duty.intraday import intraday, unquoted
+from ..evidence.links import FEED_KINDS
 from ..evidence.notices import assumptions, notices, statements, with_nothing_judged
 from ..evidence.quoting import QuotingVerdicts
 from ..evidence.sections import coverage, feed_verdict
@@ -21,6 +25,7 @@ from ..market.market import Market
 from ..opening.verdict import judge_opening
 from ..verdicts import Day
 from .assumptions import Assumptions
+from .following import bearing_on
 from .pipeline import Pipeline, Start
 from .read_ahead import read_ahead
 from .revision import revised_assumptions, revised_for_feed, settled_assumptions
@@ -35,11 +40,13 @@ class DayResult:
     ledger: Parts
     ineligible: Parts  # the series that were open with no eligible time
     intraday: pl.DataFrame
+    unquoted: pl.DataFrame
     dissemination: pl.DataFrame  # by class
     findings: pl.DataFrame
     market: Market
     start: Start  # from which one pass gives this result
     trace: Rows
+    followed: Rows
     directed: Directed
 
 
@@ -47,11 +54,15 @@ class DayPass(Pipeline):
     """Call `run` with all of the date's events, and `result` if it asks for no other pass."""
 
     _stands = _is_void = False
+    followed = NONE  # a series whose events are kept for the result
 
     def run(self, batches: Iterable[Rows]) -> Assumptions | None:
         """The assumptions with which the day must be replayed, or None if this pass stands."""
+        self._followed = [blank_events(0)]
         for events in map(self.with_one_feed, self._read_ahead(batches)):
             (self.follow_status if self._is_void else self.trade)(events)
+            if self.followed:
+                self._followed.append(bearing_on(self.followed, events, self.book.state))
             self.take_stock(events)
             self._is_void = self._is_void or self._has_lost_quotes()
             if (event := self.losses.earlier_date) is not None:
@@ -144,12 +155,14 @@ class DayPass(Pipeline):
             unheard=evidence.unheard(),
             ledger=partial(quoting.ledger, eligible=True),
             ineligible=partial(quoting.ledger, eligible=False),
-            intraday=self.accounts.intraday(quoting.judged),
+            intraday=intraday(self.accounts.ledger, market, quoting.judged),
+            unquoted=unquoted(self.accounts.ledger, market, quoting.judged),
             dissemination=classes,
             findings=findings.table(),
             market=market,
             start=replace(self.start, assumed=settled_assumptions(self.start.assumed, book)),
             trace=book.log.trace[1 : book.cursor.trace_rows],
+            followed=joined(self._followed),
             directed=self.directed(),
         )
 

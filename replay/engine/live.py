@@ -9,10 +9,12 @@ import polars as pl
 from firmquote.codecs.events import ASK, BID, blank_events
 from firmquote.codecs.jit import Record, Rows, joined
 from ..book.queries import judge_unentered, mark_valid_width
-from ..book.state import Standing
+from ..book.state import PURGE_CAUSES, Standing
 from ..duty.projection import Projection, project
 from ..market.setup import Setup
 from .pipeline import Emit, Pipeline, Start
+
+_STANDINGS = ["purged" if one in PURGE_CAUSES else one.name.lower() for one in Standing]
 
 
 class LiveDay(Pipeline):
@@ -93,9 +95,7 @@ class LiveDay(Pipeline):
                 "bid_size": quotes["size"][:, BID],
                 "ask": quotes["price"][:, ASK],
                 "ask_size": quotes["size"][:, ASK],
-                "standing": pl.Series([s.name.lower() for s in Standing]).gather(
-                    quotes["standing"]
-                ),
+                "standing": pl.Series(_STANDINGS).gather(quotes["standing"]),
                 "valid_width": valid,
             }
         ).sort("member", "badge", "series")

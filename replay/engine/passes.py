@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TypeVar
 
+from firmquote.codecs.events import NONE
 from firmquote.codecs.jit import Rows
 from ..market.calendar import TradeDay, trade_date
 from ..market.directed import Directed
@@ -24,6 +25,7 @@ class Scope:
     stored_directed: Callable[[date, date], Directed | None] = lambda _after, _before: None
     dates: Collection[date] | None = None  # None for all
     traced: tuple[str, str] | None = None  # the member and series whose history is wanted
+    followed: int = NONE  # the series whose events are wanted
 
 
 def until_settled(

@@ -260,3 +260,25 @@ def test_any_traffic_leaves_room_for_the_next_logon(traffic):
     bench.connect()
     assert bench.send("A", 1, "98=0|108=30|141=Y|") == ["A"]
     assert len(bench.app.disconnects) == 1
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"sender": "TW45"}, "SenderCompID (49) is 'TW45', expected 'TW44' (--member)"),
+        ({"sender": "TW44554=other"}, "SenderCompID (49) is malformed, expected 'TW44'"),
+        ({"sender": "hunter2"}, "SenderCompID (49) holds a password, expected 'TW44'"),
+        ({"begin": "FIX.4.3"}, "BeginString (8) is 'FIX.4.3', expected FIX.4.2"),
+        ({"kind": "D"}, "MsgType (35) is 'D', expected A"),
+        ({"at": START - 3600}, "within 120 s of 20180614-13:30:00.000 UTC"),
+        ({"rest": "98=0|108=30|"}, "password: none came"),
+        ({"rest": "98=0|108=30|554=hunter3|"}, "password: another came"),
+        ({"rest": "98=1|108=30|554=hunter2|"}, "EncryptMethod (98) is '1', expected 0"),
+        ({"rest": "98=0|108=x|554=hunter2|"}, "HeartBtInt (108) is 'x', expected a whole number"),
+    ],
+)
+def test_a_refused_logon_says_what_came_and_what_was_expected(changes, words):
+    bench = Bench(password="hunter2")
+    logon = {"kind": "A", "number": 1, "rest": "98=0|108=30|554=hunter2|", "at": START}
+    bench.connection.receive(message(**logon | changes))
+    assert bench.closed and words in bench.notes[0] and "hunter" not in bench.notes[0]

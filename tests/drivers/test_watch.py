@@ -81,6 +81,20 @@ def test_a_firm_that_stops_quoting_is_seen_to_fall_in_silence(session):
     assert look(tracker, OPEN + 14_040)["QUIET"].state == "secured"
 
 
+@pytest.mark.parametrize("is_ahead", [False, True])
+def test_a_log_that_catches_up_across_the_close_adds_no_time_after_it(session, is_ahead):
+    log = Growing(session / "log").quote(OPEN).flush()
+    tracker = tracking(session)
+    look(tracker, CLOSE + 60 if is_ahead else 0)
+    log.sent(OPEN + 14_100, "35=Z|298=4").sent(CLOSE + 1800, "35=0").flush()
+    row = look(tracker, CLOSE + HOUR)["MM"]
+    assert tracker.stale == is_ahead
+    if is_ahead:
+        row = look(tracking(session), CLOSE + HOUR)["MM"]
+    assert (row.quoted_seconds, row.eligible_seconds) == (14_100, CLOSE - OPEN)
+    assert row.state != "unreachable" and row.best_percent == Decimal("60.26")
+
+
 @pytest.mark.parametrize("rotation", ["rename", "copy and truncate"])
 def test_half_written_messages_rotation_and_new_files(session, rotation):
     log = Growing(session / "log").quote(OPEN).sent(0, "35=Z|298=4").flush(keep=20)

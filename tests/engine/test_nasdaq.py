@@ -3,6 +3,7 @@
 import struct
 from itertools import count
 
+import polars as pl
 import pytest
 from support.nasdaq import (
     ACK,
@@ -477,6 +478,14 @@ class TestPurges:
     def test_the_exchange_purges_a_class(self, day, reason):
         result = day(quoting().purged(HOUR, reason).logout(END))
         assert exact(result) == (DAY if reason.islower() else MORNING, DAY)
+
+    def test_the_ledger_says_whose_a_purge_was(self, session, tmp_path):
+        sqf = quoting().purge(HOUR).quote(HOUR + 10, BID).purged(2 * HOUR, "U", 999)
+        sqf.quote(2 * HOUR + 20, BID).purged(3 * HOUR, "K").quote(3 * HOUR + 400, BID)
+        replay(session(sqf.logout(END)), out=tmp_path / "out")
+        row = pl.read_parquet(next(tmp_path.glob("out/*/ledger.parquet"))).row(0, named=True)
+        names = "purged_ns", "cancelled_ns", "exchange_purged_ns"
+        assert [row[name] / 10**9 for name in names] == [430, 30, 400]
 
     def test_the_exchange_purges_a_series(self, day):
         result = day(quoting(CALL, PUT).series_purged(HOUR, PUT.id).logout(END))

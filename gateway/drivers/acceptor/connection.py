@@ -8,6 +8,8 @@ from .session import Session, too_low
 from .store import Sent
 from .validation import LOGOUT
 
+_TLS_HANDSHAKE = b"\x16\x03"
+
 
 class Acceptor:
     """Holds what all connections share, and the one connection that may be logged on."""
@@ -33,6 +35,10 @@ class Connection:
     def receive(self, data: bytes) -> None:
         if not self._live():
             return
+        if self.session is None and data.startswith(_TLS_HANDSHAKE):
+            return self.drop(
+                "a TLS handshake came, expected a plain Logon; give --tls-cert for TLS"
+            )
         try:
             for piece in self._framer.feed(data):
                 if isinstance(piece, Garbled):
@@ -77,7 +83,9 @@ class Connection:
 
     def _ignore(self, garbled: Garbled) -> None:
         self._garbled += garbled.size
-        if self.session is None or self._garbled > limits.GARBLED_BYTES:
+        if self.session is None:
+            self.drop(f"garbled input: {garbled.cause}; expected a Logon that starts with 8=FIX")
+        elif self._garbled > limits.GARBLED_BYTES:
             self.drop(f"garbled input: {garbled.cause}")
         else:
             self._venue.note("garbled input ignored", garbled.cause)

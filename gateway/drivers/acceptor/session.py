@@ -209,7 +209,7 @@ class Session:
         self._count_or_hold(int(logon.get(34)))
 
     def _log_on_again(self, logon: FixMessage) -> None:
-        if problem := logon_problem(logon):
+        if problem := logon_problem(logon, self._venue.listening.password):
             self._close(problem)
         elif logon.get(141) != b"Y":
             self._close("a second Logon needs ResetSeqNumFlag (141)")

@@ -91,6 +91,7 @@ class Replayer:
 
         def attempt(read: Read, start: Start) -> tuple[Pass, Start | None]:
             tried = begin(start)
+            tried.followed = scope.followed
             if scope.traced:
                 tried.start_trace(*scope.traced)
             with closing(read()) as batches:

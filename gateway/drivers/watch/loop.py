@@ -133,7 +133,11 @@ class Watch:
                 )
 
     def _project(self, live: LiveDay, now: int, wall: int) -> None:
-        mending = self._tracker.stale and self._rebuild and wall < self._rebuilt_at + _BRIEF
+        # The figures are wrong from the late message on, and not only once the rebuild has begun.
+        is_brief = (
+            wall < self._rebuilt_at + _BRIEF if self._rebuild else self._rebuild_took < _BRIEF
+        )
+        mending = self._tracker.stale and is_brief
         if wall < self._project_after or self._end_of_day.written_at or mending:
             return
         started = time.monotonic_ns()

@@ -39,7 +39,8 @@ from .tail import Finished, Folder, Identity, Tail
 
 _HOLD = SECOND // 10  # of the wall clock, for a rejection to catch its quote
 _TOO_LATE = (Flaw.OUT_OF_ORDER, Flaw.LATE_REJECTION, Flaw.EARLIER_DATE)
-_FIRST_GUESS = Assumptions(has_book=True, has_feed=False, open_assumed=True)
+# A captured close may never come, so the live figures stop at each class's scheduled one.
+_FIRST_GUESS = Assumptions(has_book=True, has_feed=False, open_assumed=True, runs_late=frozenset())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,17 +11,17 @@ from typing import Any
 import polars as pl
 
 from firmquote.replay.duty.formula import Formula
-from firmquote.replay.duty.ledger import CAUSE_COLUMNS
 from firmquote.replay.text import rounded, shown_percent
 from firmquote.replay.verdicts import Verdict
 from ..phrases import CAUSE_NAMES
 from ..results.files import INELIGIBLE, INTRADAY, LEDGER
+from ..unquoted import CAUSES, Stretch, stretches_note, with_causes_apart, worst_stretches
 from .chart import BIN_NS, Axis, Bin, Chart, chart
 
-WORST_CLASSES = 5
+WORST_CLASSES = WORST_STRETCHES = 5
 _KEY = ("member", "role")
 _SET_ASIDE = ("excluded_ns", "exempt_ns")
-_TIMES = ("quoted_ns", "eligible_ns", *CAUSE_COLUMNS, *_SET_ASIDE)
+_TIMES = ("quoted_ns", "eligible_ns", *CAUSES, *_SET_ASIDE)
 
 _Row = dict[str, Any]
 _ByVerdict = defaultdict[tuple[str, str], list[_Row]]
@@ -57,6 +57,11 @@ class Detail:
     exempt_ns: int
     losses: list[Loss]
     worst: list[WorstClass]
+    stretches: list[Stretch]
+
+    @property
+    def stretches_note(self) -> str:
+        return stretches_note(self.stretches, self.verdict)
 
 
 def details(
@@ -86,6 +91,7 @@ def details(
             ]
         ),
     )
+    stretches_of = worst_stretches(folder, WORST_STRETCHES)
     starts = [row["start"] for rows in bins_of.values() for row in rows] or [0]
     axis = Axis(min(starts), (max(starts) - min(starts)) // BIN_NS + 1)
 
@@ -107,6 +113,7 @@ def details(
             exempt_ns=sum(row["exempt_ns"] for row in (total, *aside_of[key])),
             losses=_losses(total),
             worst=[_worst_class(row, line) for row in worst_of[key]],
+            stretches=stretches_of[key],
         )
 
     return axis, [detail(verdict) for verdict in verdicts]
@@ -114,7 +121,8 @@ def details(
 
 def _classes(folder: Path, formulas: Mapping[str, Formula]) -> pl.LazyFrame:
     # A large member's total passes 2**63 nanoseconds.
-    ledger = pl.scan_parquet(folder / LEDGER, glob=False).cast(dict.fromkeys(_TIMES, pl.Int128))
+    ledger = with_causes_apart(pl.scan_parquet(folder / LEDGER, glob=False))
+    ledger = ledger.cast(dict.fromkeys(_TIMES, pl.Int128))
     quoted, eligible = pl.col("quoted_ns"), pl.col("eligible_ns")
     uncovered = pl.lit(0)
     for role, formula in formulas.items():
@@ -141,7 +149,7 @@ def _losses(row: _Row) -> list[Loss]:
             ns=row[name],
             percent=rounded(Fraction(100 * row[name], row["lost_ns"]), 1),
         )
-        for name in sorted(CAUSE_COLUMNS, key=lambda name: -row[name])
+        for name in sorted(CAUSES, key=lambda name: -row[name])
         if row[name]
     ]
 

@@ -23,6 +23,7 @@ from .manifest import Manifest
 VERDICTS, MANIFEST, FINDINGS = "verdicts.json", "manifest.json", "findings.csv"
 LEDGER, INELIGIBLE, DISSEMINATION = "ledger.parquet", "ineligible.parquet", "dissemination.csv"
 INTRADAY, REPORT, VERDICTS_CSV = "intraday.parquet", "report.html", "verdicts.csv"
+UNQUOTED = "unquoted.parquet"  # Release 0.1 stored none.
 _ROW_GROUP = 1 << 17
 _FOR_THE_MONTH = ("eligible_in_doubt", "margin_low", "margin_high")  # left out of the table
 # What reading a stored file may raise, if it was damaged or edited.
@@ -59,6 +60,7 @@ def table_files(result: DayResult) -> dict[str, bytes]:
         LEDGER: _parquet(result.ledger()),
         INELIGIBLE: _parquet(result.ineligible()),
         INTRADAY: _parquet([result.intraday]),
+        UNQUOTED: _parquet([result.unquoted]),
         FINDINGS: _csv(findings),
         DISSEMINATION: _csv(result.dissemination),
     }

@@ -9,15 +9,15 @@ from rich.console import RenderableType
 
 from firmquote.configs.settings import Settings
 from firmquote.replay.duty.formulas import formula_of
-from firmquote.replay.duty.ledger import CAUSE_COLUMNS
 from firmquote.replay.text import seconds, shown_percent
 from firmquote.replay.verdicts import Verdict
 from ...logs import printable
 from ...outputs.basis import Premise, doubt_note
 from ...outputs.phrases import CAUSE_NAMES, bounds_text, margin_text
 from ...outputs.terminal import heading, premise_lines, table
+from ...outputs.unquoted import CAUSES, Stretch, stretches_note, with_causes_apart
 
-_MOST_ROWS = 10
+MOST_ROWS = 10
 _TIMES = pl.col(
     "quoted_ns",
     "eligible_ns",
@@ -25,12 +25,12 @@ _TIMES = pl.col(
     "exempt_ns",
     "doubtful_quoted_ns",
     "doubtful_unquoted_ns",
-    *CAUSE_COLUMNS,
+    *CAUSES,
 )
 
 
 def explain_role(
-    verdict: Verdict, ledger: pl.DataFrame, settings: Settings
+    verdict: Verdict, ledger: pl.DataFrame, stretches: list[Stretch], settings: Settings
 ) -> Iterator[RenderableType]:
     yield heading(f"{verdict.member} as {verdict.role}: {verdict.verdict}, {margin_text(verdict)}")
     if note := doubt_note(verdict):
@@ -42,7 +42,8 @@ def explain_role(
         return
     formula = formula_of(verdict.role, settings)
     line = formula.line_percent
-    whole = ledger.select(_TIMES.cast(pl.Int128).sum()).row(0, named=True)
+    by_cause = with_causes_apart(ledger.lazy()).collect()
+    whole = by_cause.select(_TIMES.cast(pl.Int128).sum()).row(0, named=True)
     judged = f"{verdict.percent:f}%, against {verdict.required_percent:f}% required"
     if unit := verdict.score.unit:
         judged = (
@@ -54,6 +55,12 @@ def explain_role(
         yield f"The captures leave the figure in doubt{bounds_text(verdict)}; see findings.csv."
     yield from _eligible_doubt(ledger)
     yield table(("Time", ">Seconds", ">% of eligible"), _time_rows(whole, line))
+    if stretches:
+        yield heading("Worst stretches (New York time)")
+        lost = whole["eligible_ns"] - whole["quoted_ns"]
+        headings = ["From", "To", ">Lost s", ">% of the loss", "Cause"]
+        yield table(headings, (_stretch_row(one, lost) for one in stretches))
+        yield stretches_note(stretches, verdict)
     for part in formula.explain(ledger):
         if isinstance(part, str):
             yield part
@@ -61,9 +68,9 @@ def explain_role(
         title, frame = part
         headings = [">" * kind.is_numeric() + name for name, kind in frame.schema.items()]
         yield heading(title)
-        yield table(headings, frame.head(_MOST_ROWS).cast(pl.String).iter_rows())
+        yield table(headings, frame.head(MOST_ROWS).cast(pl.String).iter_rows())
     for title, key in (("Classes", "underlying"), ("Series", "series")):
-        if rows := list(_costliest(ledger, key, line)):
+        if rows := list(_costliest(by_cause, key, line)):
             yield heading(f"{title} that cost most")
             yield table((title, ">Lost s", ">Quoted %", "Mostly"), rows)
 
@@ -82,7 +89,7 @@ def share(part: int, whole: int, line: Decimal) -> str:
 
 
 def _time_rows(whole: dict[str, int], line: Decimal) -> Iterator[tuple[str, str, str]]:
-    causes = sorted((name for name in CAUSE_COLUMNS if whole[name]), key=lambda name: -whole[name])
+    causes = sorted((name for name in CAUSES if whole[name]), key=lambda name: -whole[name])
     names = {"quoted_ns": "quoted", **CAUSE_NAMES, "eligible_ns": "= eligible"}
     for column in ("quoted_ns", *causes, "eligible_ns"):
         yield (
@@ -97,15 +104,20 @@ def _time_rows(whole: dict[str, int], line: Decimal) -> Iterator[tuple[str, str,
             yield f"in doubt: {name}", f"{seconds(doubtful):,f}", ""
 
 
+def _stretch_row(stretch: Stretch, lost_ns: int) -> tuple[str, ...]:
+    percent = f"{stretch.percent_of(lost_ns):f}"
+    return *stretch.clocks, f"{seconds(stretch.lost_ns):,f}", percent, stretch.cause or "not stored"
+
+
 def _costliest(ledger: pl.DataFrame, key: str, line: Decimal) -> Iterator[tuple[str, ...]]:
     totals = ledger.group_by(key).agg(_TIMES.cast(pl.Int128).sum())
     totals = totals.with_columns(lost=pl.col("eligible_ns") - pl.col("quoted_ns")).filter(
         pl.col("lost") > 0
     )
     for row in (
-        totals.sort("lost", key, descending=[True, False]).head(_MOST_ROWS).iter_rows(named=True)
+        totals.sort("lost", key, descending=[True, False]).head(MOST_ROWS).iter_rows(named=True)
     ):
-        cause = CAUSE_NAMES[max(CAUSE_COLUMNS, key=row.__getitem__)]
+        cause = CAUSE_NAMES[max(CAUSES, key=row.__getitem__)]
         yield (
             row[key],
             f"{seconds(row['lost']):,f}",

@@ -8,28 +8,34 @@ from pathlib import Path
 import polars as pl
 from rich.console import RenderableType
 
-from firmquote.codecs.symbols import padded_osi
 from firmquote.configs.errors import InputError, UsageError, suggestion
 from firmquote.replay.engine.passes import Scope
 from firmquote.replay.text import some_of
 from ...drivers.batch.replayer import Progress, Replayer
+from ...inputs.moments import WHOLE_DAY, Span
 from ...logs import printable
 from ...outputs.basis import unjudged_note
 from ...outputs.results.files import INELIGIBLE, LEDGER, read_day, read_manifest, stored_dates
 from ...outputs.results.origin import Origins, stored_settings
 from ...outputs.terminal import basis_lines, remarks
-from .member import explain_role
+from ...outputs.unquoted import worst_stretches
+from ..selection import series_named
+from .member import MOST_ROWS, explain_role
 from .series import explain_series
+from .timeline import timeline
 
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
     out: Path
     date: date
-    member: str
+    member: str | None
+    span: Span = WHOLE_DAY
 
 
 def of_member(question: Question) -> Iterator[RenderableType]:
+    assert question.member is not None
+    _require_stored(question)
     ledger, day = _ledger(question), read_day(question.out, question.date)
     settings = stored_settings(read_manifest(question.out, question.date))
     verdicts = [row for row in day.verdicts if row.member == question.member]
@@ -37,44 +43,63 @@ def of_member(question: Question) -> Iterator[RenderableType]:
         yield printable(unjudged_note(day))
     elif not verdicts:
         yield f"{printable(question.member)} has no eligible time: all of it is exempt or excluded."
+    stretches = worst_stretches(question.out / str(question.date), MOST_ROWS)
     for verdict in verdicts:
-        yield from explain_role(verdict, ledger.filter(role=verdict.role), settings)
+        worst = stretches[verdict.member, verdict.role]
+        yield from explain_role(verdict, ledger.filter(role=verdict.role), worst, settings)
     yield from remarks(day)
 
 
 def of_series(
     question: Question, series: str, session: Path | None, progress: Progress, *, every_quote: bool
 ) -> list[RenderableType]:
-    symbol = pl.select(padded_osi(pl.lit(series))).item()
-    if symbol is None:
-        raise UsageError(f"--series: {series!r} is no OSI symbol; write it as XYZ180720C00050000")
-    rows = _ledger(question).filter(series=symbol).sort("role")
-    if not len(rows):
+    symbol, member = series_named(series), question.member
+    _require_stored(question)
+    rows = _ledger(question).filter(series=symbol).sort("role") if member else pl.DataFrame()
+    if member and not len(rows):
         raise UsageError(
-            f"--series: {question.member} has no time in {symbol} on {question.date}; "
-            "name a listed series that opened, in a class where the member is assigned"
+            f"--series: {member} has no time in {symbol} on {question.date}; name a listed series "
+            "that opened, in a class where the member is assigned, or leave out --member"
         )
     manifest = read_manifest(question.out, question.date)
     replay = Replayer(
         Origins(question.out, session).inputs(manifest), stored_settings(manifest), progress
     )
+    catalog = replay.setup.catalog
+    number = catalog.series_numbers(pl.Series([symbol]))
+    symbol = catalog.symbols(number).item()  # as the series list spells its root
     scope = Scope(
         stored_directed=lambda _after, _before: manifest.directed_before,
         dates={question.date},
-        traced=(question.member, symbol),
+        traced=(member, symbol) if member else None,
+        followed=int(number[0]),
     )
     (result,) = replay.results(scope)
-    parts = explain_series(result.trace, rows, result.market, every_quote=every_quote)
+    if (
+        number[0] not in result.followed["series"]
+        and symbol not in result.market.accounted["series"]
+    ):
+        raise UsageError(
+            f"--series: nothing names {symbol} on {question.date}; check its root, expiry and strike"
+        )
     day = read_day(question.out, question.date)
-    verdicts = [row for row in day.verdicts if row.member == question.member]
-    return [*parts, *basis_lines(verdicts, ()), *remarks(day)]
+    return [
+        *timeline(result, symbol, member, question.span, in_full=every_quote),
+        *explain_series(result.trace, rows, result.market, question.span),
+        *basis_lines([row for row in day.verdicts if row.member == member], ()),
+        *remarks(day),
+    ]
 
 
-def _ledger(question: Question) -> pl.DataFrame:
+def _require_stored(question: Question) -> None:
     dates = stored_dates(question.out)
     if question.date not in dates:
         cure = f"it has {some_of([str(day) for day in dates])}" if dates else "replay into it first"
         raise InputError(f"{question.out}: no result for {question.date}; {cure}")
+
+
+def _ledger(question: Question) -> pl.DataFrame:
+    assert question.member is not None
     folder = question.out / str(question.date)
     try:
         whole = pl.scan_parquet(

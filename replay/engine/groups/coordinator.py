@@ -57,6 +57,8 @@ class Coordinator(DayPass):
             ledger.before_first_quote[accounts] = tally.before_first_quote
         for field in ("running", "adjustment"):
             ledger.intraday[field] += tally.intraday[field]
+        for field in ("before_end", "after_start"):
+            ledger.intraday[field] = np.maximum(ledger.intraday[field], tally.intraday[field])
         for field in ("seconds", "rest"):
             ledger.checkpoints[field] += tally.checkpoints[field]
 
