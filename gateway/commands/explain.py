@@ -29,7 +29,7 @@ def explain(
     Examples:
         firmquote explain results --date 2018-06-14 --member MMA
         firmquote explain results --date 2018-06-14 --member MMA --series XYZ180720C00050000
-        firmquote explain results --date 2018-06-14 --series XYZ180720C00050000 --from 11:00 --to 11:05
+        firmquote explain results --date 2018-06-14 --series XYZ180720C00050000 --from 11:00
     """
     from ..inputs.moments import span_of
     from ..outputs.terminal import console, progress_bar

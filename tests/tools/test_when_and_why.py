@@ -123,11 +123,15 @@ def test_a_day_of_the_first_release_has_stretches_without_causes(command, tmp_pa
 
 
 def test_a_series_shows_every_member_the_feed_and_the_findings(session, explain):
-    def sent(seconds, bid):
-        return seconds + 0.01, "disseminated", {"series": CALL} | SIDES | {"bid": bid}
+    def sent(seconds, **cells):
+        return seconds + 0.01, "disseminated", {"series": CALL} | SIDES | cells
 
-    rows = [(OPEN, "open", {}), quote(OPEN + 1), sent(OPEN + 1, 1), quote(-5, PUT, "ELSE")]
-    rows += [quote(0, badge="OTHER", bid=1.5), sent(2, 1.5), purge(5, badge="ELSE")]
+    rows = [(OPEN, "open", {}), quote(OPEN + 1), sent(OPEN + 1), quote(-5, PUT, "ELSE")]
+    rows += [
+        quote(0, badge="OTHER", bid=1.5),
+        sent(2, bid=1.5, ask_size=20),
+        purge(5, badge="ELSE"),
+    ]
     rows += [quote(second, bid=0.5) for second in range(100, 400)]
     write_table(session / "events", [*rows, (CLOSE, "close", {})])
     text = explain("--series", CALL)

@@ -95,7 +95,7 @@ def _cells(spell: Spell) -> tuple[str, ...]:
 
 def _part_of_the_day(shown: list[Spell], spells: list[Spell], line: Decimal) -> Iterator[str]:
     quoted, eligible = _totals(shown)
-    yield f"Between those times: {seconds(quoted):f} of {seconds(eligible):f} eligible seconds quoted"
+    yield f"In that time: {seconds(quoted):f} of {seconds(eligible):f} eligible seconds quoted"
     quoted, eligible = _totals(spells)
     if eligible:
         yield f"The whole day: {_quotient(quoted, eligible, line)}"

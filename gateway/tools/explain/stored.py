@@ -80,7 +80,7 @@ def of_series(
         and symbol not in result.market.accounted["series"]
     ):
         raise UsageError(
-            f"--series: nothing names {symbol} on {question.date}; check its root, expiry and strike"
+            f"--series: nothing names {symbol} on {question.date}; check the symbol and the date"
         )
     day = read_day(question.out, question.date)
     return [
