@@ -68,6 +68,8 @@ def decode_events(cells: Cells, catalog: Catalog, connection: str, participant: 
         _read_trades_and_gaps(cells, events, kinds, catalog)
     _read_other_times(cells, events)
     _read_conditions(cells, events, kinds)
+    if "purged_by" in cells:
+        events["flags"] |= _filled(cells.choices("purged_by", PURGERS, pl.UInt32()))
     return events
 
 
@@ -196,10 +198,6 @@ def _read_conditions(cells: Cells, events: Rows, kinds: Rows) -> None:
         if (kinds == kind).any():
             is_marked = (cells.text("condition") == chr(mark)).fill_null(False).to_numpy()
             events["condition"][(kinds == kind) & is_marked] = mark
-    if (is_purge := kinds == Kind.PURGE).any():
-        purgers = cells.text("condition").str.to_lowercase()
-        for word, flag in PURGERS.items():
-            events["flags"][is_purge & _filled(purgers == word, False)] |= flag
     if (is_listing := kinds == Kind.LISTING).any():
         words = cells.where({"condition": pl.Series(is_listing)}).text("condition").str.split(" ")
         unknown = words.list.set_difference(list(LISTING_WORDS)).list.len() > 0

@@ -68,6 +68,7 @@ def event_frame(events: Rows, catalog: Catalog, sources: Sequence[str]) -> pl.Da
         "participant": _words(PARTICIPANTS, events["participant"]),
         "source": _sources(sources, events["source"]),
         "offset": pl.Series(events["offset"]),
+        "purged_by": _purgers(events["flags"]),
         **_sides(events),
         **_trades(events),
     }
@@ -103,6 +104,11 @@ def _sources(sources: Sequence[str], numbers: Rows) -> pl.Series:
     return pl.Series([*names, None], dtype=pl.String).gather(known)
 
 
+def _purgers(flags: Rows) -> pl.Series:
+    known = [flags & bits != 0 for bits in (FIRMS_PURGE, EXCHANGES_PURGE)]
+    return pl.Series([*PURGERS, None]).gather(np.select(known, [0, 1], 2))
+
+
 def _conditions(events: Rows) -> pl.Series:
     codes = events["condition"]
     is_plain = np.where(among(events["kind"], *MARKS), 0, REGULAR) == codes
@@ -115,10 +121,6 @@ def _conditions(events: Rows) -> pl.Series:
         )
         text = pl.select(pl.concat_str(words, separator=" ", ignore_nulls=True).replace("", None))
         marks = text.to_series().zip_with(pl.Series(is_listing), marks)
-    if (is_purge := events["kind"] == Kind.PURGE).any():
-        known = [events["flags"] & bits != 0 for bits in (FIRMS_PURGE, EXCHANGES_PURGE)]
-        purgers = pl.Series([*PURGERS, None]).gather(np.select(known, [0, 1], 2))
-        marks = purgers.zip_with(pl.Series(is_purge), marks)
     return flaws.zip_with(pl.Series(events["kind"] == Kind.DAMAGE), marks)
 
 

@@ -52,8 +52,8 @@ def quote(seconds, series=CALL, badge="MM", **cells):
     return seconds, "quote", {"series": series, "badge": badge} | SIDES | cells
 
 
-def purge(seconds, condition=None, **cells):
-    return seconds, "purge", {"badge": "MM", "condition": condition} | cells
+def purge(seconds, by=None, **cells):
+    return seconds, "purge", {"badge": "MM", "purged_by": by} | cells
 
 
 def purge_seconds(out):
