@@ -79,7 +79,10 @@ def decode(
         inputs.captures, settings, catalog, None if everyone else settings.participant
     )
     sources = [capture.name for capture in inputs.captures]
-    members = read_reference(inputs.references, settings.roles).members if member else {}
+    references = inputs.references if member else {}
+    members = read_reference(
+        references, settings.roles, settings.tables, settings.date_order
+    ).members
     keep = partial(selection.rows, members=members) if selection.is_narrowed else None
     with EventWriter(sys.stdout.buffer, format, catalog, sources, keep) as writer:
         for events in reader.events():

@@ -2,12 +2,11 @@
 
 import re
 from inspect import cleandoc
-from textwrap import dedent
 from typing import Any
 
 from typer.core import TyperCommand
 
-_EXAMPLES = re.compile(r"^Examples?:$", re.MULTILINE)
+_EXAMPLES = re.compile(r"\s+Examples?:")
 _PYTHON_TYPE = re.compile(r" <(.+)>$")
 _VALUES = {"int": "N", "int range": "N", "float": "NUMBER", "str": "TEXT", "%Y-%m-%d": "YYYY-MM-DD"}
 
@@ -18,7 +17,8 @@ class Command(TyperCommand):
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         text, *examples = _EXAMPLES.split(cleandoc(self.help or ""), 1)
-        self.help, self.examples = text, dedent("".join(examples)).strip().splitlines()
+        lines = "".join(examples).replace("\b", "").strip().splitlines()
+        self.help, self.examples = text, [line.strip() for line in lines]
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         pieces = super().collect_usage_pieces(ctx)

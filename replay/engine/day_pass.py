@@ -9,13 +9,10 @@ import polars as pl
 
 from firmquote.codecs.events import NONE, Kind, blank_events
 from firmquote.codecs.jit import Rows, joined
-from firmquote.codecs.registry import connection_named
-from firmquote.codecs.table.columns import among
 from firmquote.configs.errors import InputError
 from ..book.findings import report_breaches
 from ..book.state import Standing
 from ..duty.intraday import intraday, unquoted
-from ..evidence.links import FEED_KINDS
 from ..evidence.notices import assumptions, notices, statements, with_nothing_judged
 from ..evidence.quoting import QuotingVerdicts
 from ..evidence.sections import coverage, feed_verdict

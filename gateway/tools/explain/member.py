@@ -49,7 +49,7 @@ def explain_role(
         judged = (
             f"{verdict.covered:,} of {verdict.counted:,} {unit} covered, {verdict.needed:,} needed"
         )
-    times = f"{verdict.quoted_seconds:,f} of {verdict.eligible_seconds:,f} eligible seconds"
+    times = f"{_ns_text(whole['quoted_ns'])} of {_ns_text(whole['eligible_ns'])} eligible seconds"
     yield f"Quoted {times}: {judged}."
     if verdict.percent_low is not None:
         yield f"The captures leave the figure in doubt{bounds_text(verdict)}; see findings.csv."
@@ -80,12 +80,18 @@ def _eligible_doubt(ledger: pl.DataFrame) -> Iterator[str]:
     for end in ("low", "high"):
         column = ledger.get_column(f"eligible_{end}_change_ns", default=pl.Series([0]))
         if change := int(column.cast(pl.Int128).sum()):
-            more = f"{seconds(abs(change)):,f} {'more' if change > 0 else 'fewer'}"
+            more = f"{_ns_text(abs(change))} {'more' if change > 0 else 'fewer'}"
             yield f"The {end} bound counts {more} eligible seconds."
 
 
 def share(part: int, whole: int, line: Decimal) -> str:
     return f"{shown_percent(Fraction(100 * part, whole), line):f}"
+
+
+def _ns_text(ns: int) -> str:
+    """In seconds, to the millisecond. Time that was there never reads as none."""
+    shown = seconds((ns + 500_000) // 10**6 * 10**6)
+    return "under 0.001" if ns and not shown else f"{shown:,f}"
 
 
 def _time_rows(whole: dict[str, int], line: Decimal) -> Iterator[tuple[str, str, str]]:
@@ -94,19 +100,19 @@ def _time_rows(whole: dict[str, int], line: Decimal) -> Iterator[tuple[str, str,
     for column in ("quoted_ns", *causes, "eligible_ns"):
         yield (
             names[column],
-            f"{seconds(whole[column]):,f}",
+            _ns_text(whole[column]),
             share(whole[column], whole["eligible_ns"], line),
         )
     for name in ("exempt", "excluded"):
         yield f"beside it: {name}", f"{seconds(whole[f'{name}_ns']):,f}", ""
     for name in ("quoted", "unquoted"):
         if doubtful := whole[f"doubtful_{name}_ns"]:
-            yield f"in doubt: {name}", f"{seconds(doubtful):,f}", ""
+            yield f"in doubt: {name}", _ns_text(doubtful), ""
 
 
 def _stretch_row(stretch: Stretch, lost_ns: int) -> tuple[str, ...]:
     percent = f"{stretch.percent_of(lost_ns):f}"
-    return *stretch.clocks, f"{seconds(stretch.lost_ns):,f}", percent, stretch.cause or "not stored"
+    return *stretch.clocks, _ns_text(stretch.lost_ns), percent, stretch.cause or "not stored"
 
 
 def _costliest(ledger: pl.DataFrame, key: str, line: Decimal) -> Iterator[tuple[str, ...]]:
@@ -120,7 +126,7 @@ def _costliest(ledger: pl.DataFrame, key: str, line: Decimal) -> Iterator[tuple[
         cause = CAUSE_NAMES[max(CAUSES, key=row.__getitem__)]
         yield (
             row[key],
-            f"{seconds(row['lost']):,f}",
+            _ns_text(row["lost"]),
             share(row["quoted_ns"], row["eligible_ns"], line),
             cause,
         )
