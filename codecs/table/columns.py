@@ -5,13 +5,12 @@ import numpy as np
 from ..events import ADDED, ASK, BID, PURGES, REPLACED, Closing, Flag, Flaw, Kind, Tick
 from ..jit import Rows
 
-_FIRST_COLUMNS = (
+READ_COLUMNS = (
     *("time", "kind", "series", "underlying", "badge", "bid", "bid_size", "ask", "ask_size"),
     *("side", "price", "size", "order_id", "condition", "connection", "since", "until"),
     "participant",
 )
-READ_COLUMNS = (*_FIRST_COLUMNS, "purged_by")
-COLUMNS = (*_FIRST_COLUMNS, "source", "offset", "purged_by")  # Released columns keep their places.
+COLUMNS = (*READ_COLUMNS, "source", "offset")
 KEY_COLUMNS = ("time", "kind")
 NAME_COLUMNS = ("underlying", "badge", "order_id", "connection", "source")
 SIDE_COLUMNS = ((BID, "bid", "bid_size"), (ASK, "ask", "ask_size"))
@@ -19,10 +18,10 @@ SIDE_COLUMNS = ((BID, "bid", "bid_size"), (ASK, "ask", "ask_size"))
 KINDS = {kind.name.lower(): int(kind) for kind in Kind if kind not in (Kind.VOID, Kind.REJECTION)}
 FLAWS = {flaw.name.lower(): int(flaw) for flaw in Flaw}
 SIDES = {"buy": BID, "sell": ASK}
-PURGERS = {"firm": int(Flag.BY_FIRM), "exchange": int(Flag.BY_EXCHANGE)}
 # A code that would not survive in a cell is written as its number.
 CODES = {chr(code) if 32 < code < 127 else f"0x{code:02x}": code for code in range(256)}
 PARTICIPANTS = {chr(code) if 64 < code < 91 else f"0x{code:02x}": code for code in range(1, 256)}
+PURGERS = {"firm": int(Flag.BY_FIRM), "exchange": int(Flag.BY_EXCHANGE)}  # a purge's participant
 
 QUOTES = (Kind.QUOTE, Kind.REJECTED)
 TWO_SIDED = (*QUOTES, Kind.DISSEMINATED)
@@ -63,8 +62,7 @@ USED_BY: dict[str, tuple[Kind, ...]] = {
     "condition": (Kind.DISSEMINATED, Kind.DAMAGE, Kind.LISTING, *MARKS),
     "since": (Kind.GAP, Kind.RESET, Kind.DAMAGE, Kind.DISCONNECT, Kind.LOGON),
     "until": (Kind.DISSEMINATED, Kind.QUOTE),
-    "participant": (Kind.DISSEMINATED,),
-    "purged_by": (Kind.PURGE,),
+    "participant": (Kind.DISSEMINATED, Kind.PURGE),
 }
 NEEDED_BY: dict[str, tuple[Kind, ...]] = {
     "series": _OF_A_SERIES,

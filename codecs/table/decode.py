@@ -68,8 +68,10 @@ def decode_events(cells: Cells, catalog: Catalog, connection: str, participant: 
         _read_trades_and_gaps(cells, events, kinds, catalog)
     _read_other_times(cells, events)
     _read_conditions(cells, events, kinds)
-    if "purged_by" in cells:
-        events["flags"] |= _filled(cells.choices("purged_by", PURGERS, pl.UInt32()))
+    if (is_purge := kinds == Kind.PURGE).any():
+        purgers = cells.text("participant").str.to_lowercase()
+        for word, flag in PURGERS.items():
+            events["flags"][is_purge & _filled(purgers == word, False)] |= flag
     return events
 
 

@@ -6,19 +6,7 @@ import numpy as np
 import polars as pl
 
 from ..catalog import Catalog
-from ..events import (
-    BID,
-    DOLLAR,
-    EXCHANGES_PURGE,
-    FIRMS_PURGE,
-    NONE,
-    OMITTED,
-    PRICE_DECIMALS,
-    REGULAR,
-    Flag,
-    Flaw,
-    Kind,
-)
+from ..events import BID, DOLLAR, EXCHANGES_PURGE, FIRMS_PURGE, NONE, OMITTED, PRICE_DECIMALS, REGULAR, Flag, Flaw, Kind
 from ..jit import Rows, joined
 from .cells import spreadsheet_text
 from .columns import (
@@ -65,10 +53,9 @@ def event_frame(events: Rows, catalog: Catalog, sources: Sequence[str]) -> pl.Da
         "connection": catalog.names(events["connection"]),
         "since": other_time,
         "until": other_time,
-        "participant": _words(PARTICIPANTS, events["participant"]),
+        "participant": _participants(events),
         "source": _sources(sources, events["source"]),
         "offset": pl.Series(events["offset"]),
-        "purged_by": _purgers(events["flags"]),
         **_sides(events),
         **_trades(events),
     }
@@ -104,9 +91,13 @@ def _sources(sources: Sequence[str], numbers: Rows) -> pl.Series:
     return pl.Series([*names, None], dtype=pl.String).gather(known)
 
 
-def _purgers(flags: Rows) -> pl.Series:
-    known = [flags & bits != 0 for bits in (FIRMS_PURGE, EXCHANGES_PURGE)]
-    return pl.Series([*PURGERS, None]).gather(np.select(known, [0, 1], 2))
+def _participants(events: Rows) -> pl.Series:
+    senders = _words(PARTICIPANTS, events["participant"])
+    if not (is_purge := events["kind"] == Kind.PURGE).any():
+        return senders
+    known = [events["flags"] & bits != 0 for bits in (FIRMS_PURGE, EXCHANGES_PURGE)]
+    purgers = pl.Series([*PURGERS, None]).gather(np.select(known, [0, 1], 2))
+    return purgers.zip_with(pl.Series(is_purge), senders)
 
 
 def _conditions(events: Rows) -> pl.Series:

@@ -53,7 +53,7 @@ def quote(seconds, series=CALL, badge="MM", **cells):
 
 
 def purge(seconds, by=None, **cells):
-    return seconds, "purge", {"badge": "MM", "purged_by": by} | cells
+    return seconds, "purge", {"badge": "MM", "participant": by} | cells
 
 
 def purge_seconds(out):
