@@ -6,7 +6,19 @@ import numpy as np
 import polars as pl
 
 from ..catalog import Catalog
-from ..events import BID, DOLLAR, EXCHANGES_PURGE, FIRMS_PURGE, NONE, OMITTED, PRICE_DECIMALS, REGULAR, Flag, Flaw, Kind
+from ..events import (
+    BID,
+    DOLLAR,
+    EXCHANGES_PURGE,
+    FIRMS_PURGE,
+    NONE,
+    OMITTED,
+    PRICE_DECIMALS,
+    REGULAR,
+    Flag,
+    Flaw,
+    Kind,
+)
 from ..jit import Rows, joined
 from .cells import spreadsheet_text
 from .columns import (
