@@ -13,6 +13,7 @@ from typing import Any
 import msgspec
 import polars as pl
 
+from firmquote.replay.duty.ledger import PURGE_COLUMNS
 from firmquote.replay.verdicts import Day, Verdict
 from .consistency import IN_DOUBT
 from .files import (
@@ -196,6 +197,7 @@ def _intraday(stored: bytes, fresh: bytes) -> Iterable[str]:
 def _ledger(name: str, stored: bytes, fresh: Mapping[str, bytes]) -> Iterator[str]:
     old, new = pl.read_parquet(stored), pl.read_parquet(fresh[name])
     _require(set(_LEDGER_COLUMNS.split()) & set(new.columns) <= set(old.columns))
+    _require(len({name in old.columns for name in PURGE_COLUMNS}) == 1)  # They came together.
     firm, eligible = old.drop(IN_DOUBT).columns, pl.col("eligible_ns") != 0
     _require(old.filter(eligible)[firm].equals(new.filter(eligible)[firm]))
     # A row with no eligible time moves between the two tables as it gains or loses doubt.
