@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..events import ADDED, ASK, BID, PURGES, REPLACED, Closing, Flaw, Kind, Tick
+from ..events import ADDED, ASK, BID, PURGES, REPLACED, Closing, Flag, Flaw, Kind, Tick
 from ..jit import Rows
 
 READ_COLUMNS = (
@@ -21,6 +21,7 @@ SIDES = {"buy": BID, "sell": ASK}
 # A code that would not survive in a cell is written as its number.
 CODES = {chr(code) if 32 < code < 127 else f"0x{code:02x}": code for code in range(256)}
 PARTICIPANTS = {chr(code) if 64 < code < 91 else f"0x{code:02x}": code for code in range(1, 256)}
+PURGERS = {"firm": int(Flag.BY_FIRM), "exchange": int(Flag.BY_EXCHANGE)}  # a purge's participant
 
 QUOTES = (Kind.QUOTE, Kind.REJECTED)
 TWO_SIDED = (*QUOTES, Kind.DISSEMINATED)
@@ -61,7 +62,7 @@ USED_BY: dict[str, tuple[Kind, ...]] = {
     "condition": (Kind.DISSEMINATED, Kind.DAMAGE, Kind.LISTING, *MARKS),
     "since": (Kind.GAP, Kind.RESET, Kind.DAMAGE, Kind.DISCONNECT, Kind.LOGON),
     "until": (Kind.DISSEMINATED, Kind.QUOTE),
-    "participant": (Kind.DISSEMINATED,),
+    "participant": (Kind.DISSEMINATED, Kind.PURGE),
 }
 NEEDED_BY: dict[str, tuple[Kind, ...]] = {
     "series": _OF_A_SERIES,

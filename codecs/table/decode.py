@@ -17,6 +17,7 @@ from .columns import (
     MARKS,
     NEEDED_BY,
     PARTICIPANTS,
+    PURGERS,
     QUOTES,
     READ_COLUMNS,
     SIDE_COLUMNS,
@@ -67,6 +68,10 @@ def decode_events(cells: Cells, catalog: Catalog, connection: str, participant: 
         _read_trades_and_gaps(cells, events, kinds, catalog)
     _read_other_times(cells, events)
     _read_conditions(cells, events, kinds)
+    if (is_purge := kinds == Kind.PURGE).any():
+        purgers = cells.text("participant").str.to_lowercase()
+        for word, flag in PURGERS.items():
+            events["flags"][is_purge & _filled(purgers == word, False)] |= flag
     return events
 
 

@@ -9,15 +9,15 @@ from rich.console import RenderableType
 
 from firmquote.configs.settings import Settings
 from firmquote.replay.duty.formulas import formula_of
-from firmquote.replay.duty.ledger import CAUSE_COLUMNS
 from firmquote.replay.text import seconds, shown_percent
 from firmquote.replay.verdicts import Verdict
 from ...logs import printable
 from ...outputs.basis import Premise, doubt_note
 from ...outputs.phrases import CAUSE_NAMES, bounds_text, margin_text
 from ...outputs.terminal import heading, premise_lines, table
+from ...outputs.unquoted import CAUSES, Stretch, stretches_note, with_causes_apart
 
-_MOST_ROWS = 10
+MOST_ROWS = 10
 _TIMES = pl.col(
     "quoted_ns",
     "eligible_ns",
@@ -25,12 +25,12 @@ _TIMES = pl.col(
     "exempt_ns",
     "doubtful_quoted_ns",
     "doubtful_unquoted_ns",
-    *CAUSE_COLUMNS,
+    *CAUSES,
 )
 
 
 def explain_role(
-    verdict: Verdict, ledger: pl.DataFrame, settings: Settings
+    verdict: Verdict, ledger: pl.DataFrame, stretches: list[Stretch], settings: Settings
 ) -> Iterator[RenderableType]:
     yield heading(f"{verdict.member} as {verdict.role}: {verdict.verdict}, {margin_text(verdict)}")
     if note := doubt_note(verdict):
@@ -42,18 +42,25 @@ def explain_role(
         return
     formula = formula_of(verdict.role, settings)
     line = formula.line_percent
-    whole = ledger.select(_TIMES.cast(pl.Int128).sum()).row(0, named=True)
+    by_cause = with_causes_apart(ledger.lazy()).collect()
+    whole = by_cause.select(_TIMES.cast(pl.Int128).sum()).row(0, named=True)
     judged = f"{verdict.percent:f}%, against {verdict.required_percent:f}% required"
     if unit := verdict.score.unit:
         judged = (
             f"{verdict.covered:,} of {verdict.counted:,} {unit} covered, {verdict.needed:,} needed"
         )
-    times = f"{verdict.quoted_seconds:,f} of {verdict.eligible_seconds:,f} eligible seconds"
+    times = f"{_ns_text(whole['quoted_ns'])} of {_ns_text(whole['eligible_ns'])} eligible seconds"
     yield f"Quoted {times}: {judged}."
     if verdict.percent_low is not None:
         yield f"The captures leave the figure in doubt{bounds_text(verdict)}; see findings.csv."
     yield from _eligible_doubt(ledger)
     yield table(("Time", ">Seconds", ">% of eligible"), _time_rows(whole, line))
+    if stretches:
+        yield heading("Worst stretches (New York time)")
+        lost = whole["eligible_ns"] - whole["quoted_ns"]
+        headings = ["From", "To", ">Lost s", ">% of the loss", "Cause"]
+        yield table(headings, (_stretch_row(one, lost) for one in stretches))
+        yield stretches_note(stretches, verdict)
     for part in formula.explain(ledger):
         if isinstance(part, str):
             yield part
@@ -61,9 +68,9 @@ def explain_role(
         title, frame = part
         headings = [">" * kind.is_numeric() + name for name, kind in frame.schema.items()]
         yield heading(title)
-        yield table(headings, frame.head(_MOST_ROWS).cast(pl.String).iter_rows())
+        yield table(headings, frame.head(MOST_ROWS).cast(pl.String).iter_rows())
     for title, key in (("Classes", "underlying"), ("Series", "series")):
-        if rows := list(_costliest(ledger, key, line)):
+        if rows := list(_costliest(by_cause, key, line)):
             yield heading(f"{title} that cost most")
             yield table((title, ">Lost s", ">Quoted %", "Mostly"), rows)
 
@@ -73,7 +80,7 @@ def _eligible_doubt(ledger: pl.DataFrame) -> Iterator[str]:
     for end in ("low", "high"):
         column = ledger.get_column(f"eligible_{end}_change_ns", default=pl.Series([0]))
         if change := int(column.cast(pl.Int128).sum()):
-            more = f"{seconds(abs(change)):,f} {'more' if change > 0 else 'fewer'}"
+            more = f"{_ns_text(abs(change))} {'more' if change > 0 else 'fewer'}"
             yield f"The {end} bound counts {more} eligible seconds."
 
 
@@ -81,20 +88,31 @@ def share(part: int, whole: int, line: Decimal) -> str:
     return f"{shown_percent(Fraction(100 * part, whole), line):f}"
 
 
+def _ns_text(ns: int) -> str:
+    """In seconds, to the millisecond. Time that was there never reads as none."""
+    shown = seconds((ns + 500_000) // 10**6 * 10**6)
+    return "under 0.001" if ns and not shown else f"{shown:,f}"
+
+
 def _time_rows(whole: dict[str, int], line: Decimal) -> Iterator[tuple[str, str, str]]:
-    causes = sorted((name for name in CAUSE_COLUMNS if whole[name]), key=lambda name: -whole[name])
+    causes = sorted((name for name in CAUSES if whole[name]), key=lambda name: -whole[name])
     names = {"quoted_ns": "quoted", **CAUSE_NAMES, "eligible_ns": "= eligible"}
     for column in ("quoted_ns", *causes, "eligible_ns"):
         yield (
             names[column],
-            f"{seconds(whole[column]):,f}",
+            _ns_text(whole[column]),
             share(whole[column], whole["eligible_ns"], line),
         )
     for name in ("exempt", "excluded"):
         yield f"beside it: {name}", f"{seconds(whole[f'{name}_ns']):,f}", ""
     for name in ("quoted", "unquoted"):
         if doubtful := whole[f"doubtful_{name}_ns"]:
-            yield f"in doubt: {name}", f"{seconds(doubtful):,f}", ""
+            yield f"in doubt: {name}", _ns_text(doubtful), ""
+
+
+def _stretch_row(stretch: Stretch, lost_ns: int) -> tuple[str, ...]:
+    percent = f"{stretch.percent_of(lost_ns):f}"
+    return *stretch.clocks, _ns_text(stretch.lost_ns), percent, stretch.cause or "not stored"
 
 
 def _costliest(ledger: pl.DataFrame, key: str, line: Decimal) -> Iterator[tuple[str, ...]]:
@@ -103,12 +121,12 @@ def _costliest(ledger: pl.DataFrame, key: str, line: Decimal) -> Iterator[tuple[
         pl.col("lost") > 0
     )
     for row in (
-        totals.sort("lost", key, descending=[True, False]).head(_MOST_ROWS).iter_rows(named=True)
+        totals.sort("lost", key, descending=[True, False]).head(MOST_ROWS).iter_rows(named=True)
     ):
-        cause = CAUSE_NAMES[max(CAUSE_COLUMNS, key=row.__getitem__)]
+        cause = CAUSE_NAMES[max(CAUSES, key=row.__getitem__)]
         yield (
             row[key],
-            f"{seconds(row['lost']):,f}",
+            _ns_text(row["lost"]),
             share(row["quoted_ns"], row["eligible_ns"], line),
             cause,
         )
