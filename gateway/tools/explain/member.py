@@ -9,11 +9,11 @@ from rich.console import RenderableType
 
 from firmquote.configs.settings import Settings
 from firmquote.replay.duty.formulas import formula_of
-from firmquote.replay.text import seconds, shown_percent
+from firmquote.replay.text import shown_percent
 from firmquote.replay.verdicts import Verdict
 from ...logs import printable
 from ...outputs.basis import Premise, doubt_note
-from ...outputs.phrases import CAUSE_NAMES, bounds_text, margin_text
+from ...outputs.phrases import CAUSE_NAMES, bounds_text, margin_text, ns_text
 from ...outputs.terminal import heading, premise_lines, table
 from ...outputs.unquoted import CAUSES, Stretch, stretches_note, with_causes_apart
 
@@ -49,7 +49,7 @@ def explain_role(
         judged = (
             f"{verdict.covered:,} of {verdict.counted:,} {unit} covered, {verdict.needed:,} needed"
         )
-    times = f"{_ns_text(whole['quoted_ns'])} of {_ns_text(whole['eligible_ns'])} eligible seconds"
+    times = f"{ns_text(whole['quoted_ns'])} of {ns_text(whole['eligible_ns'])} eligible seconds"
     yield f"Quoted {times}: {judged}."
     if verdict.percent_low is not None:
         yield f"The captures leave the figure in doubt{bounds_text(verdict)}; see findings.csv."
@@ -80,18 +80,12 @@ def _eligible_doubt(ledger: pl.DataFrame) -> Iterator[str]:
     for end in ("low", "high"):
         column = ledger.get_column(f"eligible_{end}_change_ns", default=pl.Series([0]))
         if change := int(column.cast(pl.Int128).sum()):
-            more = f"{_ns_text(abs(change))} {'more' if change > 0 else 'fewer'}"
+            more = f"{ns_text(abs(change))} {'more' if change > 0 else 'fewer'}"
             yield f"The {end} bound counts {more} eligible seconds."
 
 
 def share(part: int, whole: int, line: Decimal) -> str:
     return f"{shown_percent(Fraction(100 * part, whole), line):f}"
-
-
-def _ns_text(ns: int) -> str:
-    """In seconds, to the millisecond. Time that was there never reads as none."""
-    shown = seconds((ns + 500_000) // 10**6 * 10**6)
-    return "under 0.001" if ns and not shown else f"{shown:,f}"
 
 
 def _time_rows(whole: dict[str, int], line: Decimal) -> Iterator[tuple[str, str, str]]:
@@ -100,19 +94,19 @@ def _time_rows(whole: dict[str, int], line: Decimal) -> Iterator[tuple[str, str,
     for column in ("quoted_ns", *causes, "eligible_ns"):
         yield (
             names[column],
-            _ns_text(whole[column]),
+            ns_text(whole[column]),
             share(whole[column], whole["eligible_ns"], line),
         )
     for name in ("exempt", "excluded"):
-        yield f"beside it: {name}", f"{seconds(whole[f'{name}_ns']):,f}", ""
+        yield f"beside it: {name}", ns_text(whole[f"{name}_ns"]), ""
     for name in ("quoted", "unquoted"):
         if doubtful := whole[f"doubtful_{name}_ns"]:
-            yield f"in doubt: {name}", _ns_text(doubtful), ""
+            yield f"in doubt: {name}", ns_text(doubtful), ""
 
 
 def _stretch_row(stretch: Stretch, lost_ns: int) -> tuple[str, ...]:
     percent = f"{stretch.percent_of(lost_ns):f}"
-    return *stretch.clocks, _ns_text(stretch.lost_ns), percent, stretch.cause or "not stored"
+    return *stretch.clocks, ns_text(stretch.lost_ns), percent, stretch.cause or "not stored"
 
 
 def _costliest(ledger: pl.DataFrame, key: str, line: Decimal) -> Iterator[tuple[str, ...]]:
@@ -126,7 +120,7 @@ def _costliest(ledger: pl.DataFrame, key: str, line: Decimal) -> Iterator[tuple[
         cause = CAUSE_NAMES[max(CAUSES, key=row.__getitem__)]
         yield (
             row[key],
-            _ns_text(row["lost"]),
+            ns_text(row["lost"]),
             share(row["quoted_ns"], row["eligible_ns"], line),
             cause,
         )

@@ -14,8 +14,8 @@ from firmquote.replay.book.state import Standing
 from firmquote.replay.duty.formulas import formula_of
 from firmquote.replay.market.calendar import clock_text
 from firmquote.replay.market.market import Market
-from firmquote.replay.text import seconds
 from ...inputs.moments import Span
+from ...outputs.phrases import ns_text
 from ...outputs.terminal import heading, table
 from .member import share
 from .wording import standing_name
@@ -90,12 +90,12 @@ def _totals(spells: list[Spell]) -> tuple[int, int]:
 
 def _cells(spell: Spell) -> tuple[str, ...]:
     start, end, _, standing = spell
-    return clock_text(start), clock_text(end), f"{seconds(end - start):,f}", standing_name(standing)
+    return clock_text(start), clock_text(end), ns_text(end - start), standing_name(standing)
 
 
 def _part_of_the_day(shown: list[Spell], spells: list[Spell], line: Decimal) -> Iterator[str]:
     quoted, eligible = _totals(shown)
-    yield f"In that time: {seconds(quoted):f} of {seconds(eligible):f} eligible seconds quoted"
+    yield f"In that time: {_term(quoted)} of {_term(eligible)} eligible seconds quoted"
     quoted, eligible = _totals(spells)
     if eligible:
         yield f"The whole day: {_quotient(quoted, eligible, line)}"
@@ -103,7 +103,7 @@ def _part_of_the_day(shown: list[Spell], spells: list[Spell], line: Decimal) -> 
 
 def _quotient(quoted: int, eligible: int, line: Decimal) -> str:
     percent = share(quoted, eligible, line)
-    return f"{seconds(quoted):f} / {seconds(eligible):f} = {percent}%, against {line:f}%"
+    return f"{_term(quoted)} / {_term(eligible)} = {percent}%, against {line:f}%"
 
 
 def _arithmetic(spells: list[Spell], line: Decimal) -> Iterator[str]:
@@ -117,8 +117,13 @@ def _arithmetic(spells: list[Spell], line: Decimal) -> Iterator[str]:
     for start, end in eligible[1:]:
         stretches.append((stretches.pop()[0], end) if start == stretches[-1][1] else (start, end))
     spans = " + ".join(f"({clock_text(start)} to {clock_text(end)})" for start, end in stretches)
-    terms = " + ".join(f"{seconds(ns):f}" for ns in quoted) + " = " if len(quoted) > 1 else ""
-    top, bottom = f"{seconds(quoted_ns):f}", f"{seconds(eligible_ns):f}"
+    terms = " + ".join(_term(ns) for ns in quoted) + " = " if len(quoted) > 1 else ""
+    top, bottom = _term(quoted_ns), _term(eligible_ns)
     yield f"Eligible: {spans} = {bottom} seconds"
     yield f"Quoted: {terms}{top} seconds"
     yield _quotient(quoted_ns, eligible_ns, line)
+
+
+def _term(ns: int) -> str:
+    """A term of a sum has no commas, so that the sum can be pasted into a calculator."""
+    return ns_text(ns).replace(",", "")

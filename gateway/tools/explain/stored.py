@@ -10,12 +10,11 @@ from rich.console import RenderableType
 
 from firmquote.configs.errors import InputError, UsageError, suggestion
 from firmquote.replay.engine.passes import Scope
-from firmquote.replay.text import some_of
 from ...drivers.batch.replayer import Progress, Replayer
 from ...inputs.moments import WHOLE_DAY, Span
 from ...logs import printable
 from ...outputs.basis import unjudged_note
-from ...outputs.results.files import INELIGIBLE, LEDGER, read_day, read_manifest, stored_dates
+from ...outputs.results.files import INELIGIBLE, LEDGER, read_day, read_manifest, require_stored
 from ...outputs.results.origin import Origins, stored_settings
 from ...outputs.terminal import basis_lines, remarks
 from ...outputs.unquoted import worst_stretches
@@ -35,7 +34,7 @@ class Question:
 
 def of_member(question: Question) -> Iterator[RenderableType]:
     assert question.member is not None
-    _require_stored(question)
+    require_stored(question.out, question.date)
     ledger, day = _ledger(question), read_day(question.out, question.date)
     settings = stored_settings(read_manifest(question.out, question.date))
     verdicts = [row for row in day.verdicts if row.member == question.member]
@@ -54,7 +53,7 @@ def of_series(
     question: Question, series: str, session: Path | None, progress: Progress, *, every_quote: bool
 ) -> list[RenderableType]:
     symbol, member = series_named(series), question.member
-    _require_stored(question)
+    require_stored(question.out, question.date)
     rows = _ledger(question).filter(series=symbol).sort("role") if member else pl.DataFrame()
     if member and not len(rows):
         raise UsageError(
@@ -89,13 +88,6 @@ def of_series(
         *basis_lines([row for row in day.verdicts if row.member == member], ()),
         *remarks(day),
     ]
-
-
-def _require_stored(question: Question) -> None:
-    dates = stored_dates(question.out)
-    if question.date not in dates:
-        cure = f"it has {some_of([str(day) for day in dates])}" if dates else "replay into it first"
-        raise InputError(f"{question.out}: no result for {question.date}; {cure}")
 
 
 def _ledger(question: Question) -> pl.DataFrame:
