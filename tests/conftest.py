@@ -1,11 +1,11 @@
 import os
-import subprocess
-import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 from filelock import FileLock
 from hypothesis import settings
+from support.command import Forked
 
 # Kernels read untrusted bytes, so the tests run them with bounds checks, cached on their own.
 ROOT = Path(__file__).parents[1]
@@ -41,12 +41,8 @@ def shared_data():
 @pytest.fixture(scope="session")
 def firmquote():
     """Runs the installed command."""
-
-    def run(*arguments, **options):
-        command = [Path(sys.executable).with_name("firmquote"), *map(str, arguments)]
-        return subprocess.run(command, capture_output=True, text=True, **options)
-
-    return run
+    with closing(Forked()) as run:
+        yield run
 
 
 @pytest.fixture(scope="session", autouse=True)
