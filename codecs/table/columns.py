@@ -22,6 +22,8 @@ SIDES = {"buy": BID, "sell": ASK}
 CODES = {chr(code) if 32 < code < 127 else f"0x{code:02x}": code for code in range(256)}
 PARTICIPANTS = {chr(code) if 64 < code < 91 else f"0x{code:02x}": code for code in range(1, 256)}
 PURGERS = {"firm": int(Flag.BY_FIRM), "exchange": int(Flag.BY_EXCHANGE)}  # a purge's participant
+# A disseminated quote's condition may be followed by these words.
+FEED_WORDS = {"refresh": int(Flag.REFRESH), "partial": int(Flag.MAY_OMIT)}
 
 QUOTES = (Kind.QUOTE, Kind.REJECTED)
 TWO_SIDED = (*QUOTES, Kind.DISSEMINATED)

@@ -11,6 +11,7 @@ from .cells import OFFSET, Cells, column_named, nearest_column, plain_word, show
 from .columns import (
     CODES,
     COLUMNS,
+    FEED_WORDS,
     FLAWS,
     KINDS,
     LISTING_WORDS,
@@ -194,8 +195,9 @@ def _read_conditions(cells: Cells, events: Rows, kinds: Rows) -> None:
     sent, damaged = kinds == Kind.DISSEMINATED, kinds == Kind.DAMAGE
     if sent.any():
         text = cells.where({"condition": pl.Series(sent)}).names("condition")
-        codes = _filled(cells.each("condition", text, _condition, pl.UInt8()), REGULAR)
-        events["condition"][sent] = codes[sent]
+        said = _filled(cells.each("condition", text, _condition, pl.UInt32()), REGULAR)[sent]
+        events["condition"][sent] = said & 0xFF
+        events["flags"][sent] |= said & sum(FEED_WORDS.values())
     for kind, mark in MARKS.items():
         if (kinds == kind).any():
             is_marked = (cells.text("condition") == chr(mark)).fill_null(False).to_numpy()
@@ -215,6 +217,9 @@ def _read_conditions(cells: Cells, events: Rows, kinds: Rows) -> None:
 
 
 def _condition(text: str) -> int:
-    if text not in CODES:
+    """The code in the lowest byte, with the flags of any words."""
+    words = text.split()
+    codes = [CODES.get(word) for word in words if word not in FEED_WORDS] or [REGULAR]
+    if len(codes) > 1 or codes[0] is None:
         raise ValueError("is not a condition; write its one OPRA character, or leave it blank")
-    return CODES[text]
+    return codes[0] | sum(flag for word, flag in FEED_WORDS.items() if word in words)

@@ -1,6 +1,6 @@
 """Events to rows of the event table, and those rows to text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -24,6 +24,7 @@ from .cells import spreadsheet_text
 from .columns import (
     CODES,
     COLUMNS,
+    FEED_WORDS,
     FLAWS,
     KINDS,
     LISTING_WORDS,
@@ -122,9 +123,16 @@ def _conditions(events: Rows) -> pl.Series:
             pl.when(pl.Series(fields[name] == value)).then(pl.lit(word))
             for word, (name, value) in LISTING_WORDS.items()
         )
-        text = pl.select(pl.concat_str(words, separator=" ", ignore_nulls=True).replace("", None))
-        marks = text.to_series().zip_with(pl.Series(is_listing), marks)
+        marks = _spaced(words).zip_with(pl.Series(is_listing), marks)
+    for word, flag in FEED_WORDS.items():
+        if (applies := (events["kind"] == Kind.DISSEMINATED) & (events["flags"] & flag != 0)).any():
+            marks = _spaced([pl.lit(marks), pl.when(pl.Series(applies)).then(pl.lit(word))])
     return flaws.zip_with(pl.Series(events["kind"] == Kind.DAMAGE), marks)
+
+
+def _spaced(words: Iterable[pl.Expr]) -> pl.Series:
+    text = pl.concat_str(words, separator=" ", ignore_nulls=True)
+    return pl.select(text.replace("", None)).to_series()
 
 
 def _sides(events: Rows) -> dict[str, pl.Series]:

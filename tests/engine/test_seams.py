@@ -142,4 +142,6 @@ def test_a_specialists_timeline_starts_with_its_own_first_event(tmp_path):
     replay(session, out=tmp_path / "out")
     question = Question(out=tmp_path / "out", date=date.fromisoformat(DATE), member="MM")
     _, timeline, *_ = of_series(question, CALL, None, lambda *_: None, every_quote=True)
-    assert [str(cell).split()[0] for cell in timeline.columns[2].cells][:2] == ["quote", "open"]
+    quote, gap, opening, *_ = (str(cell) for cell in timeline.columns[2].cells)
+    assert [quote.split()[0], opening.split()[0]] == ["quote", "open"]
+    assert gap.startswith("FINDING gap")

@@ -1,5 +1,7 @@
 """A correct feed is not blamed for what FIX allows of orders and market data."""
 
+import json
+
 import pytest
 from support.writing import (
     CALL,
@@ -65,6 +67,13 @@ def write_opra(folder, *feed):
 def judged(folder):
     (day,) = replay(folder)
     return day.dissemination.verdict, day.findings
+
+
+def judged_from_table(folder):
+    """The verdict on the feed, once the captures have been decoded to one event table."""
+    rows = decoded(folder, participant="X", keep=("heartbeat", "feed_heartbeat", "logon", "logout"))
+    (folder / "decoded").write_text("\n".join(map(json.dumps, rows)))
+    return judged(folder / "decoded")[0]
 
 
 @pytest.fixture
@@ -240,7 +249,7 @@ def test_a_snapshot_may_repeat_the_quote_or_have_one_side(tmp_path, later, snaps
     for time, entries in snapshots:
         log.received(time, f"35=W|{SERIES}|268={entries}")
     end(log, tmp_path / "feed")
-    assert judged(tmp_path)[0] == verdict
+    assert judged(tmp_path)[0] == verdict == judged_from_table(tmp_path)
 
 
 def test_a_repeated_snapshot_is_no_fault_of_a_feed_alone(tmp_path):
@@ -260,5 +269,5 @@ def test_a_repeated_snapshot_is_no_fault_of_a_feed_alone(tmp_path):
         ([(3600, (0, 0, 0, 0))], "fail"),
     ],
 )
-def test_a_zero_quote_long_after_a_restart_may_be_opra_s(judge, feed, verdict):
-    assert judge([], *feed)[0] == verdict
+def test_a_zero_quote_long_after_a_restart_may_be_opra_s(judge, feed, verdict, tmp_path):
+    assert judge([], *feed)[0] == verdict == judged_from_table(tmp_path)

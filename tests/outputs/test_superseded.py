@@ -18,6 +18,7 @@ from firmquote.gateway.outputs.results.origin import Origins
 from firmquote.gateway.outputs.results.store import is_stale
 from firmquote.gateway.tools.month import report_months
 from firmquote.gateway.tools.verify import verify
+from firmquote.replay.market.directed import DirectedState
 
 SESSION = Path(__file__).parents[1] / "cases" / "rule-1081-example" / "session"
 DATE = "2018-06-14"
@@ -128,8 +129,6 @@ def test_a_directed_state_in_doubt_is_another_state():
             SimpleNamespace(directed_before=after), SimpleNamespace(directed_after=before)
         )
 
-    sure, doubted = (
-        {"MMA": SimpleNamespace(directed=False, in_doubt=flag)} for flag in (False, True)
-    )
+    sure, doubted = ({"MMA": DirectedState(0, False, in_doubt=flag)} for flag in (False, True))
     assert stale(doubted, sure) and stale({}, doubted)
     assert not stale(doubted, doubted) and not stale({}, sure)
