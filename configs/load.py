@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -21,6 +22,7 @@ _PHLX_AMENDED = date(2021, 1, 1)  # The texts are unread, so the whole year gets
 _OF_THE_CAPTURES = {"participant", "book", "what_if", "max_findings", "look_ahead", "fix", "lines"}
 _OF_THE_CAPTURES |= {"ignore", "stated", "clocks", "sqf", "feed", "tables", "date_order"}
 _NOT_RULES = _OF_THE_CAPTURES | {"citation"}
+_type_info = cache(inspect.type_info)
 
 Table = dict[str, Any]
 Shape = TypeVar("Shape", bound=msgspec.Struct)
@@ -108,7 +110,7 @@ def as_plain(settings: Settings) -> Table:
 
 def typed(table: Table, shape: type[Shape], origin: object, also: tuple[str, ...] = ()) -> Shape:
     """`table` as a `shape`. `also` lists further keys that a misspelt one may have meant."""
-    _check_keys(table, inspect.type_info(shape), origin, "", also)
+    _check_keys(table, _type_info(shape), origin, "", also)
     try:
         return msgspec.convert(table, shape, dec_hook=lambda _, text: Duration.parse(text))
     except msgspec.ValidationError as error:

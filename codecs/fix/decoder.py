@@ -11,6 +11,7 @@ from firmquote.configs.settings import MAX_TAG, Settings
 from ..catalog import MAX_NAME_BYTES, Catalog, has_room, portable_key
 from ..events import EVENT, NONE, UNSEQUENCED, Flaw
 from ..jit import Bytes, Record, Rows, by_reference, grown, inner, kernel, layout, record
+from ..jit.arrays import sparse
 from ..jit.hash_table import mixed
 from ..jit.intrinsics import prefetch
 from ..jit.scanning import INVALID
@@ -48,9 +49,9 @@ class _Workspace(threading.local):
     """Room for the largest message. It is needed only during a call, so decoders share it."""
 
     def __init__(self) -> None:
-        self.fields = np.zeros(framing.MAX_FIELDS, framing.FIELD)
+        self.fields = sparse((framing.MAX_FIELDS,), framing.FIELD)
         self.field_of_tag = np.zeros(MAX_TAG + 1, np.int32)
-        self.series_keys = np.empty((framing.MAX_FIELDS, 2), np.int64)
+        self.series_keys = sparse((framing.MAX_FIELDS, 2), np.dtype(np.int64))
         self.entries = np.empty(MOST_ENTRIES, ENTRY)
         self.amounts = np.empty(MOST_ENTRIES * SIDE_FIELDS, np.int64)
         self.quote_set = record(QUOTE_SET)

@@ -22,7 +22,7 @@ from .fields import (
 )
 from .frame import INTACT
 from .groups import entry_key, focus_part, set_key
-from .instrument import may_be_option, note_naming, series_key, symbol_field
+from .instrument import is_other_session, may_be_option, note_naming, series_key, symbol_field
 from .meanings import Meaning
 from .message import ABSENT, YES, Message, add, add_damage, note_flaw, packed, seal
 from .profile import IN_INSTRUMENT, IN_TERMS
@@ -31,6 +31,7 @@ from .values import parse_size
 
 FROM_MEMBER = QUOTE, MASS_QUOTE, CANCEL = packed("S"), packed("i"), packed("Z")
 _NO = packed("N")
+_EXPIRIES = Tag.ValidUntilTime.value, Tag.ExpireTime.value, Tag.QuoteSetValidUntilTime.value
 
 QUOTE_SET = layout(  # what a MassQuote's entries take from their set, and from the message
     quote_id="i8",
@@ -40,7 +41,9 @@ QUOTE_SET = layout(  # what a MassQuote's entries take from their set, and from 
     underlying="i8",
     default_size=("i8", 2),  # INVALID where there is none
     expires="i8",
+    message_expires="i8",
     is_fragment="?",
+    names_other_session="?",
 )
 
 
@@ -68,7 +71,9 @@ def read_mass_quote(message: Message) -> None:
         add_damage(message, Flaw.BAD_GROUP)
     elif not message.cursor.unconfirmed:
         _look_up_series(message)
-        _apply_quote_type(message, quote_type)
+        # The standard gives only an entry a session, so one that is named above it is unclear.
+        is_unclear = message.quote_set.names_other_session
+        _apply_quote_type(message, Meaning.UNKNOWN.value if is_unclear else quote_type)
         message.events[message.cursor.first_event].flags |= (
             Flag.FRAGMENT * message.quote_set.is_fragment
         )
@@ -118,8 +123,9 @@ def _read_sets(message: Message) -> bool:
     quote_set.root = INVALID
     quote_set.underlying = NONE
     quote_set.key = NONE
-    quote_set.expires, quote_set.is_fragment = 0, False
     at, scanned = focus_part(message, 1), 0
+    quote_set.expires = quote_set.message_expires = _expiry(message, 0)
+    quote_set.is_fragment, quote_set.names_other_session = False, is_other_session(message)
     sets_due, entries_due = _count(message, Tag.NoQuoteSets), _count(message, Tag.NoQuoteEntries)
     while at < cursor.field_end:
         end, run = focus_part(message, at), run_end(message, scanned, at) - scanned
@@ -131,6 +137,8 @@ def _read_sets(message: Message) -> bool:
         elif run:
             add_run(message, scanned, scanned + run, quote_set)
             scanned, entries_due = scanned + run, entries_due - run
+        elif field(message, Tag.QuoteSetValidUntilTime) != ABSENT:  # It may be this set's or not.
+            return False
         else:
             entries_due -= 1
             _read_set_entry(message, quote_set, defaults)
@@ -144,15 +152,20 @@ def _open_set(message: Message, quote_set: Record) -> None:
     symbol = message.fields[quote_set.symbol]
     quote_set.root = pack_root(message.data, symbol.start, symbol.end)
     quote_set.underlying = name(message, quote_set.symbol)
-    quote_set.expires = _expiry(message, Tag.QuoteSetValidUntilTime)
+    quote_set.expires = _expiry(message, quote_set.message_expires)
+    quote_set.names_other_session |= is_other_session(message)
     has_more = number(message, Tag.TotNoQuoteEntries) > _count(message, Tag.NoQuoteEntries)
     quote_set.is_fragment |= has_more or code(message, Tag.LastFragment) == _NO
 
 
 @inner
-def _expiry(message: Message, tag: int) -> int:
-    at = field(message, tag)
-    return timestamp(message, at) if at != ABSENT else 0
+def _expiry(message: Message, earliest: int) -> int:
+    """The earliest of this expiry and those in focus. Zero stands for none."""
+    for tag in _EXPIRIES:
+        if field(message, tag) != ABSENT:
+            stated = timestamp(message, field(message, tag))
+            earliest = min(earliest or stated, stated)
+    return earliest
 
 
 @inner
@@ -205,8 +218,7 @@ def _read_entry(
     _read_side(message, event, BID, Tag.BidPx, Tag.BidSize, defaults[BID])
     _read_side(message, event, ASK, Tag.OfferPx, Tag.OfferSize, defaults[ASK])
     check_repeats(message, IN_TERMS)
-    own = _expiry(message, Tag.ValidUntilTime) or _expiry(message, Tag.ExpireTime)
-    expires = min(own or event.other_time, event.other_time or own)
+    expires = _expiry(message, event.other_time)
     event.other_time = max(expires, event.time) if expires else 0
     if cursor.flaw != INTACT:
         _doubt_quote(event, cursor.flaw)

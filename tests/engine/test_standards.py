@@ -53,6 +53,9 @@ def judge(tmp_path):
         (Log.sent, f"35=S|117=C|537=0|{SERIES}|{PRICES}", DAY + 1800),
         (Log.sent, f"35=S|117=C|{SERIES}|{PRICES}|62={stamp(60)}", DAY + 1860),
         (Log.sent, mass("C", SERIES, OTHER_SERIES, more=f"367={stamp(60)}|"), 3720),
+        (Log.sent, mass("C", SERIES, OTHER_SERIES, more=f"62={stamp(60)}|"), 3720),
+        (Log.sent, mass(f"C|126={stamp(60)}", SERIES, OTHER_SERIES), 3720),
+        (Log.sent, f"35=S|117=C|{SERIES}|{PRICES}|62={stamp(90)}|126={stamp(60)}", DAY + 1860),
         (Log.received, "35=b|117=A|297=7", DAY + 1800),
         (Log.received, "35=b|117=RISK|297=6", 3600),
         (Log.received, "35=b|117=A|297=4", 3600),
@@ -85,6 +88,19 @@ def test_a_quote_that_is_not_understood_puts_only_its_own_series_in_doubt(judge,
 
     assert judge(log()) == ("inconclusive", 50, 100)
     assert judge(log().sent(OPEN + 234, mass("C", SERIES))) == ("pass", 99.5, 100)
+
+
+@pytest.mark.parametrize(
+    "quote",
+    [
+        mass("B|336=GTH", SERIES),
+        mass("B", SERIES, more="336=GTH|"),
+        f"{mass('B', SERIES)}|367={stamp(60)}",
+    ],
+)
+def test_a_term_out_of_its_place_casts_doubt(judge, quote):
+    log = session().sent(OPEN - 1, mass("A", SERIES)).sent(OPEN, quote)
+    assert judge(log, series=[CALL]) == ("inconclusive", 0, 100)
 
 
 def test_an_expiry_is_void_once_its_quote_is_replaced(judge):
@@ -259,7 +275,8 @@ def test_market_data_is_followed_by_entry_and_by_market(tmp_path):
         log.received(0, fields)
     rows = decoded(log.write(tmp_path / "log"))
     assert brief(rows, "bid", "bid_size", "ask_size", "condition") == [
-        *("disseminated 1.00 7 0", "disseminated 1.00 5 0", "disseminated 1.00 9 1"),
+        *("disseminated 1.00 7 0 refresh partial", "disseminated 1.00 5 0 refresh partial"),
+        "disseminated 1.00 9 1",
         *("disseminated 1.00 6 1", "disseminated 0.90 3 1"),
         *("damage unknown_entry", "damage unknown_market"),
     ]
