@@ -13,6 +13,7 @@ import shlex
 import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -73,7 +74,7 @@ def run(command, capfd):
 
 
 async def connect_member(arguments):
-    value = dict(zip(arguments, arguments[1:], strict=False))
+    value = dict(pairwise(arguments))
     host, port = value["--listen"].split(":")
     async with asyncio.timeout(120):
         while True:
