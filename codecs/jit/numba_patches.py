@@ -1,4 +1,4 @@
-"""Everything that depends on Numba's internals. docs/kernels.md says what each patch buys.
+"""Everything that depends on Numba's internals. docs/architecture.md says what each patch buys.
 
 Two patches refuse something: a negative index and a float. One widens integer arguments, as plain
 Python does too. The others change only how long a kernel takes to compile, load or run.

@@ -97,7 +97,7 @@ class MoldDecoder:
 def other_version(protocol: str, version: int | str, known: int) -> InputError:
     return InputError(
         f"the captures hold {protocol} version {version}, and only version {known} can be read; "
-        "export its quotes as an event table (docs/event-table.md)"
+        "export its quotes as an event table (docs/tables.md)"
     )
 
 

@@ -38,7 +38,7 @@ class Wording(NamedTuple):
     refuses: bool = False  # whether the run stops if the capture holds nothing that can be read
 
 
-_EXPORT = "export its quotes as an event table (docs/event-table.md)"
+_EXPORT = "export its quotes as an event table (docs/tables.md)"
 _UNWRAP = "capture outside the tunnel, or strip its headers"
 _FILTER = "if it carries no quotes, filter it out of the capture"
 _RELINK = "capture on an Ethernet, Linux cooked, loopback or raw IP interface"

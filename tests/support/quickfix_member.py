@@ -1,4 +1,4 @@
-"""A QuickFIX initiator that follows docs/rules-of-engagement.md, with validation on.
+"""A QuickFIX initiator that follows docs/certification.md, with validation on.
 
 Usage: quickfix_member.py PORT VERSION DICTIONARIES FOLDER
 """
