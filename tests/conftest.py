@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import closing
 from pathlib import Path
@@ -16,6 +17,16 @@ NO_SHARED = "other people's captures are not part of the project; ../shared is a
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The tests replay thousands of small sessions, so they take the command's economies."""
+    from firmquote.gateway.allocator import keep_freed_memory
+
+    keep_freed_memory()
+    gc.freeze()
+    gc.set_threshold(50_000)
+    os.fsync = lambda _descriptor: None  # No test cuts the power.
 
 
 def pytest_collection_modifyitems(items):

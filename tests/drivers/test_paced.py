@@ -4,6 +4,7 @@ import json
 import logging
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 
 import pytest
 from support.brokers import Subscriber, free_port
@@ -128,9 +129,10 @@ def test_the_quotes_of_an_assumed_open_are_on_time(tmp_path, caplog):
 def test_alerts_are_the_same_at_any_speed_and_near_their_times(tmp_path):
     rows = [OPEN, quote(0, "1.00"), purge(100.5), quote(400.25, "1.00"), purge(1000)]
     folder = session(tmp_path, rows)
-    alerts, *others = (rehearse(folder, speed).alerted for speed in ("max", "60", "7000.5"))
+    morning = partial(rehearse, folder, end="10:50")
+    alerts, *others = (morning(speed).alerted for speed in ("max", "60", "7000.5"))
     assert others == [alerts, alerts]
-    assert rehearse(folder, "60", classes="XYZ", oversleep=9_000_000).alerted == alerts
+    assert morning("60", classes="XYZ", oversleep=9_000_000).alerted == alerts
     # 10% of the six hours is 2,160 s, of which 299.75 went before the second purge.
     true_times = [100.7, 403.25, 1000.2, 2860.25]
     assert [each.alert for each in alerts] == ["at_risk", "recovered", "at_risk", "unreachable"]

@@ -3,7 +3,7 @@
 `exact` asks for these dates and no others, these rows and these section verdicts. `sound` asks for
 the truth or `inconclusive` in each member's worst row and each section, with the true percent
 within any bounds; it allows a refusal that names its cause, and exit 3 with no row. A key that
-expected.json leaves out is not checked.
+expected.json leaves out is not checked. Each is also replayed as a cluster would cut it.
 """
 
 import json
@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pytest
 from model.soundness import ROUNDING, is_within, rows_of, worst
+from support.groups import replay_in_groups
+from support.writing import stored_days
 
 from firmquote.gateway import FirmquoteError, replay
 from firmquote.gateway.commands.options import exit_status
@@ -32,6 +34,8 @@ def test_trap(trap, tmp_path):
             raise
     else:
         check({str(day.date): day for day in days}, expected["days"])
+        replay_in_groups(trap / "session", tmp_path / "cut", groups=2)
+        assert stored_days(tmp_path / "cut") == stored_days(tmp_path / "results")
 
 
 def assert_exact(days, expected):

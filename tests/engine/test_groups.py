@@ -1,8 +1,5 @@
 """A day cut into groups of classes stores the bytes that one process stores."""
 
-import pickle
-import shutil
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from random import Random
 
@@ -10,11 +7,10 @@ import pytest
 from model.fix_logs import write_fix_logs
 from model.random_session import random_session
 from model.tables import write_tables
+from support.groups import replay_in_groups
 from support.writing import stored_days
 
-from firmquote.configs.errors import InputError
 from firmquote.gateway.drivers.batch.run import Request, run
-from firmquote.gateway.drivers.cluster import workers
 from firmquote.gateway.inputs.captures import read
 from firmquote.gateway.tools.simulate.plan import FAULTS, Plan
 from firmquote.gateway.tools.simulate.write import simulate
@@ -25,32 +21,14 @@ from firmquote.replay.feed import diagnosis, dissemination
 CASES = sorted(path for path in (Path(__file__).parents[1] / "cases").iterdir() if path.is_dir())
 
 
-class InTurn:
-    """Runs each task at once, on copies, as another process would be given them."""
-
-    def __init__(self, threads, scratch):
-        self.threads, self.scratch = threads, scratch
-
-    def submit(self, task, *arguments):
-        return pickle.dumps(task(*pickle.loads(pickle.dumps(arguments))))
-
-    take = staticmethod(pickle.loads)
-
-
 @pytest.fixture
-def same_in_groups(tmp_path, monkeypatch):
-    @contextmanager
-    def connected(count, _scheduler, scratch):
-        scratch.mkdir()
-        yield InTurn(count, scratch)
-
+def same_in_groups(tmp_path):
     def check(session, groups=3, **overrides):
         whole = run(Request(paths=[session], out=tmp_path / "whole", overrides=overrides))
-        run(Request(paths=[session], out=tmp_path / "cut", overrides=overrides, workers=groups))
+        replay_in_groups(session, tmp_path / "cut", groups, **overrides)
         assert stored_days(tmp_path / "cut") == stored_days(tmp_path / "whole")
         return whole
 
-    monkeypatch.setattr(workers, "connected", connected)
     return check
 
 
@@ -63,18 +41,6 @@ def lose_messages(folder, rng):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_the_cases(case, same_in_groups):
     same_in_groups(case / "session")
-
-
-def test_the_traps(tmp_path, same_in_groups):
-    """Among them are drop copies, ids from another file, and lines that pair by content."""
-    compared = 0
-    for session in sorted(CASES[0].parents[1].glob("traps/*/*/session")):
-        for name in ("whole", "cut"):
-            shutil.rmtree(tmp_path / name, ignore_errors=True)
-        with suppress(InputError):
-            same_in_groups(session, groups=2)
-            compared += 1
-    assert compared > 50
 
 
 def test_sqf_with_a_lossy_top_feed(tmp_path, same_in_groups):

@@ -105,8 +105,8 @@ def disk_full():
 def test_a_full_disk_at_any_step_leaves_whole_days(results, tmp_path, can_swap):
     made = steps(results.copy(tmp_path / "whole"), can_swap=can_swap)
     for step, name in enumerate(made, 1):
-        if not can_swap and step <= made.index("replace"):
-            continue  # the two ways are one until here
+        if not can_swap and "rename" not in made[max(step - 3, 0) : step + 1]:
+            continue  # The two ways differ only in and around their renames.
         out = results.copy(tmp_path / str(step))
         try:
             with at_step(step, disk_full, can_swap=can_swap):
