@@ -187,7 +187,8 @@ class _Reference(types.Type):  # type: ignore[misc]
 
     def __init__(self, target: Any) -> None:
         self.target = target
-        super().__init__(f"Reference({target})")
+        # The name goes into every function's symbol, and the target's own runs to kilobytes.
+        super().__init__(f"Reference_{sha256(str(target).encode()).hexdigest()[:24]}")
 
     def member(self, name: str) -> Any:
         member = self.target[self.target.fields.index(name)]

@@ -89,7 +89,7 @@ FROM_EXCHANGE = [
     ("35=W|55=XYZ|268=1|269=2|270=9", []),
     (
         f"35=W|{SERIES}|268=3|269=0|270=0.9|271=1|269=0|270=1|271=5|269=1|270=1.1|271=6|276=A I",
-        [f"disseminated {CALL} {SHOWN} X"],
+        [f"disseminated {CALL} {SHOWN} X refresh"],
     ),
     ("35=b|297=4", ["purge MM"]),
     ("35=b|297=3|296=1|302=1|311=XYZ", ["purge XYZ MM"]),
