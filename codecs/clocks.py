@@ -8,7 +8,7 @@ import numpy as np
 
 from firmquote.configs.clocks import Clock, parse_clock
 from firmquote.configs.errors import UsageError
-from firmquote.configs.patterns import matches
+from firmquote.configs.patterns import describes
 from .catalog import Catalog
 from .events import SECOND, Flaw, Kind
 from .jit import Rows
@@ -28,14 +28,14 @@ class Clocks:
     ) -> None:
         self._capture, self._catalog, self._is_table = capture, catalog, is_table
         self._stated = {key: parse_clock(key, text) for key, text in stated.items()}
-        self.used = {key for key in stated if matches(key, capture)}
+        self.used = {key for key in stated if describes(key, capture)}
         self._of_file = sorted(self.used, key=lambda key: (len(key), key))[-1:]
         self._of_connection: dict[int, list[Clock]] = {}
 
     @property
     def spread(self) -> int:
         """The most by which offsets can move one connection's times against another's."""
-        own = (clock for key, clock in self._stated.items() if not matches(key, self._capture))
+        own = (clock for key, clock in self._stated.items() if not describes(key, self._capture))
         offsets = [0, *(clock for clock in own if isinstance(clock, int))]
         return max(offsets) - min(offsets)
 
@@ -67,7 +67,7 @@ class Clocks:
             keys, name = self._of_file, self._catalog.name(connection)
             if name not in self._stated:
                 name = self._catalog.name(self._catalog.tables.names["plain"][connection]) or name
-            if name in self._stated and not matches(name, self._capture):
+            if name in self._stated and not describes(name, self._capture):
                 self.used.add(name)
                 keys = [*keys, name] if isinstance(self._stated[name], int) else [name]
             if self._is_table and keys and isinstance(self._stated[keys[0]], ZoneInfo):

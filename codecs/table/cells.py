@@ -18,6 +18,9 @@ from .habits import Habits
 LINE, OFFSET = "#line", "#offset"  # beside the cells: where each row is in its file
 OTHER = "#other "  # before the heading of a column that is kept, but not read
 NO_VALUE = r"^(?i:nan|nat|n/?a|null)$"
+# NA, NAN and NAT are stocks' symbols, so a name has fewer ways to be blank than a number has.
+NULLS = ("NULL", "Null", "null", "(null)", "\\N")
+NO_NAMES = (*NULLS, "N/A", "n/a", "N/a", "NaN", "nan", "None", "<NA>", "-", "--")
 SPACES = " \u00a0\u200b\ufeff"
 _FORMULA = r"'*[=+\-@\t\r]"
 _SHOWN_CHARACTERS = 60
@@ -101,6 +104,13 @@ class Cells:
     def is_blank(self, column: str) -> pl.Series:
         """For a column of numbers or dates, in which NaN and n/a are no value."""
         return self.text(column).str.contains(NO_VALUE).fill_null(True)
+
+    def without_no_names(self, *columns: str, words: Collection[str] = NO_NAMES) -> "Cells":
+        """Returns the same rows, with NULL and the like as blanks in these columns of names."""
+        texts = (name for name in columns if name in self and not self.is_float(name))
+        named = {name: ~self.text(name).is_in(words) for name in texts}
+        named = {name: rows for name, rows in named.items() if not rows.all()}
+        return self.where(named) if named else self
 
     def is_float(self, column: str) -> bool:
         return column in self and self.frame[column].dtype.is_float()

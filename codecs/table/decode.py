@@ -3,14 +3,12 @@
 import numpy as np
 import polars as pl
 
-from firmquote.configs.errors import InputError
 from ..catalog import Catalog
 from ..events import ASK, BID, NONE, OMITTED, REGULAR, Kind, blank_events
 from ..jit import Rows
-from .cells import OFFSET, Cells, column_named, nearest_column, plain_word, shown
+from .cells import OFFSET, Cells
 from .columns import (
     CODES,
-    COLUMNS,
     FEED_WORDS,
     FLAWS,
     KINDS,
@@ -20,19 +18,18 @@ from .columns import (
     PARTICIPANTS,
     PURGERS,
     QUOTES,
-    READ_COLUMNS,
     SIDE_COLUMNS,
     SIDES,
     SIZED,
-    TWO_SIDED,
     USED_BY,
     among,
     listing_fields,
 )
+from .misread import refuse_misnamed_columns
 from .times import times
 
 NOT_OSI = "is not an OSI symbol; write root, expiry, C or P and strike, as XYZ180720C00050000"
-_MISSPELT = 0.82
+_NO_BADGES = ("NULL", "\\N", "N/A", "n/a", "NaN", "None")  # A badge may be nearly any text.
 _NUMBERS = ("bid", "bid_size", "ask", "ask_size", "price", "size")
 # Cells that would narrow an event which cannot be narrowed. To ignore them would widen it.
 _NARROWING = (
@@ -55,7 +52,9 @@ def decode_events(cells: Cells, catalog: Catalog, connection: str, participant: 
     events["offset"] = cells.frame[OFFSET].to_numpy()
     _read_kinds(cells, events, participant)
     kinds = events["kind"].copy()
-    _refuse_misnamed_columns(cells, kinds)
+    refuse_misnamed_columns(cells, kinds)
+    cells = cells.without_no_names("series", "underlying", "side")
+    cells = cells.without_no_names("badge", words=_NO_BADGES)
     for column, kind in _NARROWING:
         if (kinds == kind).any():
             narrowed = cells.text(column).is_not_null() & pl.Series(kinds == kind)
@@ -74,23 +73,6 @@ def decode_events(cells: Cells, catalog: Catalog, connection: str, participant: 
         for word, flag in PURGERS.items():
             events["flags"][is_purge & _filled(purgers == word, False)] |= flag
     return events
-
-
-def _refuse_misnamed_columns(cells: Cells, kinds: Rows) -> None:
-    """Were such a column ignored, a quote would become a cancel, and a series' halt everyone's."""
-    unknown = [heading for heading in cells.ignored if not column_named(heading, COLUMNS)]
-    absent = [column for column in READ_COLUMNS if column not in cells]
-    two_sided = among(kinds, *TWO_SIDED).any()
-    sides = [name for _, *names in SIDE_COLUMNS for name in names if two_sided and name in absent]
-    for heading in unknown:
-        word = plain_word(heading).replace("offer", "ask")
-        of_its_side = (name for name in sides if word.startswith(name[:3]))
-        if meant := nearest_column(heading, absent, _MISSPELT) or next(of_its_side, None):
-            cure = f"rename it to {meant!r}, or to something unlike it to have it ignored"
-            raise InputError(f"{cells.origin}: column {shown(heading)} is not known; {cure}")
-    if unknown and len(sides) == 2 * len(SIDE_COLUMNS):
-        cause = "it has quotes, but no columns for their sides"
-        raise InputError(f"{cells.origin}: {cause}; name them {', '.join(sides)}")
 
 
 def _need(cells: Cells, kinds: Rows, column: str, needed: Rows, unless: str = "") -> None:

@@ -24,7 +24,7 @@ _DECIMAL_COMMA = r"^[^,]*,[0-9]+\D*$|\.[0-9]{3}\."
 class Proof:
     orders: dict[str, set[str]] = field(default_factory=dict)  # that all dates allow, by their mark
     decimal_marks: set[str] = field(default_factory=set)
-    least_strike: float = float("inf")  # 0 if any has a fraction
+    strikes: set[float] = field(default_factory=set)
 
     @classmethod
     def of(cls, batches: Iterable[pl.DataFrame]) -> "Proof":
@@ -50,9 +50,14 @@ class Proof:
             if telling.str.contains(pattern).any():
                 self.decimal_marks.add(mark)
         if text.name == "strike":
-            strikes = text.str.replace(r",([0-9]{3})\b", "${1}").str.replace(",", ".")
-            for strike in strikes.cast(pl.Float64, strict=False).drop_nans().drop_nulls():
-                self.least_strike = min(self.least_strike, 0 if strike % 1 else strike)
+            self.strikes |= strikes_in(text)
+
+
+def strikes_in(text: pl.Series) -> set[float]:
+    """As they are written. Eight digits that begin with a zero are known to be thousandths."""
+    text = text.unique().str.replace(r"^0[0-9]{7}$", "").str.strip_prefix("$")
+    text = text.str.replace_all(r",([0-9]{3})\b", "${1}").str.replace(",", ".")
+    return {*text.cast(pl.Float64, strict=False).drop_nans().drop_nulls()} - {0}
 
 
 def _mark(date: str) -> str:
@@ -67,6 +72,7 @@ class Habits:
     time_unit: str = "ns"
     time_zone: str = NEW_YORK
     price_scale: int = 1
+    strike_scale: int | None = None
 
     def orders(self, date: str) -> set[str]:
         """The orders that a date like this may be in. The file's own dates outrank the setting."""
@@ -76,8 +82,3 @@ class Habits:
     def groups_with(self, mark: str) -> bool:
         """A mark groups thousands if the file has only the other before its decimals."""
         return self.proof().decimal_marks == {".", ","} - {mark}
-
-    @property
-    def scales_strikes(self) -> bool:
-        """Strikes are scaled like other prices, unless one would be a fraction or under $0.50."""
-        return self.price_scale > 1 and 2 * self.proof().least_strike >= self.price_scale

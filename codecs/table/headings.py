@@ -7,6 +7,7 @@ from firmquote.configs.errors import UsageError, suggestion
 from firmquote.configs.tables import TableMapping
 from .cells import column_named, plain_word
 from .columns import KINDS, NAME_COLUMNS
+from .zones import zoned
 
 TERMS = ("expiry", "right", "strike")
 # The cells under these say whether each names a series, its root or its class.
@@ -14,7 +15,13 @@ SYMBOLS = (
     *("Symbol", "Ticker", "Ticker Symbol", "Class", "Option Class", "Class Symbol", "Product"),
     *("Product Symbol", "Instrument", "Security", "Contract"),
 )
+# What such a column may say of a series instead, though it is spelt like a stock's symbol.
+ATTRIBUTES = (
+    *("C", "P", "CALL", "PUT", "EQUITY", "STOCK", "INDEX", "ETF", "OPT", "OPTION", "OPTIONS"),
+    *("AM", "PM", "USD", "Y", "N"),
+)
 DATE_COLUMNS = {"time": ("date",), "start": ("start_date", "date"), "end": ("end_date", "date")}
+CLOCKED = ("time", "start", "end", "date", "start_date", "end_date")  # A heading may add a zone.
 _MEMBER = "Firm, Member Firm, Firm ID, Member ID, MPID, Market Maker, Member Name, Firm Name"
 # Of several headings for one column the first holds, and of several columns for one heading too.
 _OTHER_HEADINGS = {
@@ -22,7 +29,7 @@ _OTHER_HEADINGS = {
     "OCC Option Symbol, OSI Option Symbol, Series Symbol, Option Series, Contract Symbol, "
     "Option Ticker",
     "underlying": "Underlying Symbol, Underlying Ticker, Underlier, Underlying Security, "
-    "Stock Symbol, Stock",
+    "Stock Symbol, Stock, Underlyer, Underlying Sym, Und Symbol, Und Sym, Und, Undl, Undly",
     "root": "Root Symbol, Option Root, OSI Root, OCC Root, Options Root, Option Root Symbol",
     "expiry": "Expiration Date, Expiration, Expiry Date, Exp Date, Exp, Maturity Date, Maturity",
     "right": "Call/Put, Put/Call, C/P, P/C, Call Put, Put Call, CP, PC, Call or Put, Put or Call, "
@@ -35,9 +42,11 @@ _OTHER_HEADINGS = {
     "role": "Capacity, Assignment Type, Appointment Type, Market Maker Type, MM Type, "
     "Appointment, Type",
     "from": "Effective Date, Start Date, From Date, Date From, Effective From, Valid From, "
-    "Begin Date, Effective, Start",
+    "Begin Date, Effective, Start, Date Assigned, Assigned Date, Assignment Date, "
+    "Assigned On, Assigned, Date Added",
     "to": "End Date, To Date, Date To, Effective To, Effective Until, Valid To, Valid Until, "
-    "Termination Date, Through, Thru, Until, End",
+    "Termination Date, Through, Thru, Until, End, Expiration Date, Expiry Date, Expiration, "
+    "Expiry, Expires, Date Removed, Removed Date, Removal Date, Removed, Terminated",
     "start": "Start Time, Begin Time, From Time, Time From, From, Begin",
     "end": "End Time, Stop Time, To Time, Time To, To, Until",
     "start_date": "Effective Date, From Date, Date From, Begin Date",
@@ -46,6 +55,13 @@ _OTHER_HEADINGS = {
     "reason": "Reason Code, Exclusion Reason, Exclusion Type",
     "min_size": "Minimum Size, Minimum Quote Size",
     "closes": "Closing Time, Close Time",
+    "time_zone": "TZ, Zone, Time Zone Name, TZ Name, UTC Offset",
+}
+# With no mapping these get the advice to write one, since such an export may scale its prices.
+_SIDE_HEADINGS = {
+    f"{side}{part}": ", ".join(f"{word} {end}".strip() for word in words for end in ends)
+    for side, words in (("bid", ["Bid"]), ("ask", ["Ask", "Offer"]))
+    for part, ends in (("", ["", "Price", "Px"]), ("_size", ["Size", "Sz", "Qty", "Quantity"]))
 }
 
 
@@ -53,35 +69,48 @@ class Layout:
     """One kind of table. A key is a heading as it is spelt here, or in the mapping."""
 
     def __init__(
-        self, columns: Collection[str], required: Collection[str], mapping: TableMapping | None
+        self,
+        columns: Collection[str],
+        required: Collection[str],
+        mapping: TableMapping | None,
+        ignored: Collection[str] = (),
     ) -> None:
         self.columns, self.required, self.mapping = columns, required, mapping
         self.stated = mapping.columns if mapping else {}
         self.values = mapping.values if mapping else {}
         parts = ("root", *TERMS) if "series" in columns else ("root",) * ("underlying" in columns)
-        dates = (name for column in columns for name in DATE_COLUMNS.get(column, ()))
-        known = list(dict.fromkeys((*columns, *parts, *dates)))
+        known = list(dict.fromkeys((*columns, *parts, *_with_times(columns))))
         if mapping:
             _check(mapping, known)
         keys = {plain_word(heading): heading for heading in self.stated.values()}
+        self._ignored = {*map(plain_word, (*ignored, *(mapping.ignore if mapping else ())))} - {
+            *keys
+        }
 
         def unclaimed(headings: Iterable[str]) -> list[str]:
-            fresh = {plain_word(each): each for each in headings if plain_word(each) not in keys}
+            words = {plain_word(each): each for each in headings if not self.ignores(each)}
+            fresh = {word: each for word, each in words.items() if word not in keys}
             keys.update(fresh)
             return list(fresh.values())
 
         own = [column for column in known if column not in {*self.stated, *self.values}]
         self._keys_of = {column: unclaimed([column]) for column in own}
-        for column, headings in _OTHER_HEADINGS.items():
+        for column, headings in (_OTHER_HEADINGS | (_SIDE_HEADINGS if mapping else {})).items():
             if column in own:
                 self._keys_of[column] += unclaimed(headings.split(", "))
+        for column in (column for column in CLOCKED if column in own):
+            self._keys_of[column] += unclaimed(zoned(self._keys_of[column] or [column]))
         self._keys_of |= {column: [keys[plain_word(key)]] for column, key in self.stated.items()}
         self._symbols = unclaimed(SYMBOLS) if parts else []
-        self.keys = list(keys.values())
+        self.keys, self._by_word = list(keys.values()), keys
+
+    def ignores(self, heading: str) -> bool:
+        """Whether the column is known to have no bearing, and so is neither read nor doubted."""
+        return plain_word(heading) in self._ignored
 
     def narrowed(self, columns: Collection[str]) -> "Layout":
-        """It finds the same header, and reads only these columns and their dates."""
-        kept = {*columns, *(name for column in columns for name in DATE_COLUMNS.get(column, ()))}
+        """It finds the same header, and reads only these columns with their dates and zone."""
+        kept = {*columns, *_with_times(columns)}
         narrow = copy(self)
         narrow._keys_of = {name: keys for name, keys in self._keys_of.items() if name in kept}
         narrow.values = {name: value for name, value in self.values.items() if name in kept}
@@ -89,7 +118,7 @@ class Layout:
         return narrow
 
     def keys_in(self, headings: Iterable[str]) -> set[str]:
-        return {key for heading in headings if (key := column_named(heading, self.keys))}
+        return {key for heading in headings if (key := self._by_word.get(plain_word(heading)))}
 
     def chosen(self, keys: Collection[str]) -> dict[str, str]:
         """The key from which each column is read."""
@@ -98,6 +127,11 @@ class Layout:
             for column, choices in self._keys_of.items()
             if (present := [key for key in choices if key in keys])
         }
+        for end in {"start", "end"}.intersection(found).difference(self.stated):
+            # Beside Start Time, Start holds the date.
+            timed = [key for key in self._keys_of[end] if key in keys and "Time" in key]
+            if timed and found[end] == end and f"{end}_date" not in found:
+                found |= {f"{end}_date": end, end: timed[0]}
         is_whole = found.get("series") == "series" or "series" in self.stated
         in_parts = not is_whole and {*found, *self.values} >= set(TERMS)
         unused = () if in_parts else set(TERMS) - set(self.stated)
@@ -129,6 +163,12 @@ class Layout:
     def holds_names(self, key: str) -> bool:
         names = (*NAME_COLUMNS, "member", "root")
         return key in self._symbols or any(key in self._keys_of.get(name, ()) for name in names)
+
+
+def _with_times(columns: Collection[str]) -> list[str]:
+    """The columns that may hold the dates and the zone of these columns' times."""
+    dates = [name for column in columns for name in DATE_COLUMNS.get(column, ())]
+    return [*dates, "time_zone"] if dates else []
 
 
 def _check(mapping: TableMapping, known: Collection[str]) -> None:

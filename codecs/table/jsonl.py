@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import polars as pl
@@ -12,6 +13,7 @@ from .cells import LINE, OFFSET, OTHER, Cells, column_named, shown
 _VALUE = r'"\s*:\s*(?:"(?:[^"\\]|\\.)*"|-?[0-9][0-9.eE+-]*|null)'
 # A quotation mark after anything but punctuation or a backslash can only end a string.
 _NUMBER = r'([^\\\s,:\[{]\s*"\s*:\s*)(-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?)'
+UNREAD = "#unread"  # each row's whole text, from which its other keys can be had
 _CURE = "write one JSON object on each line"
 
 
@@ -39,14 +41,30 @@ def json_cells(
     ]
     frame = lines.select(LINE, OFFSET).with_columns(merged)
     ignored = tuple(key for key in keys if key not in known)
-    if keeps_others:
-        rows = [dict(_members(text)) for text in lines["text"]]
-        frame = frame.with_columns(
-            pl.Series(OTHER + key, [str(row.get(key) or "") or None for row in rows], pl.String)
-            for key in ignored
-        )
+    if keeps_others and ignored:
+        frame = frame.with_columns(lines["text"].alias(UNREAD))
     headings = {column: key for key, column in keys.items() if column}
     return Cells(frame, origin, ignored=ignored, headings=headings)
+
+
+def with_other_keys(cells: Cells) -> Cells:
+    """Gives each ignored key its column. It is slow, so a large table does it for a few rows."""
+    if UNREAD not in cells:
+        return cells
+    rows = [json.loads(text or "{}", parse_int=str) for text in cells.frame[UNREAD]]
+    columns = (
+        pl.Series(OTHER + key, [flat_text(row.get(key)) for row in rows], pl.String)
+        for key in cells.ignored
+    )
+    return replace(cells, frame=cells.frame.drop(UNREAD).with_columns(columns))
+
+
+def flat_text(value: object) -> str | None:
+    """A list or an object is the list of its values."""
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return ", ".join(filter(None, map(flat_text, items))) or None
+    return None if value is None else str(value).strip() or None
 
 
 def _members(text: str) -> tuple[tuple[str, Any], ...]:

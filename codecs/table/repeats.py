@@ -17,7 +17,7 @@ from ..events import ASK, BID, EVENT, Kind
 from ..jit import Rows, by_reference, inline, joined, kernel, selected
 from ..jit.arrays import opaque
 from ..jit.hash_table import MISSING, Index, expect, find, room, store
-from .cells import OFFSET, Cells
+from .cells import OFFSET, OTHER, Cells
 from .columns import TWO_SIDED, among
 from .decode import event_times
 
@@ -52,7 +52,8 @@ class RepeatedCells:
 
     def events(self, cells: Cells) -> Rows:
         frame = cells.frame
-        is_simple = not any(dtype.is_nested() or dtype == pl.Binary for dtype in frame.dtypes)
+        dtypes = (dtype for name, dtype in frame.schema.items() if not name.startswith(OTHER))
+        is_simple = not any(dtype.is_nested() or dtype == pl.Binary for dtype in dtypes)
         if len(cells) < LEAST_ROWS or not (is_simple and all(name in cells for name in _VALUES)):
             return self._decode(cells)
         if self._meanings.usage.count > _MOST_KEPT:

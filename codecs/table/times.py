@@ -1,15 +1,21 @@
 """Columns of dates and times."""
 
 import re
-from datetime import date
+from dataclasses import replace
+from datetime import date, datetime
 from decimal import Decimal
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from firmquote.configs.errors import InputError
+from firmquote.configs.tables import NEW_YORK
 from ..events import EARLIEST, LATEST
 from . import spellings
-from .cells import Cells
+from .cells import Cells, shown
+from .headings import CLOCKED, DATE_COLUMNS
 from .iso_times import zoned_times
+from .zones import zone_in_heading, zone_named
 
 _WALL = "%Y-%m-%dT%H:%M:%S%.f"
 _ISO = (
@@ -24,6 +30,7 @@ _PARTS = (
 _BASIC = r"^([0-9]{8}T[0-9]{2})([0-9]{2})([0-9]{2})"
 _SPELT_COUNT = r"^[0-9]([.,][0-9]+[eE]\+?[0-9]{1,2}|[0-9]{0,2}([,.\s][0-9]{3}){3,})$"
 _AS_IN_FIX = r"^([0-9]{8})-([0-9]{2}:)"
+ABSOLUTE = r"^[0-9]{9,}([.,][0-9]+)?$|(?i):[0-9]{2}([.,][0-9]+)? ?(Z|UTC|GMT|[+-][0-9:]+)$"
 MIDNIGHT = r"(?i)[T ] *(0?0:00(:00(\.0+)?)?Z?|12:00(:00)? *AM)$"
 _NOT_A_TIME = "is not a date with a time of day; write it as 2018-06-14T09:30:00-04:00"
 _OUT_OF_RANGE = "is outside the years 1971 to 2099; correct the date"
@@ -35,11 +42,69 @@ def dates(cells: Cells, column: str) -> pl.Series:
     def read(text: str) -> date:
         return spellings.day(text.strip(), cells.habits.orders)
 
-    return cells.each(column, cells.text(column).str.replace(MIDNIGHT, ""), read, pl.Date())
+    return cells.each(column, day_texts(cells, column), read, pl.Date())
+
+
+def day_texts(cells: Cells, column: str) -> pl.Series:
+    """A spreadsheet adds midnight to a date, and a data frame makes a float of 20180720."""
+    return cells.text(column).str.replace(MIDNIGHT, "").str.replace(r"^([0-9]{6,8})\.0+$", "${1}")
+
+
+def heading_zones(cells: Cells) -> dict[str, str]:
+    """The zone of each column of times or dates whose heading names one."""
+    found: dict[str, str] = {}
+    stated = cells.habits.time_zone
+    for column in (*CLOCKED, "since", "until"):
+        heading = cells.headings.get(column, "")
+        place = f"{cells.origin}: column {shown(heading)}"
+        try:
+            zone = zone_in_heading(heading)
+        except ValueError as error:
+            raise InputError(f"{place}: its offset {error}") from None
+        if zone and stated != NEW_YORK and not _keep_one_clock(zone, stated):
+            cause = f"it names the zone {zone}, but its [[tables]] entry has {stated}"
+            raise InputError(f"{place}: {cause}; correct one of the two")
+        found |= {column: zone} if zone else {}
+    return found
+
+
+def _keep_one_clock(one: str, other: str) -> bool:
+    seasons = (datetime(2020, month, 1) for month in (1, 7))
+    return all(ZoneInfo(one).utcoffset(at) == ZoneInfo(other).utcoffset(at) for at in seasons)
+
+
+def zone_of(cells: Cells, column: str) -> str:
+    """A zone in one heading holds for the table's other times too, unless theirs name another."""
+    named = heading_zones(cells)
+    nearest = (
+        named[name] for name in (column, *DATE_COLUMNS.get(column, ()), *named) if name in named
+    )
+    return next(nearest, cells.habits.time_zone)
 
 
 def times(cells: Cells, column: str, *, bare_dates: bool = False) -> pl.Series:
     """Reads epoch nanoseconds. With `bare_dates`, a date alone is the midnight that begins it."""
+    own = zone_of(cells, column)
+    if "time_zone" not in cells:
+        return _in_zone(cells, column, own, bare_dates)
+    given = cells.without_no_names("time_zone").text("time_zone")
+    # A time that has a zone of its own, or counts from 1970, needs none.
+    given = given.set(cells.text(column).str.contains(ABSOLUTE).fill_null(True), None)
+    zones = cells.each("time_zone", given, zone_named, pl.String()).fill_null(own)
+    if named := heading_zones(cells).get(column):
+        other = [zone for zone in zones.unique() if not _keep_one_clock(zone, named)]
+        complaint = f"is not the zone in the heading {shown(cells.headings[column])}; keep one"
+        cells.refuse(zones.is_in(other), "time_zone", complaint)
+    parts = (
+        _in_zone(cells.where({column: zones == zone}), column, zone, bare_dates)
+        for zone in zones.unique(maintain_order=True).to_list() or [own]
+    )
+    return pl.select(pl.coalesce(parts)).to_series()
+
+
+def _in_zone(cells: Cells, column: str, zone: str, bare_dates: bool) -> pl.Series:
+    if zone != cells.habits.time_zone:
+        cells = replace(cells, habits=replace(cells.habits, time_zone=zone))
     if column in cells and isinstance(cells.frame[column].dtype, pl.Datetime):
         return _of_datetimes(cells, column, cells.frame[column])
     text = cells.text(column)

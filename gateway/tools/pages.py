@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
+from itertools import groupby
 from pathlib import Path
 
 import msgspec
 
 from firmquote.configs.errors import InputError, UsageError
-from firmquote.replay.duty.month import Month
+from firmquote.replay.duty.month import Month, Total, totals
 from ..inputs.captures.discover import INDEX
 from ..logs import log
 from ..outputs.report.citations import citations
@@ -117,4 +118,19 @@ def _write_index(
         log.warning(f"{path}: firmquote did not write it, and leaves it; move it to get the index")
         return
     supervised = supervision(out, reviews, results)
-    write_whole(out, path, index_page(out, results, unreadable, _rules(days), supervised, outdated))
+    monthly = _monthly_verdicts(days)
+    page = index_page(out, results, unreadable, _rules(days), supervised, outdated, monthly)
+    write_whole(out, path, page)
+
+
+def _monthly_verdicts(days: Sequence[ReadDay]) -> dict[date, list[Total]]:
+    """By first day, for the months whose rulebook gives no verdict on a day."""
+    found: dict[date, list[Total]] = {}
+    own = (day for day in days if day.manifest.settings.get("verdict_by") == "month")
+    for first, group in groupby(own, lambda day: day.stored.date.replace(day=1)):
+        try:
+            found[first] = totals([day.judged for day in group])
+        except UsageError as error:  # It names a formula that is not installed.
+            log.warning(f"the index has no verdict for {first:%Y-%m}: {error}")
+            found[first] = []
+    return found

@@ -248,6 +248,9 @@ def test_by_the_month_alone_no_day_fails(run, tmp_path, until, verdict):
     days = run(BY_MONTH, first, Firm(NIGHT).bid(OPEN, "AAA"), series=["AAA180720"])
     assert [day.outcomes for day in days] == [{"not_checked"}] * 2
     assert times(days[0]) == {"market_maker": (until, DAY)}
+    index = (tmp_path / "out" / "index.html").read_text()
+    assert f'class="card {verdict}" id="months"' in index
+    assert ("Below the month's requirement" in index) == (verdict == "fail")
     (month,) = report_months(tmp_path / "out")
     assert month.outcomes == {"not_checked", verdict}
     assert [check.faults for check in verify(tmp_path / "out")] == [[], []]

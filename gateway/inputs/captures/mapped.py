@@ -3,9 +3,10 @@
 import glob
 import os
 from collections.abc import Collection, Sequence
+from itertools import chain
 from pathlib import Path
 
-from firmquote.configs.patterns import matches
+from firmquote.configs.patterns import COMPRESSED, describes
 from firmquote.configs.tables import TableMapping, mappings_for
 from ..reference import REFERENCE_NAMES, kinds_of, reference_layout
 from ..sheets.batches import format_of_table
@@ -40,12 +41,14 @@ class Mapped:
         named = {path.resolve(): (self.name_of(name, path), path) for name, path in found}
         for table in self._tables:
             if self._folder and table.files.startswith(("../", "/")):
-                for name in glob.glob(table.files, root_dir=self._folder):  # noqa: PTH207
+                patterns = (table.files + suffix for suffix in ("", *COMPRESSED))
+                fitting = (glob.glob(each, root_dir=self._folder) for each in patterns)  # noqa: PTH207
+                for name in chain.from_iterable(fitting):
                     path = self._folder / name
                     if path.is_file() and path.resolve() not in outputs:
                         named[path.resolve()] = name, path
         for name, _ in named.values():
-            self._used |= {table.files for table in self._tables if matches(table.files, name)}
+            self._used |= {table.files for table in self._tables if describes(table.files, name)}
         return sorted(named.values())
 
     def reference_key(self, name: str, path: Path, *, is_standard: bool) -> str | None:

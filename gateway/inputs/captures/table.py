@@ -16,9 +16,10 @@ from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.jit import Rows
 from firmquote.codecs.protocol import Carries
 from firmquote.codecs.table.cells import LINE, column_named, nearest_column, shown
-from firmquote.codecs.table.columns import KEY_COLUMNS, KINDS, READ_COLUMNS
+from firmquote.codecs.table.columns import COLUMNS, KEY_COLUMNS, KINDS, READ_COLUMNS
 from firmquote.codecs.table.decode import decode_events, event_times
 from firmquote.codecs.table.headings import Layout
+from firmquote.codecs.table.misread import MISSPELT, refuse_widened_events
 from firmquote.codecs.table.repeats import RepeatedCells
 from firmquote.configs.errors import InputError
 from firmquote.configs.settings import Settings
@@ -35,8 +36,18 @@ _SAMPLED_ROWS = 20_000
 _JSON_WITHIN = 5  # lines
 _JSON_KEY = re.compile(r'"([^"]*)"\s*:')
 _STANDARD = Layout(KEY_COLUMNS, KEY_COLUMNS, None)
-# With a mapping, a stray heading matters only if it may be one of these.
-_DECISIVE = ("series", "underlying", "bid", "bid_size", "ask", "ask_size")
+# With a mapping, a heading that is like one of these is no slip.
+_MINOR = (
+    "side",
+    "price",
+    "size",
+    "order_id",
+    "condition",
+    "connection",
+    "since",
+    "until",
+    "participant",
+)
 
 
 def table_format(path: Path, head: bytes) -> str | None:
@@ -74,7 +85,7 @@ def _has_keys(headings: Collection[str]) -> bool:
 
 
 def event_layout(mapping: TableMapping | None) -> Layout:
-    return Layout(READ_COLUMNS, KEY_COLUMNS, mapping)
+    return Layout(READ_COLUMNS, KEY_COLUMNS, mapping, set(COLUMNS) - set(READ_COLUMNS))
 
 
 def read_table(
@@ -92,9 +103,15 @@ def read_table(
     with _advised(table, name):
         for cells, consumed in _filled(table):
             if table.layout.mapping:
-                stray = (each for each in cells.ignored if nearest_column(each, _DECISIVE, 0.6))
-                cells = replace(cells, ignored=tuple(stray))
-            yield repeats.events(cells), consumed
+                kept = (
+                    each
+                    for each in cells.ignored
+                    if nearest_column(each, READ_COLUMNS, MISSPELT) not in _MINOR
+                )
+                cells = replace(cells, ignored=tuple(kept))
+            events = repeats.events(cells)
+            refuse_widened_events(cells, events, catalog)
+            yield events, consumed
     if notices is not None:
         notices.update(f"{name}: {notice}." for notice in table.notices)
 
@@ -126,7 +143,9 @@ def _table(
 ) -> Table:
     mapping = mappings_for(name, settings.tables if settings else ()).get("events")
     layout, order = event_layout(mapping), settings.date_order if settings else None
-    whole = Table(path, format, layout, order, check=_check_sheet)
+    whole = Table(
+        path, format, layout, order, keeps_others=True, keeps_floats=False, check=_check_sheet
+    )
     return whole if wanted == READ_COLUMNS else whole.narrowed(wanted)
 
 

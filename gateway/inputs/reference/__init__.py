@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from firmquote.codecs.table.cells import Cells
 from firmquote.codecs.table.headings import Layout
 from firmquote.configs.errors import InputError
 from firmquote.configs.settings import USUAL_ROLES
@@ -45,7 +46,6 @@ _FILES = {
         "relief", tables.relief, "underlying from to", "series intraday_width opening_multiplier"
     ),
 }
-_RULES = ("exclusions", "relief")  # in which a blank cell means all
 _WORKBOOKS = {name.replace(".csv", ".xlsx"): name for name in _FILES}
 REFERENCE_NAMES = frozenset({*_FILES, *_WORKBOOKS, "session.toml"})
 UNREVIEWED = "unreviewed"  # the column by which `init` marks a draft
@@ -84,27 +84,29 @@ def read_reference(
     drafts: list[str] = []
     paths: dict[str, Path] = {}  # the last file of each kind
     found: dict[str, Any] = {}
+    read: list[tuple[str, Cells]] = []
     for standard, file in _FILES.items():
         holds = standard.removesuffix(".csv")
         for name, path in sorted(files.items()):
             if holds not in (kinds := kinds_of(name, tables)):
                 continue
-            layout, is_rule = reference_layout(holds, kinds[holds]), holds in _RULES
-            cells = read_cells(path, layout, date_order, notices, keeps_others=is_rule)
+            layout = reference_layout(holds, kinds[holds])
+            cells = read_cells(path, layout, date_order, notices)
             if cells.text(UNREVIEWED).is_not_null().any():
                 drafts.append(standard)
                 cure = f"check it, and delete its column {UNREVIEWED!r}"
                 notices.append(f"{path}: it is a draft, and was not used; {cure}")
                 continue
             cells.require(*layout.required)
-            if is_rule:
-                refuse_widened(cells, layout, Reference(**found))
+            read.append((holds, cells))
             more = [set(roles) - set(USUAL_ROLES)] if holds == "assignments" else []
             content = file.read(cells, *more)
             if file.field in found:
                 content = joined(found[file.field], content, f"{path}: {paths[standard]}")
             found[file.field], paths[standard] = content, path
     reference = Reference(**found, drafts=tuple(name for name in drafts if name not in paths))
+    for holds, cells in read:
+        refuse_widened(cells, holds, reference)
     return replace(
         reference,
         notices=(*dict.fromkeys(notices), *_idle_rows(reference, paths), *_lookalikes(reference)),

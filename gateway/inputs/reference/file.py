@@ -11,6 +11,7 @@ from firmquote.codecs.symbols import expiry_of, padded_osi, root_of
 from firmquote.codecs.table.cells import LINE, Cells, nearest_column, shown
 from firmquote.codecs.table.decode import NOT_OSI
 from firmquote.codecs.table.headings import Layout
+from firmquote.codecs.table.zones import heading_words
 from ..sheets.batches import Table, format_of_table
 from ..sheets.lines import Lines
 from ..sheets.sheet import Header
@@ -29,14 +30,12 @@ _OTHER_WORDS = {
     "member": ("firm", "badge"),
     "kind": ("type",),
 }
-# Here n/a is a blank. It is not in a name, where a blank could widen a rule.
+# Here NA and NAT are blanks too. In a name they are not.
 _VALUES = ("from", "to", "end", "added", "quarterly", "adjusted", "closes", "tick", "kind")
 _PADDED = r"^[A-Z0-9]+ *[0-9]{6}[CP][0-9]{8}$"
 
 
-def read_cells(
-    path: Path, layout: Layout, date_order: str | None, notices: list[str], *, keeps_others: bool
-) -> Cells:
+def read_cells(path: Path, layout: Layout, date_order: str | None, notices: list[str]) -> Cells:
     def note(source: Source, lines: Lines) -> None:
         if lines.legacy:
             notices.append(f"{path}: it is not UTF-8, so it was read as Windows-1252")
@@ -46,7 +45,7 @@ def read_cells(
             notices.append(f"{source.origin} was read; {cause}: {others}")
         notices.extend(_skipped_title(path, source.header))
 
-    table = Table(path, format_of_table(path), layout, date_order, keeps_others, note)
+    table = Table(path, format_of_table(path), layout, date_order, keeps_others=True, check=note)
     cells = table.whole()
     cells = cells.where({column: ~cells.is_blank(column) for column in _VALUES if column in cells})
     if "series" in cells and "underlying" in layout.required:
@@ -68,7 +67,7 @@ def _skipped_title(path: Path, header: Header) -> Iterator[str]:
 
 def _misspelt_columns(cells: Cells, absent: list[str]) -> Iterator[str]:
     for heading in cells.ignored:
-        words = {word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", heading)}
+        words = set(heading_words(heading))
         related = (
             name for name in absent if words & {*name.split("_"), *_OTHER_WORDS.get(name, ())}
         )
@@ -80,8 +79,11 @@ def underlyings(cells: Cells) -> pl.Series:
     given = cells.names("underlying")
     complaint = "has a character that no stock symbol has; type it again in plain letters"
     cells.refuse(given.str.contains("[^ -~]"), "underlying", complaint)
+    cells.refuse(given.str.starts_with("#"), "underlying", "is a spreadsheet's error; correct it")
     stray = "ends in a punctuation mark, which no stock symbol does; remove it"
     cells.refuse(given.str.contains("[.,;:]$"), "underlying", stray)
+    several = "is not one class; give each class a row of its own"
+    cells.refuse(given.str.contains(r"[,;|]|^\*$"), "underlying", several)
     return given.str.to_uppercase()
 
 

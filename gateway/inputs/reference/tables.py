@@ -69,7 +69,10 @@ def assignments(cells: Cells, roles: Collection[str] = ()) -> tuple[Assignment, 
     directed &= ~cells.text("role").str.to_lowercase().is_in([role.lower() for role in roles])
     cure = "assign the member as market_maker, and list it in directed.csv"
     cells.refuse(directed, "role", f"is not an assignment; {cure}")
-    first, last = _date_span(cells)
+    # A column headed Assigned or Removed may say only whether, and not when.
+    says = {"from": ["y", "yes", "true"], "to": ["n", "no", "false"]}
+    dated = {name: ~cells.text(name).str.to_lowercase().is_in(says[name]) for name in says}
+    first, last = _date_span(cells.where(dated))
     rows = _rows(
         member=names(cells, "member"),
         underlying=underlyings(cells),
@@ -88,6 +91,10 @@ def _role(own: Collection[str], text: str) -> str:
     is_near = nearest_column(text, ["specialist"], 0.7)
     cure = "did you mean 'specialist'?" if is_near else "see which duty it has, and write that role"
     raise ValueError(f"is not a known role; {cure}")
+
+
+def is_specialist(text: str) -> bool:
+    return _ROLES.get(column_named(text, _ROLES) or "") == "specialist"
 
 
 def members(cells: Cells) -> dict[str, str]:

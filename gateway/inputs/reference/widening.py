@@ -1,87 +1,166 @@
-"""In exclusions and relief a blank means all, so an ignored cell could excuse too much."""
+"""A blank cell means all, or for ever, so a cell that is not read could change what is owed."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import polars as pl
 
 from firmquote.codecs.symbols import bare_name, root_of
-from firmquote.codecs.table.cells import NO_VALUE, OTHER, Cells, nearest_column, shown
-from firmquote.codecs.table.headings import SYMBOLS, Layout
-from firmquote.configs.errors import InputError
+from firmquote.codecs.table.cells import Cells
+from firmquote.codecs.table.headings import ATTRIBUTES
+from firmquote.codecs.table.others import Other, others
+from firmquote.codecs.table.refusals import cure, refuse, refuse_other_series, refuse_other_zones
+from firmquote.codecs.table.spellings import days
+from firmquote.codecs.table.times import MIDNIGHT, day_texts
 from firmquote.replay.market.reference import Reference
+from .tables import is_specialist
 
-_SERIES = re.compile(
-    r"(?i)\d{6} ?[CP] ?\d|\b[\d.]+ ?(calls?|puts?)\b"
-    r"|\d[-/ a-z]*\d +\$?([\d.]+ ?[CP]|[CP] ?[\d.]+)\b"
-)
-_TICKERS = re.compile(r"([A-Z]{1,5}([./-][A-Z])?\d?([,;|/ ]+|$))+")
-_FLAG = re.compile(r"(?i)y|n|yes|no|true|false|all|none|-+|\*")
-_HEADINGS = {
-    "series": r"(?i)series|\b(osi|occ)(\b|_|sym)|strike|expir|matur|call.*put|put.*call|contract",
-    "underlying": r"(?i)und(er)?l|symbol|ticker|class|product|stock|securit|root|instrument",
-    "member": r"(?i)member|firm\b|badge|mpid|acronym|mnemonic",
-}
-_REMARKS = re.compile(
-    r"(?i)note|comment|remark|descr|detail|\bby\b|_by|approv|review|author|owner|user|status|"
-    r"ticket|ref|\bid\b|source|exchange|venue|market|zone|\btz\b|desk|system|cause|severity"
-    r"|priority|category|initials"
-)
+_CLOCK = r"\d?\d:\d\d(:\d\d)?( ?[ap]m)?|\b\d?\d(\.\d\d)? ?[ap]\.?m\b"
+_TIMED_HEADING = re.compile(r"(?i)time|hour|minute|hhmm|clock|window")
+_ENDED = re.compile(r"(?i)inactive|terminated|removed|expired|ended|withdrawn|relinquished")
 
 
-def refuse_widened(cells: Cells, layout: Layout, known: Reference) -> None:
-    """Refuses a row that leaves a column blank, and gives what belongs there somewhere else."""
-    others = dict(_other_columns(cells))
-    if not others:
-        return
-    classes = {row.underlying for row in known.assignments or ()} | set(known.classes)
-    if known.series is not None:
-        named = known.series.select(root_of(pl.col("series")).append(pl.col("underlying")))
-        classes |= set(named.to_series().drop_nulls().unique())
-    members = {row.member for row in known.assignments or ()}
-    names = {
-        "series": set(),
-        "underlying": set(map(bare_name, classes)),
-        "member": {*members, *known.members, *known.members.values()},
+def refuse_widened(cells: Cells, holds: str, known: Reference) -> None:
+    """Refuses a row that leaves something open, and may give it in a column that is not read."""
+    table = _Unread(cells, known)
+    checks = {
+        "series": [table.class_of_series],
+        "assignments": [table.dates, table.role],
+        "exclusions": [table.times, table.series, table.classes, table.members],
+        "directed": [table.times, table.classes],
+        "relief": [table.series],
     }
-    for column in (name for name in names if name in layout.columns):
-        is_blank = cells.text(column).is_null()
-        if column == "underlying":
-            is_blank &= cells.text("series").is_null()
-        for name, texts in others.items():
-            heading = cells.headings.get(name, name.removeprefix(OTHER).strip())
-            for row in (is_blank & texts.is_not_null()).arg_true():
-                if _names(column, heading, texts[row], names[column], has_column=column in cells):
-                    what = "class" if column == "underlying" else column
-                    raise InputError(
-                        f"{cells.place(row)}, column {shown(heading)}: {shown(texts[row])} may "
-                        f"name a {what}, but that column is not read, so the row would cover every "
-                        f"{what}; give it in a column headed {column}, or remove it"
-                    )
+    for check in checks.get(holds, ()) if table.others else ():
+        check()
 
 
-def _other_columns(cells: Cells) -> Iterator[tuple[str, pl.Series]]:
-    for column in cells.frame:
-        is_other = column.name.startswith(OTHER) or column.name in SYMBOLS
-        if is_other and not column.dtype.is_nested():
-            yield column.name, cells.text(column.name)
+class _Unread:
+    def __init__(self, cells: Cells, known: Reference) -> None:
+        self._cells, self._known = cells, known
+        self.others = others(cells)
+
+    def times(self) -> None:
+        cells = self._cells
+        refuse_other_zones(cells, self.others, "start")
+        for column in ("start", "end"):
+            is_untimed = ~day_texts(cells, column).str.contains(":|^[0-9]{9}|T[0-9]").fill_null(
+                True
+            )
+            doubt = (
+                f"be a time of day, but that column is not read, so the {column} would be midnight"
+            )
+            self._refuse(is_untimed, _gives_a_time, column, doubt)
+        doubt = "end the row, but that column is not read, so the row would never end"
+        self._refuse(cells.text("end").is_null(), partial(self._dates, "end"), "end", doubt)
+
+    def dates(self) -> None:
+        for column, topic in (("to", "end"), ("from", "start")):
+            doubt = f"{topic} the row, but that column is not read, so it would have no {topic}"
+            tells = partial(self._dates, topic, has_column=column in self._cells)
+            self._refuse(self._cells.text(column).is_null(), tells, column, doubt)
+
+    def role(self) -> None:
+        roles = self._cells.text("role")
+        lower = roles.is_in([role for role in roles.unique() if not is_specialist(role)])
+        doubt = "be the role, but that column is not read, so a lower duty would be taken"
+        self._refuse(
+            lower,
+            lambda other, text: other.topic not in ("member", "record") and is_specialist(text),
+            "role",
+            doubt,
+        )
+
+    def series(self) -> None:
+        is_open = self._cells.text("series").is_null()
+        refuse_other_series(self._cells, self.others, is_open)
+        doubt = "be an expiry, but that column is not read, so the row would cover every series"
+        self._refuse(is_open, self._is_an_expiry, "expiry", doubt)
+
+    def classes(self) -> None:
+        cells = self._cells
+        is_open = cells.text("underlying").is_null() & cells.text("series").is_null()
+        is_sure = "underlying" in cells
+
+        def tells(other: Other, text: str) -> bool:
+            return other.names_a_class(text, self._classes, is_sure=is_sure)
+
+        doubt = "name a class, but that column is not read, so the row would cover every class"
+        self._refuse(is_open, tells, "underlying", doubt)
+
+    def members(self) -> None:
+        known = self._known
+        names = {
+            *(row.member for row in known.assignments or ()),
+            *known.members,
+            *known.members.values(),
+        }
+        doubt = "name a member, but that column is not read, so the row would cover every member"
+        is_open = self._cells.text("member").is_null()
+        self._refuse(
+            is_open, lambda other, text: other.names_a_member(text, names), "member", doubt
+        )
+
+    def class_of_series(self) -> None:
+        """A series with no class is taken to be of its root's, which nobody may be assigned."""
+        assigned = {bare_name(row.underlying) for row in self._known.assignments or ()}
+        roots = (
+            self._cells.text("series")
+            .str.to_uppercase()
+            .str.extract(r"^(?:O:)?(.*?)\d? *\d{6}[CP]")
+        )
+        is_open = self._cells.text("underlying").is_null() & ~roots.is_in(assigned)
+        owed = assigned - set(ATTRIBUTES)
+
+        def tells(other: Other, text: str) -> bool:
+            is_telling = other.topic == "underlying" or (not other.is_aside and len(text) > 1)
+            return is_telling and bare_name(text.upper()) in owed
+
+        doubt = "be its class, but that column is not read, so the series would not be owed"
+        self._refuse(is_open, tells, "underlying", doubt)
+
+    def _refuse(
+        self, rows: pl.Series, tells: Callable[[Other, str], bool], column: str, doubt: str
+    ) -> None:
+        for other in self.others if rows.any() else ():
+            if (row := other.first(rows, partial(tells, other))) is not None:
+                refuse(self._cells, other, row, f"may {doubt}", cure(other.heading, column))
+
+    def _dates(self, topic: str, other: Other, text: str, *, has_column: bool = False) -> bool:
+        """Where the table has the column and leaves it blank, only a heading like it counts."""
+        if topic == "end" and _ENDED.fullmatch(text):
+            return True
+        if other.topic == topic:
+            return bool(re.search(r"\d", text))
+        is_vague = other.topic in (None, "series") and not has_column
+        return is_vague and bool(days(re.sub(r"[T ]\d?\d:\d\d.*", "", text)))
+
+    def _is_an_expiry(self, other: Other, text: str) -> bool:
+        found = days(re.sub(MIDNIGHT, "", text)) if other.topic is None else set()
+        is_dated = "date" in other.heading.lower()  # An outage may fall on a day of expiry.
+        return not is_dated and any(f"{day:%y%m%d}" in self._expiries for _, day in found)
+
+    @cached_property
+    def _expiries(self) -> set[str]:
+        listed = self._known.series
+        return set() if listed is None else set(listed["series"].str.slice(6, 6).unique())
+
+    @cached_property
+    def _classes(self) -> set[str]:
+        known = self._known
+        classes = {row.underlying for row in known.assignments or ()} | set(known.classes)
+        if known.series is not None:
+            named = known.series.select(root_of(pl.col("series")).append(pl.col("underlying")))
+            classes |= set(named.to_series().drop_nulls().unique())
+        return set(map(bare_name, classes))
 
 
-def _names(column: str, heading: str, text: str, known: set[str], *, has_column: bool) -> bool:
-    """Where the table has the column and leaves it blank, only a plain contradiction counts."""
-    if (bare_name(text.upper()) if column == "underlying" else text) in known:
-        return not re.match(NO_VALUE, text) and not (_FLAG.fullmatch(text) and has_column)
-    if _FLAG.fullmatch(text) or re.match(NO_VALUE, text):
-        return False
-    is_remark = bool(_REMARKS.search(heading))
-    is_headed = re.search(_HEADINGS[column], heading) or nearest_column(heading, [column], 0.7)
-    if column == "series":
-        is_class = bool(_TICKERS.fullmatch(text))
-        return bool(_SERIES.search(text) or (is_headed and not is_remark and not is_class))
-    if is_headed and not (has_column and is_remark):
-        return True
-    if column == "member":
-        return False
-    mentioned = known & set(map(bare_name, re.findall(r"\b[A-Z][A-Z0-9./]*[A-Z0-9]\b", text)))
-    is_list = bool(_TICKERS.fullmatch(text))
-    return bool((is_list and (mentioned or not is_remark)) or (mentioned and not has_column))
+def _gives_a_time(other: Other, text: str) -> bool:
+    text = re.sub(MIDNIGHT, "", text)
+    if other.is_aside:  # A remark may say when it was made, but not from when to when.
+        return other.topic == "remark" and bool(
+            re.search(rf"(?i)({_CLOCK}) ?(-|to|until) ?\d", text)
+        )
+    is_timed = other.topic in ("start", "end") or bool(_TIMED_HEADING.search(other.heading))
+    is_timed = is_timed and "day" not in f"{other.heading} {text}".lower().replace("of day", "")
+    return bool(re.search(f"(?i){_CLOCK}", text) or (is_timed and re.fullmatch(r"[\d.]+\D*", text)))

@@ -14,7 +14,7 @@ from firmquote.codecs.table.arrange import arranged, renamed
 from firmquote.codecs.table.cells import LINE, OFFSET, OTHER, Cells, column_named, shown
 from firmquote.codecs.table.habits import Habits, Proof
 from firmquote.codecs.table.headings import Layout
-from firmquote.codecs.table.jsonl import json_cells
+from firmquote.codecs.table.jsonl import json_cells, with_other_keys
 from firmquote.configs.errors import InputError
 from ..captures.decompress import open_capture
 from .lines import HEAD_BYTES, Lines, head_lines, read_lines
@@ -22,6 +22,11 @@ from .sheet import Sheet, no_column
 from .source import Source, is_workbook, open_source
 
 PARQUET_ROWS = 400_000  # read at once, since each read decodes whole row groups
+_FOOTER = re.compile(
+    r"(?i)\W*(file creation|(report |file )?(created|generated|exported|printed|run)\b.*\d|as of\b"
+    r"|end of (file|report|list|data)|(grand )?total\b.*[ :]\d|(row|record)s?( count)? ?[:=]"
+    r"|\d[\d,]* (rows?|records?)\b)"
+)
 
 Batches = Iterator[tuple[Cells, int]]  # each with the count of bytes read so far
 
@@ -44,6 +49,7 @@ class Table:
     layout: Layout
     date_order: str | None = None
     keeps_others: bool = False  # whether the cells of ignored columns are wanted too
+    keeps_floats: bool = True  # among those, in Parquet, where each column takes time to read
     # It is shown each batch of a sheet's lines before they are split.
     check: Callable[[Source, Lines], None] = lambda _source, _lines: None
     notices: list[str] = field(default_factory=list)
@@ -51,7 +57,7 @@ class Table:
 
     def narrowed(self, columns: Collection[str]) -> "Table":
         """The same table with fewer columns, which is quicker to read."""
-        return replace(self, layout=self.layout.narrowed(columns), _whole=self)
+        return replace(self, layout=self.layout.narrowed(columns), keeps_others=False, _whole=self)
 
     def batches(self) -> Batches:
         habits = self._habits()
@@ -59,7 +65,7 @@ class Table:
             yield arranged(replace(cells, habits=habits), self.layout, self.notices), consumed
 
     def whole(self) -> Cells:
-        parts = [cells for cells, _ in self.as_written()]
+        parts = [with_other_keys(cells) for cells, _ in self.as_written()]
         if not parts:
             raise InputError(f"{self.path}: it is empty; export it again")
         # In JSON Lines, a later batch may have keys that an earlier one lacks.
@@ -70,7 +76,7 @@ class Table:
             habits=self._habits(),
             headings={key: name for part in parts for key, name in part.headings.items()},
         )
-        return arranged(cells, self.layout, self.notices)
+        return arranged(_without_footer(cells, self.notices), self.layout, self.notices)
 
     def as_written(self) -> Batches:
         return ((renamed(cells, self.layout), consumed) for cells, consumed in self._raw())
@@ -78,7 +84,8 @@ class Table:
     def sample(self) -> dict[str, pl.Series]:
         """The text in the first batch of rows, by heading. It needs `keeps_others`."""
         texts = {}
-        for cells, _ in islice(self._raw(), 1):
+        for raw, _ in islice(self._raw(), 1):
+            cells = with_other_keys(raw)
             for column in cells.frame.drop(LINE, OFFSET):
                 heading = cells.headings.get(column.name, column.name.removeprefix(OTHER))
                 with suppress(InputError):  # It holds lists or bytes.
@@ -93,7 +100,8 @@ class Table:
         proof = cache(lambda: Proof.of(cells.frame for cells, _ in whole.as_written()))
         if not (own := self.layout.mapping):
             return Habits(proof, self.date_order)
-        return Habits(proof, self.date_order, own.time_unit, own.time_zone, own.price_scale)
+        scales = own.price_scale, own.strike_scale
+        return Habits(proof, self.date_order, own.time_unit, own.time_zone, *scales)
 
     def _sheet(self) -> Batches:
         with open_source(self.path, self.layout) as source:
@@ -120,7 +128,8 @@ class Table:
             size = path.stat().st_size
             with parquet_errors(path):
                 table = pl.scan_parquet(stream)
-                headings = table.collect_schema().names()
+                schema = table.collect_schema()
+                headings = schema.names()
                 count = table.select(pl.len()).collect().item()
             self._refuse_missing(headings)
             keys = self.layout.read(headings)
@@ -129,7 +138,12 @@ class Table:
                 if list(named.values()).count(key) > 1:
                     raise InputError(f"{path}: two columns are {key!r}; keep one")
             ignored = tuple(heading for heading in headings if heading not in named)
-            others = {heading: OTHER + heading for heading in ignored if self.keeps_others}
+            others = {
+                heading: OTHER + heading
+                for heading in ignored
+                if self.keeps_others and not self.layout.ignores(heading)
+                if self.keeps_floats or not schema[heading].is_float()
+            }
             table = table.select(
                 pl.nth(headings.index(heading)).alias(key)
                 for heading, key in (named | others).items()
@@ -146,6 +160,22 @@ class Table:
     def _refuse_missing(self, headings: list[str]) -> None:
         for column in self.layout.missing(headings):
             raise InputError(f"{self.path}: {no_column(column, headings, self.layout)}")
+
+
+def _without_footer(cells: Cells, notices: list[str]) -> Cells:
+    """An export may end with lines about itself, each in one cell."""
+    while cells.delimiter and len(cells):
+        last = cells.frame.drop(LINE, OFFSET).row(-1, named=True)
+        texts = {
+            text
+            for name, text in last.items()
+            if text and (name in cells.headings or name.startswith(OTHER))
+        }
+        if len(texts) != 1 or not _FOOTER.match(footer := texts.pop()):
+            break
+        notices.append(f"the footer {shown(footer)} on line {cells.frame[LINE][-1]} is skipped")
+        cells = replace(cells, frame=cells.frame.head(-1))
+    return cells
 
 
 @contextmanager

@@ -7,7 +7,7 @@ pyproject.toml holds it to one minor version.
 import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from io import BytesIO
 from itertools import islice
@@ -96,6 +96,10 @@ class Workbook:
                     texts[at] = cell_text(cell, self._book.epoch, is_name=read[at])
                 except ValueError as error:
                     self._fail(sheet, cell.coordinate, str(error))
+            for at, cell in enumerate(row):  # An unread date or time must still look like one.
+                if at not in read and cell.value is not None and cell.data_type == "n":
+                    with suppress(ValueError):
+                        texts[at] = cell_text(cell, self._book.epoch, is_name=False)
             yield number, _line(texts)
 
     def _refuse_merged(self, sheet: str, header: Header, read: Collection[int]) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from firmquote.replay.duty.month import Total
 from firmquote.replay.verdicts import Day
 from ...inputs.trading_days import trade_dates
 from ..results.files import REPORT, month_report
@@ -24,6 +25,17 @@ class MonthGrid:
     report: str | None  # the month's page, if it has been written
 
 
+@dataclass(frozen=True)
+class _MonthVerdict:
+    outcome: str
+    failed: list[str]  # members
+
+    @classmethod
+    def of(cls, rows: Sequence[Total]) -> "_MonthVerdict":
+        worst = min((row.verdict for row in rows), key=URGENCY.index, default="not_checked")
+        return cls(worst, sorted({row.member for row in rows if row.verdict == "fail"}))
+
+
 def index_page(
     out: Path,
     days: Sequence[Day],
@@ -31,6 +43,7 @@ def index_page(
     rules: Sequence[tuple[str, str]],
     reviews: Supervision,
     outdated_pages: Sequence[str],
+    monthly: Mapping[date, Sequence[Total]],
 ) -> bytes:
     stored = sorted({*unreadable, *(day.date for day in days)})
     dates = sorted({*stored, *trade_dates(stored[0], stored[-1])})
@@ -45,6 +58,7 @@ def index_page(
         unreadable=unreadable,
         missing=set(dates) - set(stored),
         months=list(_grids(out, stored)),
+        monthly={first: _MonthVerdict.of(rows) for first, rows in monthly.items()},
         outdated_pages=outdated_pages,
         rules=rules,
         reviews=reviews,
