@@ -13,6 +13,7 @@ from firmquote.codecs.table.others import Other, others
 from firmquote.codecs.table.refusals import cure, refuse, refuse_other_series, refuse_other_zones
 from firmquote.codecs.table.spellings import days
 from firmquote.codecs.table.times import MIDNIGHT, day_texts
+from firmquote.configs.errors import InputError
 from firmquote.replay.market.reference import Reference
 from .tables import is_specialist
 
@@ -31,8 +32,11 @@ def refuse_widened(cells: Cells, holds: str, known: Reference) -> None:
         "directed": [table.times, table.classes],
         "relief": [table.series],
     }
-    for check in checks.get(holds, ()) if table.others else ():
-        check()
+    try:
+        for check in checks.get(holds, ()) if table.others else ():
+            check()
+    except InputError as error:  # A file with a standard name may have no entry yet.
+        raise InputError(f'{error} (the entry needs files, and holds = "{holds}")') from None
 
 
 class _Unread:
