@@ -73,7 +73,8 @@ def forms(bench: Bench) -> dict[str, Session]:
 def table(bench: Bench) -> Iterator[Row]:
     measured = forms(bench)
     results: dict[str, list[baselines.Baseline]] = {name: [] for name in (*measured, *_BASELINES)}
-    # This first run of each also compiles, if need be.
+    for each in measured.values():
+        replay(each.folder)  # compiles, if need be
     shares = {name: _shares(profiled_replay(each.folder)[1]) for name, each in measured.items()}
     # A shared machine's speed drifts, so everything takes its turn in each round.
     for turn in range(bench.runs):

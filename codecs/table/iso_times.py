@@ -29,7 +29,7 @@ def _read_all(data: Bytes, ends: Rows) -> bool:
     """Puts each cell's time in place of its end."""
     start = 0
     for at in range(len(ends)):
-        end, ends[at] = int(ends[at]), _read(data, start, ends[at])
+        end, ends[at] = int(ends[at]), zoned_time(data, start, ends[at])
         if not EARLIEST <= ends[at] < LATEST:
             return False
         start = end
@@ -37,7 +37,7 @@ def _read_all(data: Bytes, ends: Rows) -> bool:
 
 
 @inner
-def _read(data: Bytes, at: int, end: int) -> int:
+def zoned_time(data: Bytes, at: int, end: int) -> int:
     point = at + _WHOLE_SECONDS
     zone = end - 1 if end > point and data[end - 1] == _Z else end - _OFFSET
     if zone < point or not (

@@ -56,10 +56,12 @@ def _refuse_unread_sides(cells: Cells, two_sided: Rows, sides: list[str]) -> Non
         raise InputError(f"{cells.origin}: {cause}; name them {', '.join(sides)}, {remedy}")
 
 
-def refuse_widened_events(cells: Cells, events: Rows, catalog: Catalog) -> None:
-    """`events` are those of the cells. Only the few rows that name no series are looked at."""
-    if not any(name.startswith((OTHER, UNREAD, "root", *SYMBOLS)) for name in cells.frame.columns):
-        return
+def has_unread_columns(cells: Cells) -> bool:
+    return any(name.startswith((OTHER, UNREAD, "root", *SYMBOLS)) for name in cells.frame.columns)
+
+
+def refuse_widened_events(cells: Cells, events: Rows, named: Rows, catalog: Catalog) -> None:
+    """`events` are those of the cells, and `named` the series that the table has had so far."""
     first = _rows(cells, np.arange(1))
     refuse_other_zones(first, others(first), "time")
     rows = np.flatnonzero(among(events["kind"], *_NARROWED) & (events["series"] == NONE))
@@ -69,7 +71,7 @@ def refuse_widened_events(cells: Cells, events: Rows, catalog: Catalog) -> None:
     unread, is_whole = others(some), pl.Series(events["underlying"][rows] == NONE)
     refuse_other_series(some, unread, pl.Series(np.ones(len(rows), np.bool_)))
     if is_whole.any():
-        symbols = catalog.symbols(np.flatnonzero(np.bincount(events["series"]))).drop_nulls()
+        symbols = catalog.symbols(named).drop_nulls()
         roots = {*map(bare_name, pl.select(root_of(pl.lit(symbols))).to_series().unique())}
         roots |= {root[:-1] for root in roots if len(root) > 3}  # the class of SPXW or XYZ1
         for other in unread:

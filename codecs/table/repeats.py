@@ -22,16 +22,24 @@ from .columns import TWO_SIDED, among
 from .decode import event_times
 
 LEAST_ROWS = 5_000  # Fewer are read as quickly in the ordinary way.
-_LABELS = ("kind", "badge", "underlying", "connection", "condition", "participant")
-_VALUES = ("series", "bid", "ask", "bid_size", "ask_size")
-_LABEL = len(_VALUES)  # in place of a value's column
+LABELS = ("kind", "badge", "underlying", "connection", "condition", "participant")
+VALUES = ("series", "bid", "ask", "bid_size", "ask_size")
+_LABEL = len(VALUES)  # in place of a value's column
 _DONE, _ORDINARY, _WAITING = range(3)
 _ASKED, _KNOWN = 1, 2  # The first stands for a cell that a row is about to show; add the second.
 _MOST_KEPT, _LEAD = 1 << 22, 16
 
 
+class Hashed(NamedTuple):
+    hashes: list[Rows]  # by column of values, and then of all the labels together
+    is_odd: Rows  # A value is blank, or the row has an expiry.
+    times: Rows
+    offsets: Rows
+    cells_of: Callable[[Rows], Cells]  # some of the rows
+
+
 class _Batch(NamedTuple):
-    hashes: tuple[Rows, ...]  # by column of values, and then of all the labels together
+    hashes: tuple[Rows, ...]
     times: Rows
     offsets: Rows
     fates: Rows
@@ -50,17 +58,16 @@ class RepeatedCells:
         self._models: Rows = np.zeros(0, EVENT)
         self._labels: Rows = np.zeros(0, np.int64)  # the hash of each model's
 
-    def events(self, cells: Cells) -> Rows:
-        frame = cells.frame
-        dtypes = (dtype for name, dtype in frame.schema.items() if not name.startswith(OTHER))
-        is_simple = not any(dtype.is_nested() or dtype == pl.Binary for dtype in dtypes)
-        if len(cells) < LEAST_ROWS or not (is_simple and all(name in cells for name in _VALUES)):
-            return self._decode(cells)
+    def events(self, given: Cells | Hashed) -> Rows:
+        if isinstance(given, Cells) and not _suits(given):
+            return self._decode(given)
         if self._meanings.usage.count > _MOST_KEPT:
             self._forget()
-        *hashes, fates = (column.to_numpy() for column in _hashed(frame))
-        times, offsets = event_times(cells), frame[OFFSET].to_numpy()
-        fates, events = fates.copy(), np.empty(len(cells), EVENT)
+        hashes, is_odd, times, offsets, cells_of = (
+            _hashed(given) if isinstance(given, Cells) else given
+        )
+        fates = np.where(is_odd, np.uint8(_ORDINARY), np.uint8(_WAITING))
+        events = np.empty(len(fates), EVENT)
         for is_last in (False, True):
             done = 0
             while done < len(events):
@@ -72,7 +79,7 @@ class RepeatedCells:
                 done = _assemble(batch, done, is_last)
             rows = np.flatnonzero(fates == _ORDINARY)
             if len(rows):
-                some = replace(cells, frame=frame[rows])
+                some = cells_of(rows)
                 opaque(events)[rows], fates[rows] = opaque(read := self._decode(some)), _DONE
                 self._learn(some, read, [column[rows] for column in hashes])
             if not fates.any():
@@ -89,7 +96,7 @@ class RepeatedCells:
         self._labels = np.append(self._labels, labels[is_new])
         self._models = joined([self._models, fresh])
         values = events["series"], *events["price"].T, *events["size"].T
-        for column, name in enumerate(_VALUES if is_quote.any() else ()):
+        for column, name in enumerate(VALUES if is_quote.any() else ()):
             shows = is_quote & ~cells.is_blank(name).to_numpy()
             self._keep(hashes[column][shows], column, values[column][shows])
 
@@ -99,22 +106,38 @@ class RepeatedCells:
         self._meanings = self._meanings.with_rows(entries)
 
 
-def _hashed(frame: pl.DataFrame) -> pl.DataFrame:
+def _suits(cells: Cells) -> bool:
+    dtypes = (dtype for name, dtype in cells.frame.schema.items() if not name.startswith(OTHER))
+    is_simple = not any(dtype.is_nested() or dtype == pl.Binary for dtype in dtypes)
+    return len(cells) >= LEAST_ROWS and is_simple and all(name in cells for name in VALUES)
+
+
+def _hashed(cells: Cells) -> Hashed:
+    frame = cells.frame
+
     def of(name: str, seed: int) -> pl.Expr:
         is_coded = frame[name].dtype in (pl.Categorical, pl.Enum)
         return (pl.col(name).cast(pl.String) if is_coded else pl.col(name)).hash(seed)
 
     labels = [
         of(name, seed)
-        for seed, name in enumerate(_LABELS)
+        for seed, name in enumerate(LABELS)
         if name == "kind" or (name in frame and frame[name].null_count() < len(frame))
     ]
-    hashes = [*(of(name, 0) for name in _VALUES), reduce(xor, labels)]
-    is_odd = pl.any_horizontal(pl.col(_VALUES).is_null())
+    hashes = [*(of(name, 0) for name in VALUES), reduce(xor, labels)]
+    is_odd = pl.any_horizontal(pl.col(VALUES).is_null())
     is_odd |= pl.col("until").is_not_null() if "until" in frame else False
-    return frame.select(
+    found = frame.select(
         *(each.reinterpret(signed=True).alias(str(at)) for at, each in enumerate(hashes)),
-        fate=pl.when(is_odd).then(_ORDINARY).otherwise(_WAITING).cast(pl.UInt8),
+        is_odd=is_odd,
+    )
+    *columns, odd = (column.to_numpy() for column in found)
+    return Hashed(
+        columns,
+        odd,
+        event_times(cells),
+        frame[OFFSET].to_numpy(),
+        lambda rows: replace(cells, frame=frame[rows]),
     )
 
 

@@ -1,5 +1,6 @@
 """The short cuts through large tables give the events, and the errors, of the ordinary way."""
 
+from functools import partial
 from random import Random
 
 import polars as pl
@@ -8,7 +9,7 @@ from support.writing import CALL, PUT, decoded
 
 from firmquote.codecs.table import iso_times, repeats
 from firmquote.configs.errors import InputError
-from firmquote.gateway.inputs.sheets import batches, sheet
+from firmquote.gateway.inputs.sheets import batches, sheet, source
 
 HEADER = "time,kind,series,badge,bid,bid_size,ask,ask_size,participant,until"
 ZONES = ["14:00:{:02}Z", "10:00:{:02}.5-04:00", "19:30:{:02}.123456789+05:30"]
@@ -58,4 +59,5 @@ def test_both_ways_agree(seed, tmp_path, monkeypatch):
     ):
         monkeypatch.setattr(module, name, 1)
     monkeypatch.setattr(batches, "PARQUET_ROWS", 25)
+    monkeypatch.setattr(source, "read_lines", partial(source.read_lines, batch_bytes=900))
     assert outcome(path) == slowly

@@ -13,18 +13,19 @@ import numpy as np
 import polars as pl
 
 from firmquote.codecs.catalog import Catalog
+from firmquote.codecs.events import EVENT
 from firmquote.codecs.jit import Rows
 from firmquote.codecs.protocol import Carries
-from firmquote.codecs.table.cells import LINE, column_named, nearest_column, shown
+from firmquote.codecs.table.cells import LINE, Cells, column_named, nearest_column, shown
 from firmquote.codecs.table.columns import COLUMNS, KEY_COLUMNS, KINDS, READ_COLUMNS
 from firmquote.codecs.table.decode import decode_events, event_times
 from firmquote.codecs.table.headings import Layout
-from firmquote.codecs.table.misread import MISSPELT, refuse_widened_events
-from firmquote.codecs.table.repeats import RepeatedCells
+from firmquote.codecs.table.misread import MISSPELT, has_unread_columns, refuse_widened_events
+from firmquote.codecs.table.repeats import Hashed, RepeatedCells
 from firmquote.configs.errors import InputError
 from firmquote.configs.settings import Settings
 from firmquote.configs.tables import TableMapping, mappings_for
-from ..sheets.batches import Batches, Table, parquet_errors
+from ..sheets.batches import Table, parquet_errors
 from ..sheets.lines import Lines, head_lines
 from ..sheets.sheet import Header, find_header
 from ..sheets.source import Source, is_workbook, workbook_has
@@ -99,19 +100,27 @@ def read_table(
 ) -> Iterator[tuple[Rows, int]]:
     """Yields batches of events in file order, each with the count of bytes read so far."""
     table = _table(path, format, name, settings, READ_COLUMNS)
-    repeats = RepeatedCells(lambda cells: decode_events(cells, catalog, name, participant))
+    named = np.zeros(0, EVENT["series"])
+
+    def decode(cells: Cells) -> Rows:
+        nonlocal named
+        if table.layout.mapping:
+            kept = (
+                each
+                for each in cells.ignored
+                if nearest_column(each, READ_COLUMNS, MISSPELT) not in _MINOR
+            )
+            cells = replace(cells, ignored=tuple(kept))
+        events = decode_events(cells, catalog, name, participant)
+        if has_unread_columns(cells):
+            named = np.union1d(named, events["series"])
+            refuse_widened_events(cells, events, named, catalog)
+        return events
+
+    repeats = RepeatedCells(decode)
     with _advised(table, name):
-        for cells, consumed in _filled(table):
-            if table.layout.mapping:
-                kept = (
-                    each
-                    for each in cells.ignored
-                    if nearest_column(each, READ_COLUMNS, MISSPELT) not in _MINOR
-                )
-                cells = replace(cells, ignored=tuple(kept))
-            events = repeats.events(cells)
-            refuse_widened_events(cells, events, catalog)
-            yield events, consumed
+        for rows, consumed in _filled(table):
+            yield repeats.events(rows), consumed
     if notices is not None:
         notices.update(f"{name}: {notice}." for notice in table.notices)
 
@@ -127,12 +136,14 @@ def preview_table(
     latest, disorder, holds = 0, 0, Carries(0)
     table = _table(path, format, name, settings, KEY_COLUMNS)
     with _advised(table, name):
-        for cells, _ in _filled(table):
-            times = event_times(cells)
+        for rows, _ in _filled(table):
+            times = event_times(rows) if isinstance(rows, Cells) else rows.times
             peaks = np.maximum(np.maximum.accumulate(times), latest)
             latest, disorder = int(peaks[-1]), max(disorder, int((peaks - times).max()))
-            # It is only a guess, so a large batch is sampled.
-            some = replace(cells, frame=cells.frame.gather_every(len(cells) // _SAMPLED_ROWS + 1))
+            if isinstance(rows, Cells):  # It is only a guess, so a large batch is sampled.
+                some = replace(rows, frame=rows.frame.gather_every(len(rows) // _SAMPLED_ROWS + 1))
+            else:
+                some = rows.cells_of(pl.Series(rows.hashes[-1]).arg_unique().to_numpy())
             named = (column_named(word, KINDS) for word in some.text("kind").drop_nulls().unique())
             holds |= content_of(np.array([KINDS[kind] for kind in named if kind], np.int64))
     return Preview(disorder, holds)
@@ -149,8 +160,8 @@ def _table(
     return whole if wanted == READ_COLUMNS else whole.narrowed(wanted)
 
 
-def _filled(table: Table) -> Batches:
-    return ((cells, consumed) for cells, consumed in table.batches() if len(cells))
+def _filled(table: Table) -> Iterator[tuple[Cells | Hashed, int]]:
+    return (batch for batch in table.hashed_batches() if len(batch[0]))
 
 
 @contextmanager

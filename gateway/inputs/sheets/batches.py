@@ -4,17 +4,21 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
+from firmquote.codecs.jit import Rows
 from firmquote.codecs.table.arrange import arranged, renamed
 from firmquote.codecs.table.cells import LINE, OFFSET, OTHER, Cells, column_named, shown
 from firmquote.codecs.table.habits import Habits, Proof
 from firmquote.codecs.table.headings import Layout
 from firmquote.codecs.table.jsonl import json_cells, with_other_keys
+from firmquote.codecs.table.plain_rows import column_uses, hashed_rows
+from firmquote.codecs.table.repeats import Hashed
 from firmquote.configs.errors import InputError
 from ..captures.decompress import open_capture
 from .lines import HEAD_BYTES, Lines, head_lines, read_lines
@@ -64,6 +68,30 @@ class Table:
         for cells, consumed in self.as_written():
             yield arranged(replace(cells, habits=habits), self.layout, self.notices), consumed
 
+    def hashed_batches(self) -> Iterator[tuple[Cells | Hashed, int]]:
+        """Like `batches`, but plain lines of events are cut into cells only when asked for."""
+        if self.format != "csv":
+            yield from self.batches()
+            return
+        habits = self._habits()
+
+        def cells_of(sheet: Sheet, lines: Lines, rows: Rows | None = None) -> Cells:
+            cells = renamed(sheet.cells(lines if rows is None else lines.only(rows)), self.layout)
+            return arranged(replace(cells, habits=habits), self.layout, self.notices)
+
+        for sheet, lines in self._lines():
+            header, hashed, cut = sheet.header, None, partial(cells_of, sheet, lines)
+            chosen = self.layout.chosen(sheet.places)
+            columns = {column: sheet.places[key] for column, key in chosen.items()}
+            uses = column_uses(columns, len(header.headings), with_values=self._whole is None)
+            is_direct = lines.places[LINE][0] > header.line and not self.layout.symbols(
+                sheet.places
+            )
+            if uses is not None and is_direct and sheet.is_plain(lines):
+                text, offsets = np.frombuffer(lines.ascii, np.uint8), lines.places[OFFSET]
+                hashed = hashed_rows(text, offsets.to_numpy(), header.delimiter, uses, cut)
+            yield hashed or cut(), lines.consumed
+
     def whole(self) -> Cells:
         parts = [with_other_keys(cells) for cells, _ in self.as_written()]
         if not parts:
@@ -104,12 +132,15 @@ class Table:
         return Habits(proof, self.date_order, own.time_unit, own.time_zone, *scales)
 
     def _sheet(self) -> Batches:
+        return ((sheet.cells(lines), lines.consumed) for sheet, lines in self._lines())
+
+    def _lines(self) -> Iterator[tuple[Sheet, Lines]]:
         with open_source(self.path, self.layout) as source:
             keys = self.layout.read(source.header.headings)
             sheet = Sheet(source.origin, source.header, keys, keeps_others=self.keeps_others)
             for lines in source.lines:
                 self.check(source, lines)
-                yield sheet.cells(lines), lines.consumed
+                yield sheet, lines
             sheet.finish()
 
     def _json(self) -> Batches:

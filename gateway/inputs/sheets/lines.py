@@ -53,6 +53,14 @@ class Lines:
             else self.places
         )
 
+    def only(self, rows: Rows) -> "Lines":
+        """Some of the lines of `ascii`."""
+        offsets = self.places[OFFSET].to_numpy()
+        bounds = np.append(offsets - offsets[0], len(self.ascii))
+        spans = map(slice, bounds[rows].tolist(), bounds[rows + 1].tolist())
+        text = b"".join(map(self.ascii.__getitem__, spans))
+        return Lines(self.places[rows], self.consumed, self.legacy, text)
+
 
 def encoding_of(head: bytes) -> Encoding:
     for encoding in _ENCODINGS:

@@ -110,23 +110,23 @@ class Sheet:
         self, origin: str, header: Header, columns: Collection[str], *, keeps_others: bool
     ) -> None:
         self._origin = origin
-        self._header = header
-        self._places: dict[str, int] = {}
+        self.header = header
+        self.places: dict[str, int] = {}
         for at, heading in enumerate(header.headings):
             column = column_named(heading, columns)
-            if column in self._places:
+            if column in self.places:
                 raise InputError(
                     f"{origin}: line {header.line}: two columns are {column!r}; keep one"
                 )
             if column:
-                self._places[column] = at
+                self.places[column] = at
         self._ignored = tuple(
-            name for at, name in enumerate(header.headings) if at not in self._places.values()
+            name for at, name in enumerate(header.headings) if at not in self.places.values()
         )
-        self._headings = {column: header.headings[at] for column, at in self._places.items()}
+        self._headings = {column: header.headings[at] for column, at in self.places.items()}
         self._others: dict[str, int] = {}
         for at, heading in enumerate(header.headings):
-            if keeps_others and at not in self._places.values():
+            if keeps_others and at not in self.places.values():
                 while OTHER + heading in self._others:  # Ignored columns may share a heading.
                     heading += " "
                 self._others[OTHER + heading] = at
@@ -137,43 +137,45 @@ class Sheet:
         self._waiting: pl.DataFrame | None = None  # a row whose quotation is still open
 
     def cells(self, lines: Lines) -> Cells:
-        is_large = len(lines.places) >= LEAST_PLAIN_ROWS and self._waiting is None
-        frame = self._split_plain(lines) if lines.ascii and is_large else None
+        frame = self._split_plain(lines) if self.is_plain(lines) else None
         frame = self._split(lines.frame) if frame is None else frame
-        frame = frame.filter(pl.col(LINE) > self._header.line)
+        frame = frame.filter(pl.col(LINE) > self.header.line)
         # Files joined end to end repeat their header.
         headings = (frame[name] == heading for name, heading in self._headings.items())
         return Cells(
             frame.filter(~pl.all_horizontal(headings).fill_null(False)),
             self._origin,
-            self._header.delimiter,
+            self.header.delimiter,
             ignored=self._ignored,
             headings=self._headings,
         )
 
+    def is_plain(self, lines: Lines) -> bool:
+        """Whether there are many rows, with no cell quoted or padded and no row blank or long."""
+        if not lines.ascii or len(lines.places) < LEAST_PLAIN_ROWS or self._waiting is not None:
+            return False
+        text, header = np.frombuffer(lines.ascii, np.uint8), self.header
+        return is_plain(text, ord(header.delimiter), len(header.headings))
+
     def _split_plain(self, lines: Lines) -> pl.DataFrame | None:
-        """Polars is far quicker where no cell is quoted or padded, and no row is blank or long."""
-        mark, places = self._header.delimiter, self._places | self._others
-        text = b"\n" + lines.ascii
-        if not is_plain(np.frombuffer(text, np.uint8), ord(mark), len(self._header.headings)):
-            return None
-        schema = {str(at): pl.String for at in range(len(self._header.headings))}
+        mark, places = self.header.delimiter, self.places | self._others
+        schema = {str(at): pl.String for at in range(len(self.header.headings))}
         try:
-            frame = pl.read_csv(text, has_header=False, skip_lines=1, separator=mark, schema=schema)
+            frame = pl.read_csv(lines.ascii, has_header=False, separator=mark, schema=schema)
         except pl.exceptions.PolarsError:  # A short row has made up for a long one.
             return None
         return lines.places.with_columns(**{name: frame[str(at)] for name, at in places.items()})
 
     def _split(self, lines: pl.DataFrame) -> pl.DataFrame:
-        lines = lines.filter(pl.col(LINE) > self._header.line)
+        lines = lines.filter(pl.col(LINE) > self.header.line)
         if self._waiting is not None:
             lines, self._waiting = pl.concat([self._waiting, lines]), None
         quoted = lines["text"].str.contains('"', literal=True).any()
         if quoted:
             lines = self._joined(lines)
-        content = lines["text"].str.strip_chars_start(_BLANKS + self._header.delimiter)
+        content = lines["text"].str.strip_chars_start(_BLANKS + self.header.delimiter)
         if quoted:
-            content = content.str.replace(rf'^(?:"\s*"|[\s{self._header.delimiter}])*$', "")
+            content = content.str.replace(rf'^(?:"\s*"|[\s{self.header.delimiter}])*$', "")
         lines = lines.filter(content != "")
         parts = lines.with_columns(parts=self._parts(pl.col("text"), quoted))
         columns = self._columns(pl.col("parts"), quoted)
@@ -186,14 +188,14 @@ class Sheet:
             raise self._misquoted(self._waiting[LINE][0])
 
     def _parts(self, text: pl.Expr, quoted: bool) -> pl.Expr:
-        mark = self._header.delimiter
+        mark = self.header.delimiter
         return (
             (mark + text).str.extract_all(_cell_pattern(mark)) if quoted else text.str.split(mark)
         )
 
     def _columns(self, parts: pl.Expr, quoted: bool) -> Iterator[pl.Expr]:
-        mark, width = self._header.delimiter, len(self._header.headings)
-        for column, at in (self._places | self._others).items():
+        mark, width = self.header.delimiter, len(self.header.headings)
+        for column, at in (self.places | self._others).items():
             cell = parts.list.get(at, null_on_oob=True)
             if quoted:
                 cell = cell.str.slice(1).str.strip_chars(_BLANKS)
@@ -211,7 +213,7 @@ class Sheet:
         long = frame.filter(pl.col(_BEYOND) != "")
         if long.height:
             cause = f"{shown(long[_BEYOND][0])} is beyond the header's last column"
-            cure = f"put a cell that holds {self._header.delimiter!r} in quotation marks"
+            cure = f"put a cell that holds {self.header.delimiter!r} in quotation marks"
             raise InputError(f"{self._origin}: line {long[LINE][0]}: {cause}; {cure}")
 
     def _joined(self, lines: pl.DataFrame) -> pl.DataFrame:
