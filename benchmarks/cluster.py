@@ -27,7 +27,7 @@ def on_cluster(session: Path, scheduler: str, cores: int) -> Run:
 @contextmanager
 def workers(count: int) -> Iterator[str]:
     """Yields the address of a scheduler with so many workers, on as many cores."""
-    options = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 0}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 0}
     with distributed.LocalCluster(**options, silence_logs=50) as cluster, ExitStack() as stack:
         dask = [Path(sys.executable).with_name("dask"), "worker", cluster.scheduler_address]
         dask += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]

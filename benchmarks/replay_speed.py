@@ -111,12 +111,14 @@ def market(bench: Bench) -> Iterator[Row]:
 def cluster(bench: Bench) -> Iterator[Row]:
     from cluster import alone, on_cluster, workers
 
-    entries, small = 3 * bench.entries, built(bench.home, "small", simulated, Plan())
-    dates = bench.quoting("dates", entries // 6, days=6)._replace(count=entries // 6 * 6)
+    def session_of(name: str, entries: int, days: int = 1, feed: bool = False) -> Session:
+        made = bench.quoting(name, entries // days, days=days, feed=feed)
+        return made._replace(count=made.count * days)
+
     kinds = {
-        "Six dates": dates,
-        "One date": bench.quoting("logs", entries),
-        "One book with its feed": bench.quoting("feed", entries, feed=True),
+        "Six dates": partial(session_of, "dates", days=6),
+        "One date": partial(session_of, "logs"),
+        "One book with its feed": partial(session_of, "feed", feed=True),
     }
     with workers(1) as one, workers(2) as two:
         ways = {
@@ -124,9 +126,10 @@ def cluster(bench: Bench) -> Iterator[Row]:
             "one worker, one core": partial(on_cluster, scheduler=one, cores=1),
             "two workers, two cores": partial(on_cluster, scheduler=two, cores=2),
         }
-        # The second run of a small session costs what every run does, whatever its size.
-        fixed = [[way(small.folder) for way in ways.values()] for _ in range(2)][-1]
-        for kind, session in kinds.items():
+        for kind, sized in kinds.items():
+            session, small = sized(3 * bench.entries), sized(bench.entries // 5)
+            # The same days with few entries show what does not grow. Their first run may compile.
+            fixed = [[way(small.folder) for way in ways.values()] for _ in range(2)][-1]
             rounds = [[way(session.folder) for way in ways.values()] for _ in range(bench.runs)]
             runs = [typical(each) for each in zip(*rounds, strict=True)]
             for way, run in zip(ways, runs, strict=True):
@@ -136,9 +139,7 @@ def cluster(bench: Bench) -> Iterator[Row]:
             own = [
                 run.cpu_seconds - base.cpu_seconds for run, base in zip(runs, fixed, strict=True)
             ]
-            yield _ratio(
-                f"{kind}: the command's CPU time, over that with no cluster", own[2] / own[0]
-            )
+            yield _ratio(f"{kind}: the command's further CPU time, over none's", own[2] / own[0])
 
 
 def first_run(bench: Bench) -> Iterator[Row]:
