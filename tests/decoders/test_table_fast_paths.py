@@ -1,15 +1,18 @@
 """The short cuts through large tables give the events, and the errors, of the ordinary way."""
 
+import re
 from functools import partial
 from random import Random
 
+import numpy as np
 import polars as pl
 import pytest
 from support.writing import CALL, PUT, decoded
 
 from firmquote.codecs.table import iso_times, repeats
 from firmquote.configs.errors import InputError
-from firmquote.gateway.inputs.sheets import batches, sheet, source
+from firmquote.gateway.inputs.sheets import batches, lines, sheet, source
+from firmquote.gateway.inputs.sheets.plain import is_plain
 
 HEADER = "time,kind,series,badge,bid,bid_size,ask,ask_size,participant,until"
 ZONES = ["14:00:{:02}Z", "10:00:{:02}.5-04:00", "19:30:{:02}.123456789+05:30"]
@@ -56,8 +59,25 @@ def test_both_ways_agree(seed, tmp_path, monkeypatch):
         (repeats, "LEAST_ROWS"),
         (iso_times, "LEAST_ROWS"),
         (sheet, "LEAST_PLAIN_ROWS"),
+        (lines, "LARGE_BYTES"),
     ):
         monkeypatch.setattr(module, name, 1)
     monkeypatch.setattr(batches, "PARQUET_ROWS", 25)
     monkeypatch.setattr(source, "read_lines", partial(source.read_lines, batch_bytes=900))
     assert outcome(path) == slowly
+
+
+def test_text_is_plain_only_if_no_cell_needs_trimming_or_unquoting():
+    rng, verdicts = Random(0), set()
+    for _ in range(3000):
+        cells = [["a", *rng.choices(["", "b", "c d", "efghijk"], k=3)] for _ in range(12)]
+        text = "".join(",".join(row) + rng.choice(["\n", "\r\n"]) for row in cells)
+        at = rng.randrange(len(text) - 1)
+        text = text[:at] + rng.choice(' ",\t\r\nx') + text[at + 1 :]
+        cell = r"(?:[a-z](?:[a-z ]*[a-z])?)"
+        is_regular = re.fullmatch(rf"(?:{cell}(?:,{cell}?)*\r?\n)+", text)
+        expected = bool(is_regular) and text.count(",") == 3 * text.count("\n")
+        data = np.frombuffer(text.encode(), np.uint8)
+        assert is_plain(data, ord(","), 4 * text.count("\n")) == expected, text
+        verdicts.add(expected)
+    assert verdicts == {True, False}

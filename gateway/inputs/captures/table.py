@@ -134,6 +134,7 @@ def preview_table(
     path: Path, format: str, name: str = "", settings: Settings | None = None
 ) -> Preview:
     latest, disorder, holds = 0, 0, Carries(0)
+    seen: set[int] = set()  # the hashes of kinds
     table = _table(path, format, name, settings, KEY_COLUMNS)
     with _advised(table, name):
         for rows, _ in _filled(table):
@@ -143,7 +144,11 @@ def preview_table(
             if isinstance(rows, Cells):  # It is only a guess, so a large batch is sampled.
                 some = replace(rows, frame=rows.frame.gather_every(len(rows) // _SAMPLED_ROWS + 1))
             else:
-                some = rows.cells_of(pl.Series(rows.hashes[-1]).arg_unique().to_numpy())
+                firsts = pl.Series(rows.hashes[-1]).arg_unique().to_numpy()
+                if seen.issuperset(labels := rows.hashes[-1][firsts].tolist()):
+                    continue
+                some = rows.cells_of(firsts)
+                seen.update(labels)
             named = (column_named(word, KINDS) for word in some.text("kind").drop_nulls().unique())
             holds |= content_of(np.array([KINDS[kind] for kind in named if kind], np.int64))
     return Preview(disorder, holds)

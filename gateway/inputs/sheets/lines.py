@@ -11,11 +11,14 @@ import numpy as np
 import polars as pl
 
 from firmquote.codecs.jit import Rows
+from firmquote.codecs.jit.arrays import sparse
 from firmquote.codecs.table.cells import LINE, OFFSET
 from firmquote.configs.errors import InputError
+from .plain import find_line_ends
 
 HEAD_BYTES = 1 << 16
-BATCH_BYTES = 1 << 23
+BATCH_BYTES = 1 << 24
+LARGE_BYTES = 1 << 21  # Less is not worth loading a kernel.
 MAX_LINE_BYTES = 1 << 24
 _LF, _CR = 10, 13
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
@@ -114,11 +117,15 @@ def read_lines(stream: BinaryIO, origin: str, batch_bytes: int = BATCH_BYTES) ->
 def _line_ends(data: bytes, encoding: Encoding, more: bool) -> Rows:
     width = np.dtype(encoding.unit).itemsize
     units = np.frombuffer(data, encoding.unit, len(data) // width)
-    breaks = units == _LF
-    if b"\r" in data:
-        # A return at the very end waits: a line feed may follow it.
-        breaks[:-1] |= (units[:-1] == _CR) & ~breaks[1:]
-    ends = (np.flatnonzero(breaks) + 1) * width
+    has_returns = b"\r" in data
+    if width == 1 and len(data) >= LARGE_BYTES and not has_returns:
+        room = sparse((len(data),), np.dtype(np.int32))
+        ends = room[: find_line_ends(units, room)].astype(np.int64)
+    else:
+        breaks = units == _LF
+        if has_returns:  # A return at the very end waits: a line feed may follow it.
+            breaks[:-1] |= (units[:-1] == _CR) & ~breaks[1:]
+        ends = (np.flatnonzero(breaks) + 1) * width
     unended = not more and len(data) > (ends[-1] if len(ends) else 0)
     return np.append(ends, len(data)) if unended else ends
 

@@ -155,7 +155,7 @@ class Sheet:
         if not lines.ascii or len(lines.places) < LEAST_PLAIN_ROWS or self._waiting is not None:
             return False
         text, header = np.frombuffer(lines.ascii, np.uint8), self.header
-        return is_plain(text, ord(header.delimiter), len(header.headings))
+        return is_plain(text, ord(header.delimiter), len(header.headings) * len(lines.places))
 
     def _split_plain(self, lines: Lines) -> pl.DataFrame | None:
         mark, places = self.header.delimiter, self.places | self._others

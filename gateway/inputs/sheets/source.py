@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from itertools import chain, islice
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -10,6 +10,7 @@ from typing import BinaryIO, NamedTuple
 from firmquote.codecs.table.cells import shown
 from firmquote.codecs.table.headings import Layout
 from firmquote.configs.errors import InputError
+from ...threads import ahead
 from ..captures.decompress import open_capture
 from .lines import HEAD_BYTES, Lines, read_lines
 from .sheet import HEADER_WITHIN, Header, header_of
@@ -41,9 +42,9 @@ def open_source(path: Path, layout: Layout) -> Iterator[Source]:
             batches = read_lines(stream, str(path))
             first = list(islice(batches, 1))
             top = first[0].frame["text"].head(HEADER_WITHIN).to_list() if first else []
-            yield Source(
-                str(path), header_of(top, str(path), layout), layout, chain(first, batches)
-            )
+            header = header_of(top, str(path), layout)
+            with closing(ahead(batches, 1)) as later:
+                yield Source(str(path), header, layout, chain(first, later))
 
 
 def workbook_has(stream: BinaryIO, origin: str, layout: Layout) -> bool:
