@@ -12,3 +12,9 @@ def keep_freed_memory() -> None:
         mallopt(_MMAP_THRESHOLD, 32 << 20)
         mallopt(_TRIM_THRESHOLD, 128 << 20)
         mallopt(_MOST_ARENAS, 1)  # A thread's own arena gives memory back whatever the threshold.
+
+
+def give_back_memory() -> None:
+    """Returns the free pages inside the heap too. Those that are needed again must be fetched."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

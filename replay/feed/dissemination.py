@@ -28,6 +28,7 @@ from .state import SERIES, Captured, Fault
 from .statistics import FeedStatistics, held_back
 from .what_if import Trials
 
+_STEPS_AT_ONCE = 1 << 17
 MOST_UNDECIDED = 250_000
 
 
@@ -86,9 +87,15 @@ class DisseminationCheck:
 
     def push_steps(self, steps: Rows, book: BookState) -> None:
         self._add_series(book.series["option_class"][: book.cursor.series])
-        settings = self._market.settings
-        if settings.mitigation_percent is None:
+        if self._market.settings.mitigation_percent is None:
             return
+        # A close moves a whole market at once. Updates that are emitted must be sorted together.
+        most = max(len(steps), 1) if self._emit else _STEPS_AT_ONCE
+        for start in range(0, max(len(steps), 1), most):
+            self._mitigate(steps[start : start + most])
+
+    def _mitigate(self, steps: Rows) -> None:
+        settings = self._market.settings
         changes = self._mitigator.push(
             steps, wanted=bool(settings.what_if or self._emit or self._reconciler)
         )

@@ -24,6 +24,7 @@ from firmquote.replay.evidence.unread import doubt_for_unread
 from firmquote.replay.market.directed import Directed
 from firmquote.replay.market.setup import Setup
 from firmquote.replay.verdicts import Day
+from ...allocator import give_back_memory
 from ...inputs.captures.discover import Inputs
 from ...inputs.captures.read import CaptureReader
 from ...inputs.reference import read_reference
@@ -35,6 +36,8 @@ from .spool import Spool
 
 Pass = TypeVar("Pass", bound=DayPass)
 Progress = Callable[[int, int, int], None]  # the pass, bytes read, and bytes in all
+# In a market of this size, memory matters more than the time that it takes to give some back.
+_MANY_SERIES, _BATCHES_A_TRIM = 500_000, 16
 
 
 class Replayer:
@@ -149,7 +152,9 @@ class Replayer:
         self._readings += 1
         reading = self._readings
         with closing(self.reader.events()) as batches:
-            for events in batches:
+            for count, events in enumerate(batches):
+                if count % _BATCHES_A_TRIM == 0 and self.setup.catalog.series_count > _MANY_SERIES:
+                    give_back_memory()
                 if self._progress:
                     self._progress(reading, self.reader.bytes_read, self.reader.total_bytes)
                 yield events
