@@ -49,7 +49,9 @@ def costs(classes: int) -> tuple[float, float]:
     symbols = [f"{name:6}180720C{1000 * (1 + at):08}" for name in names for at in range(PER_CLASS)]
     listed = pl.DataFrame({"series": symbols, "underlying": np.repeat(names, PER_CLASS)})
     reference = Reference(
-        series=listed.with_columns(quarterly=False, adjusted=False, added=pl.lit(None, pl.Date)),
+        series=listed.with_columns(
+            quarterly=False, adjusted=False, added=pl.lit(None, pl.Date), id=pl.lit(None, pl.String)
+        ),
         assignments=tuple(
             Assignment(member="MM", underlying=name, role="market_maker") for name in names
         ),

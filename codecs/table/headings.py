@@ -35,7 +35,7 @@ _OTHER_HEADINGS = {
     "right": "Call/Put, Put/Call, C/P, P/C, Call Put, Put Call, CP, PC, Call or Put, Put or Call, "
     "CP Flag, Put/Call Indicator, Option Type, Options Type, Contract Type, Type",
     "strike": "Strike Price, Explicit Strike Price, Exercise Price, Strike Px",
-    "quarterly": "Is Quarterly",
+    "quarterly": "Is Quarterly, Expiration Type, Expiry Type",
     "adjusted": "Is Adjusted",
     "member": _MEMBER,
     "badge": f"Badge ID, Badge Number, Acronym, Mnemonic, Member, {_MEMBER}",
@@ -52,6 +52,7 @@ _OTHER_HEADINGS = {
     "start_date": "Effective Date, From Date, Date From, Begin Date",
     "end_date": "To Date, Date To",
     "date": "Trade Date",
+    "until": "Valid Until, Valid Until Time, Expire Time, Good Till, Good Until",
     "reason": "Reason Code, Exclusion Reason, Exclusion Type",
     "min_size": "Minimum Size, Minimum Quote Size",
     "closes": "Closing Time, Close Time",

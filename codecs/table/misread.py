@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import replace
+from functools import partial
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -16,7 +18,8 @@ from .columns import READ_COLUMNS, SIDE_COLUMNS, TWO_SIDED, among
 from .headings import ATTRIBUTES, SYMBOLS
 from .jsonl import UNREAD
 from .others import Other, others
-from .refusals import cure, refuse, refuse_other_series, refuse_other_zones
+from .refusals import cure, ignoring, refuse, refuse_other_series, refuse_other_zones
+from .standing import gives_an_end, is_telling, names_other_venue, says_no
 
 MISSPELT = 0.82
 _NARROWED = (Kind.PURGE, Kind.OPEN, Kind.HALT, Kind.CLOSE, Kind.REOPEN, Kind.DIRECTED)
@@ -64,6 +67,10 @@ def refuse_widened_events(cells: Cells, events: Rows, named: Rows, catalog: Cata
     """`events` are those of the cells, and `named` the series that the table has had so far."""
     first = _rows(cells, np.arange(1))
     refuse_other_zones(first, others(first), "time")
+    if any(map(is_telling, cells.ignored)):
+        telling = [other for other in others(cells) if is_telling(other.heading)]
+        refuse_other_zones(cells, telling, "time")
+        _refuse_unfirm_quotes(cells, events, telling)
     rows = np.flatnonzero(among(events["kind"], *_NARROWED) & (events["series"] == NONE))
     if not len(rows):
         return
@@ -76,6 +83,19 @@ def refuse_widened_events(cells: Cells, events: Rows, named: Rows, catalog: Cata
         roots |= {root[:-1] for root in roots if len(root) > 3}  # the class of SPXW or XYZ1
         for other in unread:
             _refuse_other_class(some, other, is_whole, roots)
+
+
+def _refuse_unfirm_quotes(cells: Cells, events: Rows, telling: list[Other]) -> None:
+    is_quote = events["kind"] == Kind.QUOTE
+    checks = (
+        (is_quote, says_no, "was not firm", "give such rows the kind rejected"),
+        (is_quote, names_other_venue, "went to another exchange", "leave such rows out"),
+        (is_quote & (events["other_time"] == 0), gives_an_end, "ended", "rename it to 'until'"),
+    )
+    for other, (rows, tells, doubt, remedy) in product(telling, checks):
+        if (row := other.first(pl.Series(rows), partial(tells, other))) is not None:
+            doubt = f"may say that the quote {doubt}, but that column is not read"
+            refuse(cells, other, row, doubt, f"{remedy}, or {ignoring(other.heading)}")
 
 
 def _refuse_other_class(cells: Cells, other: Other, rows: pl.Series, roots: set[str]) -> None:

@@ -37,13 +37,16 @@ _TOPICS = {
 _TOPIC_OF = {word: topic for topic, words in _TOPICS.items() for word in words.split()}
 # These count only in a heading that has none of those words.
 _WEAK_TOPICS = {
-    "remark": re.compile(r"(?i)descr|detail|summary|incident|\bcase|\bref|(\b|_)id\b|#|number"),
+    "remark": re.compile(
+        r"(?i)descr|detail|summary|incident|\bcase|\bref|(\b|_)id\b|#|number"
+        r"|urgency|\bsev\b|component|service|trader|\bmic\b|clearing|\bstate\b|assignment.group|tier|halt|escalat"
+    ),
     "scope": re.compile(r"(?i)issue|affected|impacted|scope|applies|company"),
 }
 # Under Issue or Affected, it tells an account of what went wrong from the name of a stock.
 _TROUBLE = re.compile(
     r"(?i)outage|\bdown\b|fail|latenc|network|connect|crash|error|feed|\blines?\b|server|gateway"
-    r"|engine|system|halt|quot|session|ware\b|\blos[st]\b|\bslow|restart|power|\bfix\b|^\W*\w*-?\d+$"
+    r"|engine|system|halt|quot|session|ware\b|\blos[st]\b|\bslow|restart|power|delay|\bdata\b|stale|\bfix\b|^\W*\w*-?\d+$"
 )
 _WHOLE_SERIES = re.compile(r"[A-Z]\d? *\d{6}[CP]\d{8}\b")
 _SERIES = re.compile(
@@ -71,7 +74,11 @@ class Other:
     def topic(self) -> str | None:
         words = heading_words(re.sub("(?i)as.of", "asof", self.heading).replace("/", ""))
         stems = (stem for word in words[::-1] for stem in (word, *_singulars(word)))
-        topics = [_TOPIC_OF[stem] for stem in stems if stem in _TOPIC_OF]
+        topics = list(dict.fromkeys(_TOPIC_OF[stem] for stem in stems if stem in _TOPIC_OF))
+        if re.search(r"(?i)on.?call", self.heading):
+            return "record"
+        if topics[:2] == ["record", "underlying"] and "by" not in words:
+            return "underlying"
         if topics:
             return "record" if "record" in topics and topics[0] in ("start", "end") else topics[0]
         weak = (topic for topic, shape in _WEAK_TOPICS.items() if shape.search(self.heading))
@@ -120,7 +127,8 @@ class Other:
         known, parts = {name.upper() for name in members}, re.split(r"\s*[,;|/&]\s*", text.upper())
         if text.upper() in known or known.issuperset(parts):
             return True
-        is_named = known & {*parts, *re.findall(r"\w+", text)} or _COMPANY.search(text)
+        is_company = self.topic != "underlying" and _COMPANY.search(text)
+        is_named = known & {*parts, *re.findall(r"\w+", text)} or is_company
         return self.topic == "member" or bool(is_named and not self.is_aside)
 
 

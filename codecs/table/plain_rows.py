@@ -1,6 +1,6 @@
 """Hashing the cells of plain delimited text where they stand, for the fast path of `repeats`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .cells import Cells
 from .headings import TERMS
 from .iso_times import zoned_time
 from .repeats import LABELS, VALUES, Hashed
+from .standing import is_telling
 
 # What a column is used for. A value's use is its place among the values.
 _LABEL, _TIME, _UNTIL, _NOTHING = range(len(VALUES), len(VALUES) + 4)
@@ -22,13 +23,15 @@ _IN_SEVERAL_CELLS = {"date", "time_zone", "root", *TERMS}
 _CR = ord("\r")
 
 
-def column_uses(columns: Mapping[str, int], width: int, *, with_values: bool) -> Rows | None:
+def column_uses(
+    columns: Mapping[str, int], headings: Sequence[str], *, with_values: bool
+) -> Rows | None:
     """Takes each column's place. Returns None if a time or value is not in one cell of its own."""
     needed = {"time", *VALUES} if with_values else {"time"}
     is_shared = len({*columns.values()}) < len(columns)
     if needed - columns.keys() or columns.keys() & _IN_SEVERAL_CELLS or is_shared:
         return None
-    uses = np.full(width, _NOTHING, np.int64)
+    uses = np.array([_LABEL if with_values and is_telling(each) else _NOTHING for each in headings])
     for name, at in columns.items():
         uses[at] = _USES.get(name, _NOTHING)
     return uses if with_values else uses[: max(columns.values()) + 1]

@@ -23,6 +23,10 @@ def cure(heading: str, column: str) -> str:
     return f"rename it to {name!r}, or in the file's [[tables]] entry write {entry}"
 
 
+def ignoring(heading: str) -> str:
+    return f"""in the file's [[tables]] entry write ignore = ["{heading}"]"""
+
+
 def refuse(cells: Cells, other: Other, row: int, doubt: str, remedy: str) -> NoReturn:
     place = f"{cells.place(row)}, column {shown(other.heading)}"
     raise InputError(f"{place}: {shown(other.texts[row])} {doubt}; {remedy}")
@@ -59,7 +63,7 @@ def refuse_other_series(cells: Cells, unread: list[Other], rows: pl.Series) -> N
             doubt = (
                 "may narrow the row, but that column is not read, so it would cover every series"
             )
-            ignore = f"""in the file's [[tables]] entry write ignore = ["{other.heading}"]"""
+            ignore = ignoring(other.heading)
             refuse(
                 cells, other, row, doubt, f"give each series in a column headed series, or {ignore}"
             )

@@ -20,6 +20,8 @@ from ..jit.hash_table import MISSING, Index, expect, find, room, store
 from .cells import OFFSET, OTHER, Cells
 from .columns import TWO_SIDED, among
 from .decode import event_times
+from .jsonl import UNREAD
+from .standing import is_telling
 
 LEAST_ROWS = 5_000  # Fewer are read as quickly in the ordinary way.
 LABELS = ("kind", "badge", "underlying", "connection", "condition", "participant")
@@ -106,9 +108,19 @@ class RepeatedCells:
         self._meanings = self._meanings.with_rows(entries)
 
 
+def _telling(cells: Cells) -> list[str]:
+    return [
+        name
+        for name in cells.frame.columns
+        if name.startswith(OTHER) and is_telling(name.removeprefix(OTHER))
+    ]
+
+
 def _suits(cells: Cells) -> bool:
     dtypes = (dtype for name, dtype in cells.frame.schema.items() if not name.startswith(OTHER))
     is_simple = not any(dtype.is_nested() or dtype == pl.Binary for dtype in dtypes)
+    is_simple &= not (UNREAD in cells and any(map(is_telling, cells.ignored)))
+    is_simple &= not any(cells.frame[name].dtype.is_nested() for name in _telling(cells))
     return len(cells) >= LEAST_ROWS and is_simple and all(name in cells for name in VALUES)
 
 
@@ -121,7 +133,7 @@ def _hashed(cells: Cells) -> Hashed:
 
     labels = [
         of(name, seed)
-        for seed, name in enumerate(LABELS)
+        for seed, name in enumerate((*LABELS, *_telling(cells)))
         if name == "kind" or (name in frame and frame[name].null_count() < len(frame))
     ]
     hashes = [*(of(name, 0) for name in VALUES), reduce(xor, labels)]

@@ -2,6 +2,7 @@
 
 import gzip
 from datetime import date, time
+from functools import partial
 
 import openpyxl
 import polars as pl
@@ -11,10 +12,12 @@ from firmquote.codecs.catalog import Catalog
 from firmquote.codecs.clocks import Clocks
 from firmquote.codecs.events import DOLLAR, NONE, SECOND
 from firmquote.codecs.jit import joined
+from firmquote.codecs.table import repeats
 from firmquote.configs.errors import InputError
 from firmquote.configs.load import load_settings
 from firmquote.gateway.inputs.captures.table import read_table
 from firmquote.gateway.inputs.reference import read_reference
+from firmquote.gateway.inputs.sheets import sheet, source
 from firmquote.gateway.inputs.sheets.batches import format_of_table
 
 OPEN, HOUR = 1_528_983_000 * SECOND, 3600 * SECOND  # 2018-06-14 09:30 in New York
@@ -90,6 +93,17 @@ def events(saved):
         ("exclusions", IN_XYZ, "Firms", "MMB, MMC", "every member"),
         ("exclusions", IN_XYZ, "For", "mmb; mmc", "every member"),
         ("exclusions", IN_XYZ, "Participant", "Beta Trading", "every member"),
+        ("exclusions", OUTAGE, "Status", "Denied", "not granted"),
+        ("exclusions", OUTAGE, "Approved", "No", "not granted"),
+        ("exclusions", OUTAGE, "Exchange", "ISE", "another exchange"),
+        ("exclusions", OUTAGE, "Symbols Reported", "XYZ", "every class"),
+        ("exclusions", OUTAGE | {"underlying": None}, "Notes", "XYZ only", "every class"),
+        ("exclusions", OUTAGE, "Notes", "only for MMA", "every member"),
+        ("assignments", MEMBER, "Active", "N", "no end"),
+        ("assignments", MEMBER, "Last Day", "2018-05-31", "no end"),
+        ("assignments", MEMBER, "LMM", "Y", "lower duty"),
+        ("assignments", MEMBER, "Is Specialist", "Yes", "lower duty"),
+        ("assignments", MEMBER, "Specialist", "MMA", "lower duty"),
         ("relief", RELIEF, "Exp Date", "7/20/2018", "every series"),
         ("directed", {"member": "MMA", "start": AT}, "Lapsed", "2018-06-15", "never end"),
         ("directed", {"member": "MMA", "start": AT}, "In", "XYZ", "every class"),
@@ -130,6 +144,8 @@ def test_an_ordinary_log_of_outages_is_read(listed, row):
         **{"Logged At": "2018-06-14 16:05", "Root Cause": "Switch", "Issue": "Line down"},
         **{"Issue Description": "Bad cable", "Status": "Closed", "Team": "OPS", "Month": "June"},
         **{"Affected Systems": "FIX", "Office": "Chicago", "Firms": "All", "Severity": "P1"},
+        **{"Urgency": "LOW", "Sev": "P1", "Component": "SQF", "Service": "Quoting", "Trader": "JS"},
+        **{"MIC": "XPHL", "On Call": "J. Smith", "Exchange": "Nasdaq PHLX", "Approved": "Y"},
     }
     assert (
         listed("exclusions", [row | remarks]).exclusions == listed("exclusions", [row]).exclusions
@@ -156,7 +172,12 @@ def test_times_apart_and_in_zones(listed, times):
 def test_no_name_is_not_every_class(listed):
     assert listed("exclusions", [IN_XYZ | {"series": "N/A"}]).exclusions[0].series is None
     assert listed("exclusions", [OUTAGE | {"Symbol": "NULL"}]).exclusions[0].underlying is None
-    for cell, cause in (("n/a", "names no class"), ("XYZ, SPX", "is not one class")):
+    for cell, cause in (
+        ("n/a", "names no class"),
+        ("XYZ, SPX", "is not one class"),
+        ("ALL", "is no class"),
+        ("Equity Options", "is no class"),
+    ):
         with pytest.raises(InputError, match=cause):
             listed("exclusions", [OUTAGE | {"Symbol": cell}])
 
@@ -166,6 +187,7 @@ def test_no_name_is_not_every_class(listed):
     [
         ({"Expiration Date": "2018-05-15"}, date(2018, 5, 15)),
         ({"Assigned": "2018-01-02", "Removed": "2018-05-15"}, date(2018, 5, 15)),
+        ({"Listing Date": "2005-01-03", "Trade Date": "2018-06-14", "Specialist": "MMB"}, date.max),
         ({"Removed": "N", "Last Updated": "2018-05-15", "As Of": "2018-05-15"}, date.max),
     ],
 )
@@ -280,3 +302,40 @@ def test_no_side_is_dropped(events):
     ):
         with pytest.raises(InputError, match=cause):
             events([row], "", "write_parquet")
+
+
+@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize(
+    ("heading", "usual", "odd", "effect"),
+    [
+        ("status", "ACCEPTED", "REJECTED", "was not firm"),
+        ("reject_reason", None, "Invalid badge", "was not firm"),
+        ("exchange", "PHLX", "CBOE", "another exchange"),
+        ("cancel_time", None, "2018-06-14T10:00:00-04:00", "ended"),
+    ],
+)
+def test_one_quote_that_may_not_stand_among_many(
+    events, monkeypatch, format, heading, usual, odd, effect
+):
+    monkeypatch.setattr(repeats, "LEAST_ROWS", 1)
+    monkeypatch.setattr(sheet, "LEAST_PLAIN_ROWS", 1)
+    monkeypatch.setattr(source, "read_lines", partial(source.read_lines, batch_bytes=2000))
+    quote = QUOTE | {"time": "2018-06-14T13:30:00Z"}
+    rows = [quote | {heading: usual}] * 59
+    assert len(events(rows, format=format)[0]) == 59
+    with pytest.raises(InputError, match=f"'{heading}': .*{effect}"):
+        events([*rows, quote | {heading: odd}], format=format)
+
+
+def test_a_quotes_expiry_under_another_heading_and_a_later_rows_zone(events):
+    found, _ = events([QUOTE | {"ValidUntilTime": "2018-06-14 10:30", "expiration": "2018-07-20"}])
+    assert found["other_time"].tolist() == [OPEN + HOUR]
+    with pytest.raises(InputError, match=r"line 3, .*zone"):
+        events([QUOTE | {"Clock Zone": zone} for zone in ("ET", "CT")])
+
+
+def test_a_word_for_everyone_is_no_member_and_an_expiry_type_is_read(listed):
+    with pytest.raises(InputError, match="is no member of this session"):
+        listed("exclusions", [OUTAGE | {"Firm": "All"}])
+    rows = {"series": [CALL, "XYZ180629C00050000"], "Expiration Type": ["Standard", "Quarterly"]}
+    assert listed("series", rows).series["quarterly"].to_list() == [False, True]

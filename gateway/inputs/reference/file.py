@@ -29,6 +29,8 @@ _OTHER_WORDS = {
     "series": ("symbol", "osi"),
     "member": ("firm", "badge"),
     "kind": ("type",),
+    "adjusted": ("standard", "nonstandard", "deliverable"),
+    "added": ("add", "intraday"),
 }
 # Here NA and NAT are blanks too. In a name they are not.
 _VALUES = ("from", "to", "end", "added", "quarterly", "adjusted", "closes", "tick", "kind")

@@ -36,6 +36,9 @@ _FLAGS = {
     **dict.fromkeys(("yes", "y", "true", "t", "1", "1.0"), True),
     **dict.fromkeys(("no", "n", "false", "f", "0", "0.0"), False),
 }
+_QUARTERLY = _FLAGS | {"quarterly": True, "q": True}
+_QUARTERLY |= dict.fromkeys(("standard", "regular", "monthly", "weekly", "daily", "leaps"), False)
+_QUARTERLY |= dict.fromkeys(("leap", "eom", "end_of_month", "s", "r", "m", "w", "d", "l"), False)
 _DECIMALS = 4
 _MAX_MULTIPLIER = 1000
 _OPENING = time(9, 30)
@@ -47,7 +50,7 @@ def series_list(cells: Cells) -> pl.DataFrame:
         {
             "series": symbols(cells),
             "underlying": underlyings(cells),
-            "quarterly": cells.choices("quarterly", _FLAGS, pl.Boolean()).fill_null(False),
+            "quarterly": cells.choices("quarterly", _QUARTERLY, pl.Boolean()).fill_null(False),
             "adjusted": adjusted.fill_null(False) if "adjusted" in cells else adjusted,
             "added": dates(cells, "added"),
             "id": cells.text("id"),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from functools import cached_property, partial
+from itertools import product
 
 import polars as pl
 
@@ -10,8 +11,15 @@ from firmquote.codecs.symbols import bare_name, root_of
 from firmquote.codecs.table.cells import Cells
 from firmquote.codecs.table.headings import ATTRIBUTES
 from firmquote.codecs.table.others import Other, others
-from firmquote.codecs.table.refusals import cure, refuse, refuse_other_series, refuse_other_zones
+from firmquote.codecs.table.refusals import (
+    cure,
+    ignoring,
+    refuse,
+    refuse_other_series,
+    refuse_other_zones,
+)
 from firmquote.codecs.table.spellings import days
+from firmquote.codecs.table.standing import names_other_venue, says_no
 from firmquote.codecs.table.times import MIDNIGHT, day_texts
 from firmquote.configs.errors import InputError
 from firmquote.replay.market.reference import Reference
@@ -19,7 +27,11 @@ from .tables import is_specialist
 
 _CLOCK = r"\d?\d:\d\d(:\d\d)?( ?[ap]m)?|\b\d?\d(\.\d\d)? ?[ap]\.?m\b"
 _TIMED_HEADING = re.compile(r"(?i)time|hour|minute|hhmm|clock|window")
-_ENDED = re.compile(r"(?i)inactive|terminated|removed|expired|ended|withdrawn|relinquished")
+_ENDED = re.compile(r"(?i)inactive|terminated|removed|expired|ended|withdrawn|relinquished|dropped")
+_LAST_DAY = re.compile(r"(?i)(last|final).?(day|date)")
+_ANOTHER_DATE = re.compile(r"(?i)list(ed|ing)|earning|div|ipo|(trade|business).?da")
+_ONLY = re.compile(r"(?i)([\w./]+) only\b|\bonly (?:in |for )?([\w./]+)")
+_EVERY = r"(?i)^(all|any|every)\b"
 
 
 def refuse_widened(cells: Cells, holds: str, known: Reference) -> None:
@@ -28,10 +40,12 @@ def refuse_widened(cells: Cells, holds: str, known: Reference) -> None:
     checks = {
         "series": [table.class_of_series],
         "assignments": [table.dates, table.role],
-        "exclusions": [table.times, table.series, table.classes, table.members],
+        "exclusions": [table.times, table.series, table.classes, table.members, table.standing],
         "directed": [table.times, table.classes],
         "relief": [table.series],
     }
+    if holds == "exclusions":
+        table.catch_alls()
     try:
         for check in checks.get(holds, ()) if table.others else ():
             check()
@@ -74,6 +88,35 @@ class _Unread:
             "role",
             doubt,
         )
+        for other in self.others:  # A column headed Specialist may say yes, or name the member.
+            if is_specialist(re.sub(r"(?i)^is.?\b|^is_|.?flag$|\?", "", other.heading)):
+                is_own = other.texts == self._cells.text("member")
+                is_yes = other.texts.str.contains(r"(?i)^(y|yes|true|1|x)$")
+                if (row := other.first(lower & (is_own | is_yes), bool)) is not None:
+                    remedy = f"write specialist under role, or {ignoring(other.heading)}"
+                    refuse(self._cells, other, row, f"may {doubt}", remedy)
+
+    def standing(self) -> None:
+        every = pl.repeat(True, len(self._cells), eager=True)
+        checks = {says_no: "was not granted", names_other_venue: "is another exchange's"}
+        for other, (tells, doubt) in product(self.others, checks.items()):
+            if (row := other.first(every, partial(tells, other))) is not None:
+                doubt = f"may say that the row {doubt}, but that column is not read"
+                remedy = f"remove the row, or {ignoring(other.heading)}"
+                refuse(self._cells, other, row, doubt, remedy)
+
+    def catch_alls(self) -> None:
+        """A word for everything would be taken for a name, and so excuse nothing."""
+        cells, classes = self._cells, self._cells.text("underlying")
+        is_phrase = classes.str.contains(rf"{_EVERY}|\w \w\w")
+        unknown = [
+            name for name in classes.drop_nulls() if bare_name(name.upper()) not in self._classes
+        ]
+        complaint = "is no {0} of this session; name one, or leave it blank for every {0}"
+        cells.refuse(is_phrase & classes.is_in(unknown), "underlying", complaint.format("class"))
+        members = cells.text("member")
+        is_every = members.str.contains(_EVERY) & ~members.is_in(self._members)
+        cells.refuse(is_every, "member", complaint.format("member"))
 
     def series(self) -> None:
         is_open = self._cells.text("series").is_null()
@@ -87,23 +130,20 @@ class _Unread:
         is_sure = "underlying" in cells
 
         def tells(other: Other, text: str) -> bool:
-            return other.names_a_class(text, self._classes, is_sure=is_sure)
+            is_only = _only(text) & self._classes
+            return bool(is_only) or other.names_a_class(text, self._classes, is_sure=is_sure)
 
         doubt = "name a class, but that column is not read, so the row would cover every class"
         self._refuse(is_open, tells, "underlying", doubt)
 
     def members(self) -> None:
-        known = self._known
-        names = {
-            *(row.member for row in known.assignments or ()),
-            *known.members,
-            *known.members.values(),
-        }
+        def tells(other: Other, text: str) -> bool:
+            is_only = _only(text) & {*map(str.upper, self._members)}
+            return bool(is_only) or other.names_a_member(text, self._members)
+
         doubt = "name a member, but that column is not read, so the row would cover every member"
         is_open = self._cells.text("member").is_null()
-        self._refuse(
-            is_open, lambda other, text: other.names_a_member(text, names), "member", doubt
-        )
+        self._refuse(is_open, tells, "member", doubt)
 
     def class_of_series(self) -> None:
         """A series with no class is taken to be of its root's, which nobody may be assigned."""
@@ -132,17 +172,24 @@ class _Unread:
 
     def _dates(self, topic: str, other: Other, text: str, *, has_column: bool = False) -> bool:
         """Where the table has the column and leaves it blank, only a heading like it counts."""
-        if topic == "end" and _ENDED.fullmatch(text):
+        if topic == "end" and (_ENDED.fullmatch(text) or says_no(other, text)):
             return True
-        if other.topic == topic:
-            return bool(re.search(r"\d", text))
+        if other.topic == topic or (topic == "end" and _LAST_DAY.search(other.heading)):
+            return bool(re.search(r"\b\d", text))
         is_vague = other.topic in (None, "series") and not has_column
+        is_vague &= not _ANOTHER_DATE.search(other.heading)
         return is_vague and bool(days(re.sub(r"[T ]\d?\d:\d\d.*", "", text)))
 
     def _is_an_expiry(self, other: Other, text: str) -> bool:
         found = days(re.sub(MIDNIGHT, "", text)) if other.topic is None else set()
         is_dated = "date" in other.heading.lower()  # An outage may fall on a day of expiry.
         return not is_dated and any(f"{day:%y%m%d}" in self._expiries for _, day in found)
+
+    @cached_property
+    def _members(self) -> set[str]:
+        known = self._known
+        assigned = (row.member for row in known.assignments or ())
+        return {*assigned, *known.members, *known.members.values()}
 
     @cached_property
     def _expiries(self) -> set[str]:
@@ -157,6 +204,11 @@ class _Unread:
             named = known.series.select(root_of(pl.col("series")).append(pl.col("underlying")))
             classes |= set(named.to_series().drop_nulls().unique())
         return set(map(bare_name, classes))
+
+
+def _only(text: str) -> set[str]:
+    """The names in a remark such as "XYZ only"."""
+    return {name.upper() for pair in _ONLY.findall(text) for name in pair if name.isupper()}
 
 
 def _gives_a_time(other: Other, text: str) -> bool:

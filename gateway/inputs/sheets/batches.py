@@ -83,7 +83,7 @@ class Table:
             header, hashed, cut = sheet.header, None, partial(cells_of, sheet, lines)
             chosen = self.layout.chosen(sheet.places)
             columns = {column: sheet.places[key] for column, key in chosen.items()}
-            uses = column_uses(columns, len(header.headings), with_values=self._whole is None)
+            uses = column_uses(columns, header.headings, with_values=self._whole is None)
             is_direct = lines.places[LINE][0] > header.line and not self.layout.symbols(
                 sheet.places
             )
