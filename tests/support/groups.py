@@ -17,6 +17,9 @@ class InTurn:
     def submit(self, task, *arguments):
         return pickle.dumps(task(*pickle.loads(pickle.dumps(arguments))))
 
+    def await_a_thread(self, _submitted):
+        """Each task has ended by now."""
+
     take = staticmethod(pickle.loads)
 
 

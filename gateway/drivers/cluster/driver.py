@@ -64,7 +64,10 @@ class ClusterReplayer(Replayer):
         decoded: dict[tuple[int, ...], tuple[tasks.Stream, Renumbering]] = {}
         while missing := sorted(set(wanted) - set(decoded), key=self._size, reverse=True):
             decoded = {sources: decoded[sources] for sources in wanted if sources in decoded}
-            pending = [workers.submit(tasks.decode, self._shared, sources) for sources in missing]
+            pending: list[Pending] = []
+            for sources in missing:
+                workers.await_a_thread(pending)
+                pending.append(workers.submit(tasks.decode, self._shared, sources))
             for sources, stream in zip(missing, map(workers.take, pending), strict=True):
                 numbers = setup.catalog.adopt(stream.catalog)
                 stream.directory["value"] = numbers.series[stream.directory["value"]]

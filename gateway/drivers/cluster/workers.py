@@ -4,7 +4,8 @@ import logging
 import signal
 import socket
 import sys
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -27,6 +28,7 @@ except ImportError:
 
 Pending: TypeAlias = distributed.Future
 _CONNECT_SECONDS, _LOOK_SECONDS, _WORKER_SECONDS = 10, 5, 60
+_POLL_SECONDS = 0.02
 _MOST_GROUPS = 1024
 
 
@@ -42,22 +44,38 @@ class Workers:
         call = partial(_checked, version("firmquote"), self.scratch, task, arguments)
         return self._client.submit(call, key=f"{task.__name__}-{uuid4().hex}")
 
+    def await_a_thread(self, submitted: Collection[Pending]) -> None:
+        """Dask would deal tasks out evenly at once, though one may take far longer than another."""
+        looked = time.monotonic()
+        while sum(not one.done() for one in submitted) >= self.threads:
+            time.sleep(_POLL_SECONDS)
+            if time.monotonic() > looked + _LOOK_SECONDS:
+                with _cluster_errors():
+                    _await_a_worker(self._client)
+                looked = time.monotonic()
+
     def take(self, pending: Pending) -> Any:
         """Wait for the task's result, and then let the cluster forget it."""
-        try:
+        with _cluster_errors():
             while not _is_done(pending):
                 _await_a_worker(self._client)
             result = pending.result()
-        except distributed.KilledWorker:
-            raise FirmquoteError(
-                "one task ended several workers in turn; give each worker more memory"
-            ) from None
-        except (CancelledError, distributed.comm.CommClosedError):
-            raise FirmquoteError(
-                "the Dask scheduler was lost, or the work was cancelled there; run again"
-            ) from None
         pending.release()
         return result
+
+
+@contextmanager
+def _cluster_errors() -> Iterator[None]:
+    try:
+        yield
+    except distributed.KilledWorker:
+        raise FirmquoteError(
+            "one task ended several workers in turn; give each worker more memory"
+        ) from None
+    except (CancelledError, distributed.comm.CommClosedError):
+        raise FirmquoteError(
+            "the Dask scheduler was lost, or the work was cancelled there; run again"
+        ) from None
 
 
 def _is_done(pending: Pending) -> bool:
